@@ -1,0 +1,19 @@
+"""Errors that a user can cure. Each message is one line that names the value and the cure."""
+
+__all__ = ["InputError", "LoraLabError", "MissingDependencyError", "ParameterError"]
+
+
+class LoraLabError(Exception):
+    """Base of the errors that the command line prints as one line, with exit status 2."""
+
+
+class ParameterError(LoraLabError, ValueError):
+    """An argument is of the wrong kind or out of range."""
+
+
+class InputError(LoraLabError, ValueError):
+    """A file, message or stream does not hold what it should."""
+
+
+class MissingDependencyError(LoraLabError, ImportError):
+    """A feature needs software that is not installed."""
