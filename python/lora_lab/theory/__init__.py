@@ -1,0 +1,6 @@
+"""Error rates from theory: a link in, a probability out. docs/model.md describes the model."""
+
+from .pattern import interference_pattern
+from .rates import METHODS, Prediction, fer, predict, ser, ser_awgn
+
+__all__ = ["METHODS", "Prediction", "fer", "interference_pattern", "predict", "ser", "ser_awgn"]

@@ -1,0 +1,98 @@
+"""The paper's approximations under interference, with the readings that docs/model.md lists."""
+
+import functools
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from .. import checks
+from ..link import Link
+from . import frames
+from .noise import noise_ser, peak_height
+from .pattern import half_step_rad
+
+Floats = NDArray[np.float64]
+
+DEFAULT_EPSILON = 0.2
+_MAX_OFFSETS = 1 << 16
+_STEPS = 128  # values of s1 - s2 summed for each τ: all of them at SF7
+_THINNING_ERROR = 2e-3  # allowed for summing fewer than all
+
+
+def checked_epsilon(link: Link, epsilon: float | None) -> float:
+    """The step of τ in chips, after refusing what the approximation cannot express."""
+    if epsilon is not None:
+        epsilon = checks.real("epsilon", epsilon, link.n_chips / (2 * _MAX_OFFSETS), 1)
+    if link.sir_db is not None:
+        for name in ("tau", "phase"):
+            if getattr(link, name) is not None:
+                raise checks.refuse(name, getattr(link, name), "method exact; the paper's cannot fix it")
+        if link.model == "continuous":
+            raise checks.refuse("model", link.model, "method exact; the paper's has no fold")
+        if link.effective_model == "continuous":
+            cure = "method exact; an oversampled interferer folds, and the paper's does not"
+            raise checks.refuse("oversampling", link.oversampling, cure)
+    if link.model == "aligned":
+        if epsilon not in (None, 1):
+            raise checks.refuse("epsilon", epsilon, "1 with the aligned model, or the fractional model")
+        return 1.0
+    return DEFAULT_EPSILON if epsilon is None else epsilon
+
+
+class PaperRates:
+    """The approximate rates at one operating point with an interferer, each as (value, numerical error)."""
+
+    def __init__(self, link: Link, epsilon: float) -> None:
+        assert link.sir_db is not None
+        self._link = link
+        height = peak_height(link.n_chips, link.snr_db)
+        self._clean = noise_ser(link.n_chips, height, "gaussian")
+        peaks, shares = _strongest_bins(link.n_chips, epsilon)
+        gain, slope = 10 ** (-link.sir_db / 20), height / math.sqrt(2)
+        # The chance that the interferer's strongest bin wins, for each τ.
+        self._beaten = special.ndtr(peaks * (gain * slope) - slope) @ shares
+        self._covered = 2 * epsilon * len(peaks) / link.n_chips
+
+    def ser(self) -> tuple[float, float]:
+        length = self._link.frame_len
+        hits = (length + 1) / 2 if self._link.overlap == "random" else frames.fixed_hits(self._link)
+        return self._with_noise(self._clean, self._beaten * hits / length)
+
+    def fer(self) -> tuple[float, float]:
+        length, each = self._link.frame_len, frames.hazard(self._beaten)
+        if self._link.overlap == "random":
+            total = each + frames.mixed_hazard(length - 1, each, 0.0)
+        else:
+            total = each * frames.fixed_hits(self._link)
+        return self._with_noise(float(frames.rate(length * frames.hazard(self._clean))), frames.rate(total))
+
+    def _with_noise(self, noise_only: float, by_offset: Floats) -> tuple[float, float]:
+        added = (1 - noise_only) * self._covered * float(by_offset.mean())
+        return min(noise_only + added, 1.0), added * _THINNING_ERROR * (self._link.n_chips > _STEPS)
+
+
+@functools.lru_cache(maxsize=2)
+def _strongest_bins(n_chips: int, epsilon: float) -> tuple[Floats, Floats]:
+    """(|A1| + |A2|) / N at bin -round(τ), by τ and step s1 - s2, and the share of all steps that each stands for.
+
+    By the two propositions s2 is 0, and τ stays below (N - 1) / 2.
+    """
+    tau = np.round(epsilon * np.arange(math.ceil((n_chips - 1) / (2 * epsilon) - 1e-9)), 9)[:, None]
+    # Large steps differ little, so above SF7 one stands for its neighbours: another one at each τ.
+    ramp = np.arange(_STEPS // 2 + 1)
+    edges = ramp + np.rint((n_chips - _STEPS) / 2 * (ramp / ramp[-1]) ** 6)
+    edges = np.concatenate([-edges[:0:-1], edges])
+    widths = np.diff(edges)
+    generator = np.random.default_rng(0)
+    border, detuning = np.ceil(tau), np.floor(tau + 0.5) - tau
+    angle = half_step_rad(detuning, n_chips)
+    peaks = np.repeat(np.abs(np.sin(angle * (n_chips - border)) / np.sin(angle)), _STEPS, axis=1)
+    for start in range(0, len(tau), 512):
+        at = slice(start, start + 512)
+        steps = edges[:-1] + np.floor(widths * generator.random(peaks[at].shape))
+        angle = half_step_rad(steps + detuning[at], n_chips)
+        peaks[at] += np.abs(np.sin(angle * border[at]) / np.sin(angle))
+    peaks /= n_chips
+    return peaks, widths / n_chips

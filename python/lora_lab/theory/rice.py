@@ -1,0 +1,56 @@
+"""The magnitude of a bin under noise: the Rice distribution of unit scale."""
+
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+Floats = NDArray[np.float64]
+
+# The hazard is interpolated over location / (1 + location) and the excess y - location.
+_ROWS = 128
+_STEPS_PER_UNIT = 16
+_LOWEST_EXCESS = -7
+_HIGHEST_EXCESS = 34
+_COLUMNS = (_HIGHEST_EXCESS - _LOWEST_EXCESS) * _STEPS_PER_UNIT
+
+
+def rice_pdf(excess: Floats, location: Floats | float) -> Floats:
+    """The density at y = location + excess."""
+    y = np.maximum(location + excess, 0)
+    return y * special.i0e(y * location) * np.exp(-excess * excess / 2)
+
+
+def rice_hazard(y: Floats, location: Floats) -> Floats:
+    """-log P(|location + noise| < y), to about 0.03 % however small. The hazards of independent bins add."""
+    excess = y - location
+    column = np.clip(excess, _LOWEST_EXCESS, _HIGHEST_EXCESS - 1e-9)
+    column -= _LOWEST_EXCESS
+    column *= _STEPS_PER_UNIT
+    row = location / (location + 1)
+    row *= _ROWS - 1e-9
+    row_floor, column_floor = np.floor(row), np.floor(column)
+    row -= row_floor
+    column -= column_floor
+    cell = (row_floor * _COLUMNS + column_floor).astype(np.intp)
+    corner, across, down, twist = (table.take(cell) for table in _log_hazard_cells())
+    np.maximum(excess, 0, out=excess)
+    return np.exp(corner + column * across + row * (down + column * twist) - excess * excess / 2)
+
+
+@functools.cache
+def _log_hazard_cells() -> tuple[Floats, ...]:
+    """Bilinear coefficients of the log hazard, less its Gaussian decay, which leaves a nearly flat surface."""
+    share = np.minimum(np.arange(_ROWS + 1) / _ROWS, 1 - 1e-9)
+    location = (share / (1 - share))[:, None, None]
+    margin = 2 * _STEPS_PER_UNIT  # cells beyond each end, which hold the rest of the tails
+    edges = _LOWEST_EXCESS + np.arange(-margin, _COLUMNS + margin + 1) / _STEPS_PER_UNIT
+    nodes, weights = special.roots_sh_legendre(3)
+    mass = rice_pdf(edges[:-1, None] + nodes / _STEPS_PER_UNIT, location) @ weights / _STEPS_PER_UNIT
+    below = np.cumsum(mass, axis=1)[:, margin - 1 : -margin]
+    above = np.cumsum(mass[:, ::-1], axis=1)[:, ::-1][:, margin : 1 - margin]
+    hazard = np.where(above < 0.5, -np.log1p(-np.minimum(above, 0.5)), -np.log(np.clip(below, 1e-30, 0.75)))
+    flat = np.log(hazard) + np.maximum(edges[margin:-margin], 0) ** 2 / 2
+    across, down = np.diff(flat, axis=1), np.diff(flat, axis=0)
+    return flat[:-1, :-1].ravel(), across[:-1].ravel(), down[:, :-1].ravel(), np.diff(across, axis=0).ravel()
