@@ -1,0 +1,39 @@
+"""Seeded random streams.
+
+Every value takes exactly one 64-bit word, so a stream is the same however its reader cuts it.
+"""
+
+import enum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import checks
+
+
+class Purpose(enum.IntEnum):
+    """Keeps streams independent when one seed is given to every block. The numbers fix the samples."""
+
+    SYMBOLS = 0
+    INTERFERER_SYMBOLS = 1
+    INTERFERER_FRAMES = 2
+    NOISE = 3
+    NOISE_TAIL = 4
+
+
+class RandomStream:
+    """An endless stream of random words. A seed of None takes fresh entropy."""
+
+    def __init__(self, seed: int | None, purpose: Purpose) -> None:
+        self._bits = np.random.SFC64(np.random.SeedSequence(checks.seed(seed), spawn_key=(int(purpose),)))
+
+    def words(self, count: int) -> NDArray[np.uint64]:
+        return self._bits.random_raw(count)
+
+    def symbols(self, count: int, sf: int) -> NDArray[np.int16]:
+        """Uniform in 0 ... 2^sf - 1."""
+        return (self.words(count) >> np.uint64(64 - sf)).astype(np.int16)
+
+    def uniform(self, count: int) -> NDArray[np.float64]:
+        """Uniform in [0, 1)."""
+        return (self.words(count) >> np.uint64(11)) * 2.0**-53
