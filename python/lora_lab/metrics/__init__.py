@@ -1,0 +1,21 @@
+"""Counts, intervals, the record and its forms."""
+
+from .counts import Counts, Tally
+from .formats import RecordWriter, record_to_json
+from .intervals import binomial_interval, clustered_interval
+from .record import RECORD_VERSION, Record, checked_record, make_record, measured_record, predicted_record
+
+__all__ = [
+    "RECORD_VERSION",
+    "Counts",
+    "Record",
+    "RecordWriter",
+    "Tally",
+    "binomial_interval",
+    "checked_record",
+    "clustered_interval",
+    "make_record",
+    "measured_record",
+    "predicted_record",
+    "record_to_json",
+]

@@ -1,0 +1,90 @@
+"""Error counts, and the tally that builds them from a stream of right and wrong symbols."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+
+import numpy as np
+from numpy.typing import NDArray
+
+__all__ = ["Counts", "Tally"]
+
+
+@dataclasses.dataclass(frozen=True)
+class Counts:
+    """Counts at one operating point. Those of separate runs add with `+`.
+
+    `frames` and `frame_errors` cover whole frames only. `error_squares` sums the square of each
+    frame's symbol errors, whole or not: it tells the interval how errors cluster.
+    """
+
+    symbols: int = 0
+    symbol_errors: int = 0
+    frames: int = 0
+    frame_errors: int = 0
+    error_squares: int = 0
+
+    def __add__(self, other: Counts) -> Counts:
+        return Counts(
+            *(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
+        )
+
+    @classmethod
+    def of_frames(cls, errors_per_frame: NDArray[np.integer], frame_len: int) -> Counts:
+        """The counts of whole frames, from the number of wrong symbols in each."""
+        errors = np.asarray(errors_per_frame, dtype=np.int64)
+        return cls(
+            errors.size * frame_len,
+            int(errors.sum()),
+            errors.size,
+            int(np.count_nonzero(errors)),
+            int(errors @ errors),
+        )
+
+
+class Tally:
+    """Groups symbols into frames of `frame_len`, however they arrive."""
+
+    def __init__(self, frame_len: int) -> None:
+        self._frame_len = frame_len
+        self._closed = Counts()
+        self._open = Counts()  # the frame that is still arriving, or one that was joined late
+        self._next_index = 0
+
+    @property
+    def counts(self) -> Counts:
+        return self._closed + dataclasses.replace(self._open, error_squares=self._open.symbol_errors**2)
+
+    def copy(self) -> Tally:
+        return copy.copy(self)
+
+    def add(self, wrong: NDArray[np.bool_], first_index: int | None = None) -> None:
+        """Counts symbols, of which the first is number `first_index` of its stream (default: the next).
+
+        Frames start at multiples of frame_len. One with a gap in it counts only as symbols.
+        """
+        if first_index is not None and first_index != self._next_index:
+            self._close()
+            self._next_index = first_index
+        head = min(-self._next_index % self._frame_len, len(wrong))
+        self._extend(wrong[:head])
+        body = (len(wrong) - head) // self._frame_len * self._frame_len
+        if body:
+            frames = wrong[head : head + body].reshape(-1, self._frame_len)
+            self._closed += Counts.of_frames(frames.sum(axis=1), self._frame_len)
+            self._next_index += body
+        self._extend(wrong[head + body :])
+
+    def _extend(self, wrong: NDArray[np.bool_]) -> None:
+        if len(wrong):
+            self._open += Counts(len(wrong), int(np.count_nonzero(wrong)))
+            self._next_index += len(wrong)
+            if self._next_index % self._frame_len == 0:
+                self._close()
+
+    def _close(self) -> None:
+        self._closed = self.counts
+        if self._open.symbols == self._frame_len:
+            self._closed += Counts(frames=1, frame_errors=int(self._open.symbol_errors > 0))
+        self._open = Counts()

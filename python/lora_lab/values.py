@@ -1,0 +1,79 @@
+"""Numbers as people type them: 125k, 2.4M, 1e6, 0x34, 4/5, a Unicode minus, lists and ranges."""
+
+import re
+import unicodedata
+from decimal import Decimal
+
+from . import checks
+
+MAX_POINTS = 10_000
+
+_MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
+_PREFIXES = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}
+_NUMBER = re.compile(
+    r"([+-]?(?:\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})(?:[eE][+-]?\d{1,3})?) ?([kKMG]?)(?i:hz|s/s|sps|db)?",
+    re.ASCII,
+)
+_HEX = re.compile(r"0[xX][0-9a-fA-F]{1,16}")
+
+
+def plain(text: str) -> str:
+    """`text` trimmed, with typographic minus signs, spaces and digits made ASCII."""
+    return unicodedata.normalize("NFKC", text).translate(_MINUS_SIGNS).strip()
+
+
+def _decimal(name: str, text: str) -> Decimal:
+    cleaned = plain(text)
+    if _HEX.fullmatch(cleaned):
+        return Decimal(int(cleaned, 16))
+    match = _NUMBER.fullmatch(cleaned)
+    if not match or abs(Decimal(match[1])) > Decimal("1e290"):
+        raise checks.refuse(name, text, "a finite number such as -7.5, 1e6, 125k or 2.4M")
+    return Decimal(match[1]) * _PREFIXES[match[2]]
+
+
+def number(name: str, text: str) -> float:
+    """A finite number, with k, M or G and a unit if wanted. `name` is for the error message."""
+    return float(_decimal(name, text))
+
+
+def integer(name: str, text: str) -> int:
+    """A whole number, in decimal or with 0x in hexadecimal."""
+    value = _decimal(name, text)
+    if value != value.to_integral_value():
+        raise checks.refuse(name, text, "a whole number")
+    return int(value)
+
+
+def coding_rate(name: str, text: str) -> int:
+    """1 to 4, from that or from 4/5 to 4/8."""
+    spellings = {spelling: cr for cr in range(1, 5) for spelling in (f"{cr}", f"4/{4 + cr}")}
+    cleaned = plain(text).replace(" ", "").replace("\u2044", "/")
+    if cleaned not in spellings:
+        raise checks.refuse(name, text, "4/5, 4/6, 4/7 or 4/8, or 1 to 4 for the same")
+    return spellings[cleaned]
+
+
+def _span(name: str, text: str, room: int) -> list[Decimal]:
+    parts = [_decimal(name, part) for part in text.split(":")]
+    if len(parts) > 3:
+        raise checks.refuse(name, text, "a value, a comma list or start:stop:step")
+    start, stop = parts[0], parts[:2][-1]
+    step = parts[2] if len(parts) == 3 else Decimal(1)
+    if step == 0 or (stop - start) / step < 0:
+        raise checks.refuse(name, text, "a step that leads from start to stop: this range is empty")
+    steps = (stop - start) / step
+    if steps >= room:
+        raise checks.refuse(name, text, f"fewer points: the limit is {MAX_POINTS:,}")
+    return [start + index * step for index in range(int(steps) + 1)]
+
+
+def numbers(name: str, text: str) -> list[float]:
+    """A value, an inclusive start:stop:step (the step defaults to 1), or a comma list of them.
+
+    Steps are decimal, so 0:1:0.1 holds 0.3 and ends on 1. Repeats are dropped.
+    """
+    points: list[Decimal] = []
+    for item in plain(text).split(","):
+        points += _span(name, item, MAX_POINTS - len(points))
+    return list(dict.fromkeys(float(point) + 0.0 for point in points))
