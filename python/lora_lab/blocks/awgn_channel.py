@@ -1,0 +1,42 @@
+"""The awgn_channel block."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from gnuradio import gr
+
+from .. import checks
+from ..link import Link
+from ..phy.noise import Noise
+from .base import CHUNK_SAMPLES, WORK_DONE
+from .tunable import Tunable
+
+
+class awgn_channel(Tunable, gr.sync_block):
+    """Adds fresh white Gaussian noise, for a wanted signal of unit power.
+
+    Args:
+        snr_db: Signal power over the noise power inside the LoRa bandwidth. None adds no noise.
+            It can change while the graph runs, by `set_snr_db` or the `cmd` port.
+        oversampling: Samples a chip, 1 to 16.
+        seed: The same seed gives the same noise. None takes fresh entropy.
+    """
+
+    def __init__(self, snr_db: float | None = None, oversampling: int = 1, seed: int | None = None) -> None:
+        # A border between symbols of the largest SF is one at every SF, so changes wait for it.
+        link = Link(sf=checks.MAX_SF, snr_db=snr_db, oversampling=oversampling)
+        self._noise = Noise(seed)
+        gr.sync_block.__init__(self, "awgn_channel", [np.complex64], [np.complex64])
+        self.make_tunable(link, ("snr_db",), ("oversampling",))
+        self.want_large_input(CHUNK_SAMPLES)
+
+    def set_snr_db(self, snr_db: float | None) -> None:
+        self._tune(snr_db=snr_db)
+
+    def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
+        if self._should_stop():
+            return WORK_DONE
+        count = self._items_before_change(len(output_items[0]), self._applied.samples_per_symbol)
+        link = self._applied
+        self._noise.add(input_items[0][:count], link.snr_db, link.oversampling, output_items[0][:count])
+        return count
