@@ -1,0 +1,8 @@
+"""`python -m gnuradio.lora_lab` is the lora-lab command."""
+
+import sys
+
+from .cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,88 @@
+"""Finds the subcommand, and turns errors into one line and an exit status."""
+
+import argparse
+import importlib
+import logging
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .. import __version__, values
+from ..errors import LoraLabError, ParameterError
+
+# Each has a module of its name with add_arguments(parser) and run(args), loaded only when it is used.
+COMMANDS = {
+    "demo": "measure SF7 at SIR 3 dB with a flowgraph, beside the prediction",
+    "simulate": "count symbol and frame errors over a sweep",
+    "plot": "overlay result files in one plot",
+    "doctor": "check the installation, and name each fault's cure",
+}
+
+_NEGATIVE_VALUE = re.compile(r"-(\d|\.\d|inf|nan)", re.IGNORECASE)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ParameterError(f"{message} (see `{self.prog} --help`)")
+
+
+def _join_negative_values(arguments: Sequence[str]) -> list[str]:
+    # argparse takes -12:0:2 for a flag unless it is written --snr=-12:0:2.
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and _NEGATIVE_VALUE.match(values.plain(argument)):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
+
+
+def _dispatch(arguments: Sequence[str]) -> int:
+    parser = _Parser(
+        prog="lora-lab", description="How often does a LoRa link fail under noise and a collision?"
+    )
+    parser.add_argument("--version", action="version", version=f"lora-lab {__version__}")
+    subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if arguments and arguments[0] == name:
+            module = importlib.import_module(f".{name.replace('-', '_')}", __package__)
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    args = parser.parse_args(_join_negative_values(arguments))
+    status = args.run(args)
+    sys.stdout.flush()
+    return status or 0
+
+
+def _complain(message: str) -> None:
+    print("lora-lab: " + " ".join(message.splitlines()), file=sys.stderr)
+
+
+def _discard_output() -> None:
+    # Python flushes standard output at exit, and would report the same fault again.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs lora-lab and returns its exit status: 2 for a usage or input error, 130 after Ctrl-C."""
+    logging.basicConfig(format="lora-lab: %(message)s")
+    try:
+        return _dispatch(sys.argv[1:] if argv is None else argv)
+    except LoraLabError as error:
+        _complain(f"error: {error}")
+    except BrokenPipeError:
+        _discard_output()
+        return 141
+    except OSError as error:
+        _complain(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _discard_output()
+    except KeyboardInterrupt:
+        _complain("interrupted")
+        return 130
+    return 2
