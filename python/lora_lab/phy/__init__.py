@@ -2,7 +2,7 @@
 
 from .codec import comparable_symbols, decode_frame, encode_frame
 from .frame_settings import FrameSettings
-from .receiver import ReceivedFrame, ReceiverSummary
+from .receiver import ReceivedFrame, Receiver, ReceiverSummary
 from .uncoded import SEQUENCE_MODULUS, encode_test_frame, seeded_symbols
 from .waveform import burst_chunks, burst_length, frame_duration_s, modulate_frame
 
@@ -10,6 +10,7 @@ __all__ = [
     "SEQUENCE_MODULUS",
     "FrameSettings",
     "ReceivedFrame",
+    "Receiver",
     "ReceiverSummary",
     "burst_chunks",
     "burst_length",

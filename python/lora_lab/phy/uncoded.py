@@ -36,7 +36,7 @@ def _protected(sequence: int, settings: FrameSettings) -> int:
 
 
 def _digit_symbols(n_chips: int) -> NDArray[np.int64]:
-    """The symbol for [position, digit]. Each position is shifted, or equal digits would pass for a preamble."""
+    """The symbol for [position, digit]. Unshifted, equal digits would pass for a preamble."""
     shifts = _random_symbols("shifts", SEQUENCE_SYMBOLS, n_chips)
     return (shifts[:, None] + np.arange(0, n_chips, n_chips >> _DIGIT_BITS)) % n_chips
 

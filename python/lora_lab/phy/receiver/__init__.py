@@ -1,5 +1,6 @@
 """The streaming frame receiver."""
 
 from .results import ReceivedFrame, ReceiverSummary
+from .stream import Receiver
 
-__all__ = ["ReceivedFrame", "ReceiverSummary"]
+__all__ = ["ReceivedFrame", "Receiver", "ReceiverSummary"]

@@ -1,0 +1,121 @@
+"""Finds where a run of equal upchirps ends, whatever its level."""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from ..chirp import upchirp
+from ..frame_settings import MIN_PREAMBLE_LEN
+from .channel_filter import SAMPLES_PER_CHIP
+from .history import History
+
+RUN = MIN_PREAMBLE_LEN
+SPREAD = 5  # samples kept on either side of each peak
+TINY = np.float32(1e-36)
+# Powers are in units of the mean. Capped, no fewer than three chirps reach the threshold, however
+# strong; noise alone reaches it at about one sample in a million.
+_CAP = np.float32(8)
+_THRESHOLD = 24
+_SIDELOBE = 0.15
+_KEPT = RUN + 3  # symbols of correlation that the next call looks back on
+
+
+class Candidate(NamedTuple):
+    """The likely end of a preamble.
+
+    Attributes:
+        position: The sample at which the run's last chirp seems to start. A carrier offset shifts it.
+        peaks: The correlation around each chirp's peak, in units of its RMS, [RUN, 2·SPREAD + 1].
+    """
+
+    position: int
+    peaks: NDArray[np.complex64]
+
+
+@functools.lru_cache(maxsize=32)
+def _matched_filter(sf: int, size: int, inverted: bool) -> NDArray[np.complex64]:
+    chirp = upchirp(sf, SAMPLES_PER_CHIP)
+    return (scipy.fft.fft(chirp.conj() if inverted else chirp, size).conj() / chirp.size).astype(np.complex64)
+
+
+class Detector:
+    """Correlates the stream with an upchirp, and adds up the powers of six symbols at each lag."""
+
+    def __init__(self, sf: int, inverted: bool) -> None:
+        self._sf = sf
+        self._inverted = inverted
+        self._period = SAMPLES_PER_CHIP << sf
+        self._next = -self._period
+        self._correlation = np.zeros((_KEPT, self._period), dtype=np.complex64)
+        self._power = np.zeros((_KEPT, self._period), dtype=np.float32)
+        self._scale = np.zeros(_KEPT, dtype=np.float32)
+
+    def scan(self, history: History, end: int) -> list[Candidate]:
+        """The new candidates in the samples before `end`."""
+        count = (end - self._next) // self._period - 1
+        if count < 1:
+            return []
+        first = self._next - _KEPT * self._period
+        correlation = self._correlate(history, count)
+        power = np.empty(correlation.shape, dtype=np.float32)
+        power[:_KEPT] = self._power
+        fresh = power[_KEPT:]
+        np.square(np.abs(correlation[_KEPT:], out=fresh), out=fresh)
+        scale = np.concatenate((self._scale, 1 / (fresh.mean(axis=1) + TINY)))
+        fresh *= scale[_KEPT:, None]
+
+        self._next += count * self._period
+        self._correlation, self._power, self._scale = correlation[-_KEPT:], power[-_KEPT:], scale[-_KEPT:]
+        ends = self._run_ends(power)
+        if not ends.size:
+            return []
+        around = ends[:, None, None] + self._run_offsets()[:, None] + np.arange(-SPREAD, SPREAD + 1)
+        peaks = correlation.ravel()[around] * np.sqrt(scale[around[..., SPREAD, None] // self._period])
+        return list(map(Candidate, (first + ends).tolist(), peaks.conj() if self._inverted else peaks))
+
+    def _run_offsets(self) -> NDArray[np.int64]:
+        return np.arange(1 - RUN, 1) * self._period
+
+    def _correlate(self, history: History, count: int) -> NDArray[np.complex64]:
+        """The kept correlation and `count` more symbols of it, [symbol, lag]."""
+        # Long FFTs waste less on overlap, but several short ones run side by side in SIMD lanes.
+        hop = 15 if count >= 60 else 7 if count >= 28 else 3 if count > 1 else 1
+        blocks = -(-count // hop)
+        size = (hop + 1) * self._period
+        rows = history.rows(self._next + np.arange(blocks) * hop * self._period, size)
+        spectra = scipy.fft.fft(rows, overwrite_x=True)
+        spectra *= _matched_filter(self._sf, size, self._inverted)
+        correlation = np.empty((_KEPT + blocks * hop, self._period), dtype=np.complex64)
+        correlation[:_KEPT] = self._correlation
+        correlation[_KEPT:].reshape(blocks, -1)[:] = scipy.fft.ifft(spectra, overwrite_x=True)[
+            :, : -self._period
+        ]
+        return correlation[: _KEPT + count]
+
+    def _run_ends(self, power: NDArray[np.float32]) -> NDArray[np.int64]:
+        """Flat indices at which the sum over a run peaks, both across lags and in time."""
+        period = self._period
+        capped = np.minimum(power, _CAP)
+        pairs = capped[:-1] + capped[1:]
+        sums = pairs[:-4] + pairs[2:-2]
+        sums += pairs[4:]
+        scores = sums.ravel()
+        # Judged one symbol and one sample late, so that every neighbour is known.
+        hits = np.flatnonzero(scores[2 * period - 1 : -period - 1] > _THRESHOLD) + (2 * period - 1)
+        if not hits.size:
+            return hits
+        near = hits[:, None] + np.arange(-1, 2)
+        before, now, after = (scores[near + shift].max(axis=1) for shift in (-period, 0, period))
+        ends = near + (RUN - 1) * period
+        uncapped = power.ravel()[ends[:, :, None] + self._run_offsets()].sum(axis=2)
+        symbol = (hits + 1) // period
+        strongest = np.zeros(len(sums) + 1, dtype=np.float32)
+        np.maximum.at(strongest, symbol, uncapped[:, 1])
+        rivals = np.maximum(strongest[symbol], np.maximum(strongest[symbol - 1], strongest[symbol + 1]))
+        is_peak = (uncapped.argmax(axis=1) == 1) & (uncapped[:, 1] > _SIDELOBE * rivals)
+        return ends[is_peak & (now >= before) & (now > after), 1]

@@ -1,0 +1,48 @@
+"""A frame's SNR, from the peaks and the floor of its symbols' correlations."""
+
+import functools
+import math
+
+import numpy as np
+import scipy.special
+from numpy.typing import NDArray
+
+from .correlator import processing_gain
+from .detector import TINY
+
+_FLOOR_BINS = 4096  # in a step: enough for 0.1 dB
+_PEAK_SNRS = np.geomspace(0.5, 40, 40)
+
+
+@functools.cache
+def _mean_largest(sf: int) -> NDArray[np.float64]:
+    """The mean power of the largest of the N bins, over the noise, at each of `_PEAK_SNRS`."""
+    step = 0.1
+    power = np.arange(step / 2, 120, step)
+    signal_below = scipy.special.chndtr(2 * power, 2, 2 * _PEAK_SNRS[:, None])
+    return (1 - signal_below * (-np.expm1(-power)) ** ((1 << sf) - 1)).sum(axis=1) * step
+
+
+class SnrMeter:
+    """Takes the noise from the median bin, which a colliding user's few peaks hardly move."""
+
+    def __init__(self, sf: int) -> None:
+        self._sf = sf
+        self._peaks = 0.0
+        self._floors = 0.0
+
+    def add(self, scores: NDArray[np.float32], peaks: NDArray[np.float32]) -> None:
+        """Take in magnitudes [symbol, N] and the largest of each symbol."""
+        bins = scores.ravel()[:: scores.size // _FLOOR_BINS | 1]
+        # One bin in N holds the signal, and is taken to lie above the median.
+        middle = round(bins.size * (1 - 1 / scores.shape[1]) / 2)
+        self._floors += peaks.size * float(np.partition(bins, middle)[middle]) ** 2 / math.log(2)
+        self._peaks += float(peaks @ peaks)
+
+    def snr_db(self) -> float:
+        """Signal power over the noise power in the bandwidth."""
+        largest = self._peaks / (self._floors + float(TINY))
+        table = _mean_largest(self._sf)
+        # In a weak frame the largest bin is often noise, which the table allows for.
+        peak_snr = largest - 1 if largest > table[-1] else float(np.interp(largest, table, _PEAK_SNRS))
+        return 10 * math.log10(peak_snr / processing_gain(self._sf))
