@@ -13,6 +13,7 @@ _BLOCKS = (
     "awgn_channel",
     "demodulator",
     "fer_sink",
+    "frame_receiver",
     "interferer_source",
     "modulator",
     "ser_sink",

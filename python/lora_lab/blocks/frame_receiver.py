@@ -1,0 +1,68 @@
+"""The frame_receiver block."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..link import Link
+from ..metrics.pmt_form import dict_to_pmt
+from ..metrics.record import Record, make_record
+from ..phy import FrameSettings, ReceivedFrame, Receiver, ReceiverSummary
+from .base import Block
+from .record_ports import METRICS_PORT, deliver_final, has_subscribers
+
+FRAMES_PORT = "frames"
+_CHUNK_SAMPLES = 1 << 19  # the more frames a call holds, the more of them share each NumPy call
+_METADATA = ("crc_ok", "cr", "cfo_hz", "snr_db", "time_s", "sync_word", "sequence")
+
+
+class frame_receiver(Block, gr.sync_block):
+    """Finds and decodes LoRa frames in samples at any rate. Takes the keywords of `phy.FrameSettings`.
+
+    Each frame leaves as soon as its last sample is in. On `frames` it is a PDU: the payload, with
+    `crc_ok`, `cr`, `cfo_hz`, `snr_db`, `time_s`, `sync_word`, `sequence` and `symbols` as in
+    `phy.ReceivedFrame`, and nil for None. On `metrics` it is a frame record.
+    """
+
+    def __init__(self, **settings: Any) -> None:
+        self.settings = FrameSettings(**settings)
+        self._receiver = Receiver(self.settings)
+        self._link = Link(sf=self.settings.sf)
+        gr.sync_block.__init__(self, "frame_receiver", [np.complex64], None)
+        self.add_message_output(FRAMES_PORT)
+        self.add_message_output(METRICS_PORT)
+        self.want_large_input(_CHUNK_SAMPLES)
+
+    @property
+    def summary(self) -> ReceiverSummary:
+        """What has been seen so far, decoded or not."""
+        return self._receiver.summary
+
+    def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
+        frames = self._receiver.push(input_items[0])
+        self._send_pdus(frames)
+        if frames and has_subscribers(self):
+            for frame in frames:
+                self.send(METRICS_PORT, self._record(frame))
+        return len(input_items[0])
+
+    def stop(self) -> bool:
+        frames = self._receiver.flush()
+        self._send_pdus(frames)
+        deliver_final(self, [self._record(frame) for frame in frames])
+        return super().stop()
+
+    def _send_pdus(self, frames: Sequence[ReceivedFrame]) -> None:
+        for frame in frames:
+            metadata = dict_to_pmt({key: getattr(frame, key) for key in _METADATA})
+            symbols = pmt.init_s16vector(frame.symbols.size, frame.symbols.tolist())
+            metadata = pmt.dict_add(metadata, pmt.intern("symbols"), symbols)
+            payload = pmt.init_u8vector(len(frame.payload), list(frame.payload))
+            self.message_port_pub(pmt.intern(FRAMES_PORT), pmt.cons(metadata, payload))
+
+    def _record(self, frame: ReceivedFrame) -> Record:
+        fields = {key: getattr(frame, key) for key in _METADATA}
+        return make_record("frame", self._link, payload=frame.payload.hex(), **fields)
