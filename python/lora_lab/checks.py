@@ -1,4 +1,4 @@
-"""Parameter checks. Each returns a plain Python value, or raises a ParameterError that names the parameter."""
+"""Parameter checks. Each returns a plain value, or raises a ParameterError that names the parameter."""
 
 import math
 import numbers

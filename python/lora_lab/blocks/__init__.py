@@ -6,5 +6,5 @@ except ImportError as error:
     from ..errors import MissingDependencyError
 
     raise MissingDependencyError(
-        f"this needs GNU Radio 3.10, which this Python cannot import ({error}): run `lora-lab doctor` for the cure"
+        f"this needs GNU Radio 3.10, which cannot be imported ({error}): run `lora-lab doctor` for the cure"
     ) from error

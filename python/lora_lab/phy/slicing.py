@@ -20,7 +20,10 @@ class Polar:
     """Turns one slice of amplitudes and fixed-point phases into samples, in memory that it reuses."""
 
     def __init__(self) -> None:
-        self._scratch = np.empty((2, SLICE_SAMPLES), dtype=np.float32)
+        # Two arrays, not rows of one: NumPy takes touching arrays to overlap, and then drops its
+        # vector code for a scalar cosine that is 20 times slower and rounds differently.
+        self._angle_rad = np.empty(SLICE_SAMPLES, dtype=np.float32)
+        self._part = np.empty(SLICE_SAMPLES, dtype=np.float32)
 
     def __call__(
         self,
@@ -29,7 +32,7 @@ class Polar:
         out: NDArray[np.complex64],
     ) -> None:
         """A phase step is 2^-32 cycles."""
-        angle_rad, part = self._scratch[:, : out.size]
+        angle_rad, part = self._angle_rad[: out.size], self._part[: out.size]
         np.copyto(angle_rad, phase_steps.view(np.int32), casting="unsafe")
         angle_rad *= _RAD_PER_STEP
         np.multiply(np.cos(angle_rad, out=part), amplitude, out=out.real)
