@@ -110,7 +110,10 @@ def _find_downchirps(
     best = amplitude[:, : _SEARCH_SYMBOLS * period].argmax(axis=1)
     early, peak, late = (amplitude[np.arange(best.size), best + shift] for shift in (-1, 0, 1))
     vertex = np.clip((late - early) / (2 * np.maximum(2 * peak - early - late, 1e-3 * peak) + TINY), -1, 1)
-    return best + vertex, peak**2 / (np.square(amplitude, out=amplitude).mean(axis=1) + TINY)
+    # Where a signal starts or stops, the mean near the peak is the higher one.
+    cells = np.square(amplitude, out=amplitude).reshape(best.size, -1, period // 2).mean(axis=2)
+    near = np.take_along_axis(cells, (best // (period // 2))[:, None] + np.arange(-1, 2), axis=1)
+    return best + vertex, peak**2 / (np.maximum(cells.mean(axis=1), near.mean(axis=1)) + TINY)
 
 
 def _lock(
@@ -134,4 +137,6 @@ def _lock(
     coherent = abs(by_peaks - by_phase) < 0.08 + (2 + sf // 11 * 2) / math.sqrt(up)
     cfo_bins = by_phase if coherent else by_peaks
     start = position + symbols * period + up_lag + SAMPLES_PER_CHIP * cfo_bins
-    return Lock(start, cfo_bins, slope / SAMPLES_PER_CHIP, coherent, down > noise_peak + 7)
+    # A preamble of the opposite IQ makes a faint run of its own, and then passes for strong downchirps.
+    clear = noise_peak + 7 < down < 8 * up / RUN
+    return Lock(start, cfo_bins, slope / SAMPLES_PER_CHIP, coherent, clear)

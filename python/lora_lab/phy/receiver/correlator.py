@@ -12,33 +12,49 @@ from .channel_filter import SAMPLES_PER_CHIP
 from .history import History
 
 _DELAY_STEPS = 32
+_FLOOR_BINS = 128
 
 
 @functools.cache
-def _chirp_spectrum(sf: int) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
-    """The upchirp's spectrum, and its power once folded to one sample a chip."""
+def _response(sf: int) -> NDArray[np.complex128]:
+    """The matched filter, which shuts out the noise beside the band, scaled so that a peak is 1.
+
+    In mid-band, where it costs next to nothing, the ripple of the chirp's spectrum is divided out.
+    Left in, it would raise the floor from which the noise is read.
+    """
     spectrum = scipy.fft.fft(upchirp(sf, SAMPLES_PER_CHIP).astype(np.complex128))
-    return spectrum, (np.abs(spectrum) ** 2).reshape(SAMPLES_PER_CHIP, -1).sum(axis=0)
+    power = np.abs(spectrum) ** 2
+    from_centre = np.abs(scipy.fft.fftfreq(spectrum.size, 1 / SAMPLES_PER_CHIP))
+    response = spectrum.conj() / (power * (1 << sf) / power.sum()) ** np.interp(
+        from_centre, (0.3, 0.42), (1, 0)
+    )
+    return response / (response * spectrum).sum()
 
 
 @functools.cache
 def _filters(sf: int) -> NDArray[np.complex64]:
-    """The filter for each delay from -1/2 to 1/2 sample.
-
-    It is the matched filter, which shuts out the noise beside the band, divided by the folded power.
-    That keeps the N outputs orthogonal, as they are in theory.
-    """
-    spectrum, folded = _chirp_spectrum(sf)
-    response = spectrum.conj() / np.tile(folded, SAMPLES_PER_CHIP) / folded.size
+    """The filter for each delay from -1/2 to 1/2 sample."""
     delays = np.linspace(-0.5, 0.5, _DELAY_STEPS + 1)
-    return (response * phasor(np.outer(delays, scipy.fft.fftfreq(spectrum.size)))).astype(np.complex64)
+    ramps = phasor(np.outer(delays, scipy.fft.fftfreq(SAMPLES_PER_CHIP << sf)))
+    return (_response(sf) * ramps).astype(np.complex64)
 
 
 @functools.cache
-def processing_gain(sf: int) -> float:
-    """The SNR of a correlation peak over the SNR in the band: just under N."""
-    _, folded = _chirp_spectrum(sf)
-    return float(folded.size / (folded.mean() * (1 / folded).mean()))
+def noise_gains(sf: int) -> tuple[float, float]:
+    """The power in a bin of `correlate`, and of `floor`, for noise of power 1 in the bandwidth."""
+    power = np.abs(_response(sf)) ** 2 * (SAMPLES_PER_CHIP**2 << sf)
+    taper = 2 + 2 * np.cos(2 * np.pi * np.arange(power.size) / (1 << sf))
+    return float(power.sum()), float((power * taper**2).sum())
+
+
+def floor(correlation: NDArray[np.complex64]) -> NDArray[np.float32]:
+    """Magnitudes of some bins of each symbol, seen through a Hann taper across the band.
+
+    The band's edges hold what no filter or timing gets quite right, and would pass for noise.
+    """
+    step = max(2, correlation.shape[1] // _FLOOR_BINS)
+    middle = correlation[:, 1:-1:step]
+    return np.abs(correlation[:, :-2:step] + correlation[:, 2::step] + middle + middle)
 
 
 def correlate(

@@ -21,7 +21,8 @@ TINY = np.float32(1e-36)
 # strong; noise alone reaches it at about one sample in a million.
 _CAP = np.float32(8)
 _THRESHOLD = 24
-_SIDELOBE = 0.15
+_SIDELOBE_SAMPLES = 24
+_EVENNESS = 0.15  # of the run's mean, which four of its chirps must reach
 _KEPT = RUN + 3  # symbols of correlation that the next call looks back on
 
 
@@ -105,17 +106,19 @@ class Detector:
         sums = pairs[:-4] + pairs[2:-2]
         sums += pairs[4:]
         scores = sums.ravel()
-        # Judged one symbol and one sample late, so that every neighbour is known.
-        hits = np.flatnonzero(scores[2 * period - 1 : -period - 1] > _THRESHOLD) + (2 * period - 1)
+        # Judged a little late, so that every neighbour is known.
+        late = period + _SIDELOBE_SAMPLES
+        hits = np.flatnonzero(scores[3 * period - late : -late] > _THRESHOLD) + (3 * period - late)
         if not hits.size:
             return hits
-        near = hits[:, None] + np.arange(-1, 2)
-        before, now, after = (scores[near + shift].max(axis=1) for shift in (-period, 0, period))
-        ends = near + (RUN - 1) * period
-        uncapped = power.ravel()[ends[:, :, None] + self._run_offsets()].sum(axis=2)
-        symbol = (hits + 1) // period
-        strongest = np.zeros(len(sums) + 1, dtype=np.float32)
-        np.maximum.at(strongest, symbol, uncapped[:, 1])
-        rivals = np.maximum(strongest[symbol], np.maximum(strongest[symbol - 1], strongest[symbol + 1]))
-        is_peak = (uncapped.argmax(axis=1) == 1) & (uncapped[:, 1] > _SIDELOBE * rivals)
-        return ends[is_peak & (now >= before) & (now > after), 1]
+        around = hits[:, None, None] + np.array([-period, 0, period])[:, None] + np.arange(-1, 2)
+        before, now, after = scores[around].max(axis=2).T
+        ends = hits[(now >= before) & (now > after)] + (RUN - 1) * period
+
+        runs = ends[:, None] + self._run_offsets()
+        chirps = np.sort(power.ravel()[runs], axis=1)
+        runs = runs[chirps[:, RUN - 4] * RUN > _EVENNESS * chirps.sum(axis=1)]
+        lags = np.arange(-_SIDELOBE_SAMPLES, _SIDELOBE_SAMPLES + 1)
+        # Only the top of a peak counts. Each lag's extremes are left out: a sync symbol can lie near by.
+        profile = np.sort(power.ravel()[runs[:, :, None] + lags], axis=1)[:, 1:-2].sum(axis=1)
+        return runs[profile.argmax(axis=1) == _SIDELOBE_SAMPLES, -1]

@@ -51,7 +51,7 @@ class Reception:
     def take(self, step: Step) -> None:
         """Go on with these symbols, at most `wanted` of them."""
         if self._symbols:
-            self._meter.add(step.scores, step.peaks)
+            self._meter.add(step.peaks, step.floor)
         else:
             self._cfo_bins = step.cfo_bins
         # A test frame can be long, and needs no soft values after its sequence number.

@@ -7,10 +7,9 @@ import numpy as np
 import scipy.special
 from numpy.typing import NDArray
 
-from .correlator import processing_gain
+from .correlator import noise_gains
 from .detector import TINY
 
-_FLOOR_BINS = 4096  # in a step: enough for 0.1 dB
 _PEAK_SNRS = np.geomspace(0.5, 40, 40)
 
 
@@ -31,18 +30,19 @@ class SnrMeter:
         self._peaks = 0.0
         self._floors = 0.0
 
-    def add(self, scores: NDArray[np.float32], peaks: NDArray[np.float32]) -> None:
-        """Take in magnitudes [symbol, N] and the largest of each symbol."""
-        bins = scores.ravel()[:: scores.size // _FLOOR_BINS | 1]
-        # One bin in N holds the signal, and is taken to lie above the median.
-        middle = round(bins.size * (1 - 1 / scores.shape[1]) / 2)
-        self._floors += peaks.size * float(np.partition(bins, middle)[middle]) ** 2 / math.log(2)
+    def add(self, peaks: NDArray[np.float32], floor: NDArray[np.float32]) -> None:
+        """Take in each symbol's largest magnitude, and its `correlator.floor`."""
+        # The taper spreads the signal over three bins in N, which are taken to lie above the median.
+        middle = round((floor.size - 1) * (1 - 3 / (1 << self._sf)) / 2)
+        median = float(np.partition(floor.ravel(), middle)[middle])
+        self._floors += peaks.size * median**2 / math.log(2)
         self._peaks += float(peaks @ peaks)
 
     def snr_db(self) -> float:
         """Signal power over the noise power in the bandwidth."""
-        largest = self._peaks / (self._floors + float(TINY))
+        bin_gain, floor_gain = noise_gains(self._sf)
+        largest = self._peaks / (self._floors * bin_gain / floor_gain + float(TINY))
         table = _mean_largest(self._sf)
         # In a weak frame the largest bin is often noise, which the table allows for.
         peak_snr = largest - 1 if largest > table[-1] else float(np.interp(largest, table, _PEAK_SNRS))
-        return 10 * math.log10(peak_snr / processing_gain(self._sf))
+        return 10 * math.log10(peak_snr * bin_gain)

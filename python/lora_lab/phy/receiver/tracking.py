@@ -23,7 +23,7 @@ from ..frame_settings import FrameSettings
 from ..waveform import DOWNCHIRPS, SYNC_SYMBOLS
 from .acquisition import Lock
 from .channel_filter import SAMPLES_PER_CHIP
-from .correlator import correlate
+from .correlator import correlate, floor
 from .detector import RUN, TINY
 from .history import History
 
@@ -93,11 +93,12 @@ class Track:
 
 
 class Step(NamedTuple):
-    """Demodulated symbols: magnitudes [symbol, N], the decisions, their magnitudes, and the mean ε."""
+    """Demodulated symbols: magnitudes [symbol, N], the decisions, their magnitudes, `floor`, the mean ε."""
 
     scores: NDArray[np.float32]
     symbols: NDArray[np.int64]
     peaks: NDArray[np.float32]
+    floor: NDArray[np.float32]
     cfo_bins: float
 
 
@@ -141,10 +142,10 @@ def advance(
         sums[pairs, 1, 2] += weight * (turn - np.rint(turn))
 
     accepted = _update(tracks, states, _over_time(sums, ahead, firsts), sizes, is_new, settings)
-    magnitudes = scores[rows, symbols]
+    columns = scores, symbols, scores[rows, symbols], floor(correlation)
     return [
-        None if cfo is None else Step(scores[a : a + n], symbols[a : a + n], magnitudes[a : a + n], cfo)
-        for a, n, cfo in zip(firsts.tolist(), counts, accepted, strict=True)
+        None if cfo is None else Step._make([*(column[first : first + count] for column in columns), cfo])
+        for first, count, cfo in zip(firsts.tolist(), counts, accepted, strict=True)
     ]
 
 
