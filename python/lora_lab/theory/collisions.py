@@ -23,12 +23,12 @@ Part = Literal["whole", "head", "tail"]
 
 REPLICATES = 8  # independent scrambles, whose spread gives the numerical error
 _PATTERNS = 4096  # in each replicate
-_FRAMES = 32  # in each replicate, where patterns are grouped
+_FRAMES = 128  # in each replicate, where patterns are grouped; they get twice the patterns
 _WINDOW = 16  # bins computed round each of the interferer's two tones
 _NEAR = 2 * _WINDOW
 _PLACES = 4  # of the wanted symbol in each pattern: strongest bin, second, another near one, a far one
-# The rivals, strongest first, are pooled into levels of these many bins. One more level holds the far bins.
-_POOLS = (1, 1, 1, 2, 4, 8, 14)
+# The rivals, strongest first, are pooled into levels of these many bins. The far bins follow.
+_POOLS = (1, 1, 1, 3, 7, 18)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Collisions:
         turn: The angle from full cancellation over π where locked, else a uniform number.
         rivals: The other bins' amplitudes, with a first axis of levels, strongest first.
         rival_counts: The bins at each level.
-        noise: The wanted bin's noise, with a first axis of two real dimensions.
+        noise: The wanted bin's noise; (real dimension, replicate, frame, pattern).
     """
 
     frame_weight: Floats
@@ -60,36 +60,55 @@ class Collisions:
 
 
 def sample_collisions(link: Link, part: Part, *, framed: bool) -> Collisions:
-    """Collisions for `link`. If `framed`, those of a frame share τ and phase; else a replicate is one frame."""
+    """Collisions for `link`: in frames that share τ and phase, or else each with its own."""
     shape = Link(sf=link.sf, model=link.effective_model, tau=link.tau, phase=link.phase)
     return _sample(shape, part, framed)
 
 
-@functools.lru_cache(maxsize=6)  # what one link can need; at most 15 MB each
+@functools.lru_cache(maxsize=6)  # what one link can need; at most 35 MB each
 def _sample(link: Link, part: Part, framed: bool) -> Collisions:
     n_chips = link.n_chips
     n_frames = _FRAMES if framed and (link.tau is None or link.phase is None) else 1
-    n_patterns = _PATTERNS if part == "whole" else _PATTERNS // 4
+    n_patterns = (2 * _PATTERNS if framed else _PATTERNS) // (1 if part == "whole" else 4)
+    # A run of Sobol points is evenly spread by itself, so each frame takes one run. The frames of all the
+    # replicates come from one sequence, which is more accurate than their spread suggests.
     uniform = _sobol_points()[:, :, :n_patterns].reshape(-1, REPLICATES, n_frames, n_patterns // n_frames)
-    # A run of Sobol points is evenly spread by itself, so each frame takes one run.
-    shared = _sobol_points()[:3, :, :n_frames, None] if framed else uniform
-    u_chips, u_fraction, u_phase = shared[:3]
+    shared = _sobol_points()[:3, 0, : REPLICATES * n_frames].reshape(3, REPLICATES, n_frames, 1)
+    u_chips, u_fraction, u_phase = shared if framed else uniform[:3]
     u_turn, u_step, u_along, u_across, u_symbol, u_rank, u_far = uniform[2:]
 
     mirrored = part == "whole" and link.model != "continuous" and link.phase is None and not framed
     tau, tau_weight = _draw_offsets(link, u_chips, u_fraction, mirrored=mirrored)
     s1, s2, weight = _draw_symbols(n_chips, part, u_step, u_symbol)
     bins = _bins_to_compute(n_chips, s1, s2, tau, u_far)
-    pattern = np.empty(bins.shape, dtype=np.complex128)
-    for i in range(REPLICATES):
-        first, second = (
-            s1[i, ..., None] if part != "tail" else None,
-            s2[i, ..., None] if part != "head" else None,
+
+    def pattern_in(bins: Ints) -> NDArray[np.complex128]:
+        rows = (
+            pattern_at(
+                bins[i],
+                None if part == "tail" else s1[i, ..., None],
+                None if part == "head" else s2[i, ..., None],
+                tau[i, ..., None],
+                n_chips,
+                folded=link.model == "continuous",
+            )
+            for i in range(REPLICATES)  # one at a time, to bound the memory
         )
-        folded = link.model == "continuous"
-        pattern[i] = pattern_at(bins[i], first, second, tau[i, ..., None], n_chips, folded=folded) / n_chips
-    covered = {"whole": n_chips, "head": np.ceil(tau), "tail": n_chips - np.ceil(tau)}[part] / n_chips
-    own, rivals, place_weight = _place_wanted(n_chips, pattern, covered, u_rank)
+        return np.stack(list(rows)) / n_chips
+
+    own, near_power, place_weight = _place_wanted(n_chips, pattern_in(bins), u_rank)
+    if part == "whole":
+        # The far bins are too weak for anything but their total power to matter, which Parseval gives.
+        far_counts = np.array([n_chips - _NEAR])
+        far_power = 1 - np.abs(own[None]) ** 2 - near_power.sum(axis=0)
+    else:
+        # A short piece of a symbol has a wide lobe, so each octave of distance is probed.
+        far_counts = _NEAR << np.arange((n_chips // _NEAR).bit_length() - 1)
+        reach = (far_counts * (1 + u_step[..., None]) / 2).astype(np.intp)
+        probes = np.abs(pattern_in(bins[..., _WINDOW, None] + reach)) ** 2 * far_counts
+        far_power = np.repeat(np.moveaxis(probes, -1, 0)[..., None], _PLACES, axis=-1)
+    counts = np.concatenate([_POOLS, far_counts]).astype(np.float64)
+    power = np.maximum(np.concatenate([near_power, far_power]), 0)
 
     # The pattern's phase turns by s2·τ/N cycles, so the symbols of a frame each see a fresh phase
     # unless τ is special. Leaving the phase to the integrator is far more accurate than drawing it.
@@ -107,9 +126,9 @@ def _sample(link: Link, part: Part, framed: bool) -> Collisions:
         own=np.abs(own),
         locked=np.broadcast_to(locked[..., None], own.shape).copy(),
         turn=np.where(locked[..., None], from_cancellation, u_turn[..., None]),
-        rivals=rivals,
-        rival_counts=np.array([*_POOLS, n_chips - _NEAR], dtype=np.float64),
-        noise=np.repeat(special.ndtri(np.stack([u_along, u_across]))[..., None], _PLACES, axis=-1),
+        rivals=np.sqrt(power / counts.reshape(-1, 1, 1, 1, 1)),
+        rival_counts=counts,
+        noise=special.ndtri(np.stack([u_along, u_across])),
     )
 
 
@@ -118,7 +137,7 @@ def _sobol_points() -> Floats:
     """Seeded points inside the unit cube: (dimension, replicate, point)."""
     from scipy.stats import qmc  # slow to import, and the noise-only rates do without it
 
-    points = np.array([qmc.Sobol(9, seed=seed).random(_PATTERNS) for seed in range(REPLICATES)])
+    points = np.array([qmc.Sobol(9, seed=seed).random(2 * _PATTERNS) for seed in range(REPLICATES)])
     return np.clip(points.transpose(2, 0, 1), 1e-10, 1 - 1e-10)
 
 
@@ -175,9 +194,9 @@ def _bins_to_compute(n_chips: int, s1: Ints, s2: Ints, tau: Floats, u_far: Float
 
 
 def _place_wanted(
-    n_chips: int, pattern: NDArray[np.complex128], energy: Floats | float, u_rank: Floats
+    n_chips: int, pattern: NDArray[np.complex128], u_rank: Floats
 ) -> tuple[NDArray[np.complex128], Floats, Floats]:
-    """For each place of the wanted symbol: the pattern in its bin, its rivals' levels, and the place's weight."""
+    """For each place of the wanted symbol: the pattern there, each pool's power, and the place's weight."""
     power = pattern.real**2 + pattern.imag**2
     order = np.argsort(-power[..., :_NEAR], axis=-1)
     order = np.concatenate([order, np.full((*u_rank.shape, 1), _NEAR)], axis=-1)
@@ -194,7 +213,4 @@ def _place_wanted(
         np.where(rank < end, running[..., end, None] - own_power, running[..., end - 1, None])
         for end in np.cumsum(_POOLS)
     ]
-    totals.append(np.asarray(energy)[..., None] - own_power)  # Parseval gives the far bins
-    counts = np.reshape([*_POOLS, n_chips - _NEAR], (-1, 1, 1, 1, 1))
-    rivals = np.sqrt(np.maximum(np.diff(totals, axis=0, prepend=0), 0) / counts)
-    return own, rivals, bins_stood_for / n_chips
+    return own, np.diff(totals, axis=0, prepend=0), bins_stood_for / n_chips

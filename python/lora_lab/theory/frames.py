@@ -21,7 +21,7 @@ def fixed_hits(link: Link) -> int:
     return link.overlap if isinstance(link.overlap, int) else link.frame_len
 
 
-def mixed_hazard(n_symbols: int, hit: Floats, clean: ArrayLike) -> Floats:
+def mixed_hazard(n_symbols: int, hit: Floats, clean: Floats | float) -> Floats:
     """The hazard of `n_symbols` of which 0, 1, ... or all are hit, each count as likely as the others."""
     terms = n_symbols + 1
     gap = np.abs(hit - clean)

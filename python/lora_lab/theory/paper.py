@@ -75,7 +75,7 @@ class PaperRates:
 
 @functools.lru_cache(maxsize=2)
 def _strongest_bins(n_chips: int, epsilon: float) -> tuple[Floats, Floats]:
-    """(|A1| + |A2|) / N at bin -round(τ), by τ and step s1 - s2, and the share of all steps that each stands for.
+    """(|A1| + |A2|) / N at bin -round(τ), by τ and step s1 - s2, and the share of steps that each stands for.
 
     By the two propositions s2 is 0, and τ stays below (N - 1) / 2.
     """

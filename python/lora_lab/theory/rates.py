@@ -74,7 +74,7 @@ def evaluator(link: Link, method: str, epsilon: float | None) -> Callable[[Link]
 def over_levels(
     link: Link, name: str, levels_db: ArrayLike | None, width: int, compute: Callable[[Link], ArrayLike]
 ) -> list[Any]:
-    """The `width` results of `compute` with field `name` at each level: floats, or arrays of the levels' shape."""
+    """The `width` results of `compute` with field `name` at each level: floats, or arrays of that shape."""
     count = len(levels_db) if isinstance(levels_db, Sequence) else np.size(levels_db)  # type: ignore[arg-type]
     if count > MAX_POINTS:
         raise ParameterError(f"{name} has {count} values: use at most {MAX_POINTS}")

@@ -25,23 +25,28 @@ def rice_pdf(excess: Floats, location: Floats | float) -> Floats:
 def rice_hazard(y: Floats, location: Floats) -> Floats:
     """-log P(|location + noise| < y), to about 0.03 % however small. The hazards of independent bins add."""
     excess = y - location
-    column = np.clip(excess, _LOWEST_EXCESS, _HIGHEST_EXCESS - 1e-9)
+    # Single precision is enough for the table, and faster. The decay needs double for its range.
+    column = np.clip(excess, _LOWEST_EXCESS, _HIGHEST_EXCESS - 1e-3).astype(np.float32)
     column -= _LOWEST_EXCESS
     column *= _STEPS_PER_UNIT
-    row = location / (location + 1)
-    row *= _ROWS - 1e-9
+    row = location.astype(np.float32)
+    row /= row + 1
+    row *= _ROWS - 1e-4
     row_floor, column_floor = np.floor(row), np.floor(column)
     row -= row_floor
     column -= column_floor
     cell = (row_floor * _COLUMNS + column_floor).astype(np.intp)
-    corner, across, down, twist = (table.take(cell) for table in _log_hazard_cells())
+    corner, across, down, twist = np.moveaxis(_log_hazard_cells().take(cell, axis=0), -1, 0)
     np.maximum(excess, 0, out=excess)
-    return np.exp(corner + column * across + row * (down + column * twist) - excess * excess / 2)
+    excess *= excess
+    excess *= -0.5
+    excess += corner + column * across + row * (down + column * twist)
+    return np.exp(excess, out=excess)
 
 
 @functools.cache
-def _log_hazard_cells() -> tuple[Floats, ...]:
-    """Bilinear coefficients of the log hazard, less its Gaussian decay, which leaves a nearly flat surface."""
+def _log_hazard_cells() -> NDArray[np.float32]:
+    """Bilinear coefficients of the log hazard, less its Gaussian decay, which leaves it nearly flat."""
     share = np.minimum(np.arange(_ROWS + 1) / _ROWS, 1 - 1e-9)
     location = (share / (1 - share))[:, None, None]
     margin = 2 * _STEPS_PER_UNIT  # cells beyond each end, which hold the rest of the tails
@@ -53,4 +58,5 @@ def _log_hazard_cells() -> tuple[Floats, ...]:
     hazard = np.where(above < 0.5, -np.log1p(-np.minimum(above, 0.5)), -np.log(np.clip(below, 1e-30, 0.75)))
     flat = np.log(hazard) + np.maximum(edges[margin:-margin], 0) ** 2 / 2
     across, down = np.diff(flat, axis=1), np.diff(flat, axis=0)
-    return flat[:-1, :-1].ravel(), across[:-1].ravel(), down[:, :-1].ravel(), np.diff(across, axis=0).ravel()
+    cells = np.stack([flat[:-1, :-1], across[:-1], down[:, :-1], np.diff(across, axis=0)], axis=-1)
+    return cells.reshape(-1, 4).astype(np.float32)

@@ -1,0 +1,130 @@
+"""The SNR or SIR at which a link meets a target error rate."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import logging
+import math
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..errors import ParameterError
+from ..link import Link
+from .rates import evaluator, over_levels
+
+_LOWEST_TARGET = 1e-30
+_TOLERANCE_DB = 0.002
+
+_log = logging.getLogger("lora_lab")
+
+
+@dataclasses.dataclass(frozen=True)
+class Target:
+    """The most that `rate`, "ser" or "fer", may be."""
+
+    rate: str
+    value: float
+
+    @classmethod
+    def of(cls, ser: float | None, fer: float | None) -> Target:
+        if (ser is None) == (fer is None):
+            raise ParameterError("give one target: ser or fer")
+        rate, value = ("ser", ser) if fer is None else ("fer", fer)
+        return cls(rate, checks.real(rate, value, _LOWEST_TARGET, 0.999))
+
+
+def threshold(
+    link: Link, name: str, target: Target, method: str, epsilon: float | None
+) -> tuple[float, float]:
+    """The level of `name`, snr_db or sir_db, that meets `target`, and the floor that the rate tends to.
+
+    The level is inf if the floor is above the target, and -inf if every level meets it.
+    """
+    from scipy import optimize  # slow to import
+
+    rates = evaluator(link.replace(**{name: 0.0}), method, epsilon)
+
+    @functools.cache
+    def rate_at(level_db: float) -> float:
+        at_level = rates(link.replace(**{name: level_db}))
+        return (at_level.ser() if target.rate == "ser" else at_level.fer())[0]
+
+    def excess(level_db: float) -> float:
+        # Against the level in dB, this is close to a straight line, which saves steps.
+        depth, wanted = (
+            math.sqrt(-math.log(max(rate, 1e-300))) for rate in (rate_at(level_db), target.value)
+        )
+        return wanted - depth
+
+    floor = rate_at(checks.MAX_DB)
+    if floor > target.value:
+        return math.inf, floor
+    near_db = 15 - 10 * math.log10(link.n_chips) if name == "snr_db" else 3.0
+    step_db = math.copysign(2.0, excess(near_db) or -1)
+    while True:
+        far_db = min(max(near_db + step_db, -checks.MAX_DB), checks.MAX_DB)
+        if excess(far_db) * step_db <= 0:
+            return optimize.brentq(excess, near_db, far_db, xtol=_TOLERANCE_DB), floor
+        if far_db == -checks.MAX_DB:
+            return -math.inf, floor
+        near_db, step_db = far_db, 2 * step_db
+
+
+def _required(
+    link: Link, name: str, levels_db: ArrayLike | None, target: Target, method: str, epsilon: float | None
+) -> Any:
+    given = "sir_db" if name == "snr_db" else "snr_db"
+
+    def compute(point: Link) -> float:
+        level_db, floor = threshold(point, name, target, method, epsilon)
+        if level_db == math.inf:
+            goal = f"{target.rate.upper()} {target.value:g}"
+            _log.warning(
+                "%s is unreachable at %s=%s: the floor is %.3g", goal, given, getattr(point, given), floor
+            )
+        return level_db
+
+    return over_levels(link, given, levels_db, 1, compute)[0]
+
+
+def required_snr(
+    sf: int,
+    sir_db: ArrayLike | None = None,
+    model: str = "fractional",
+    method: str = "exact",
+    *,
+    ser: float | None = None,
+    fer: float | None = None,
+    epsilon: float | None = None,
+    **link: Any,
+) -> Any:
+    """The SNR in dB that meets a target `ser` or `fer`: a float, or an array shaped like `sir_db`.
+
+    `link` takes frame_len, overlap, tau, phase and oversampling. Where the error floor lies above the target
+    the result is inf, and a warning that says "unreachable" and gives the floor is logged; `ser(sf, None, ...)`
+    also gives it. Where every SNR meets the target the result is -inf.
+
+    >>> round(required_snr(7, ser=1.611e-3), 1)
+    -8.0
+    """
+    point = Link(sf, None, None, model, **link)
+    return _required(point, "snr_db", sir_db, Target.of(ser, fer), method, epsilon)
+
+
+def required_sir(
+    sf: int,
+    snr_db: ArrayLike | None = None,
+    model: str = "fractional",
+    method: str = "exact",
+    *,
+    ser: float | None = None,
+    fer: float | None = None,
+    epsilon: float | None = None,
+    **link: Any,
+) -> Any:
+    """The SIR in dB that meets a target, in the manner of `required_snr`. Here the noise sets the floor."""
+    point = Link(sf, None, None, model, **link)
+    return _required(point, "sir_db", snr_db, Target.of(ser, fer), method, epsilon)
