@@ -11,12 +11,16 @@ __version__ = "0.1.0"
 # Each is the class of that name in blocks/NAME.py.
 _BLOCKS = (
     "awgn_channel",
+    "curve_plot",
     "demodulator",
     "fer_sink",
     "frame_receiver",
     "interferer_source",
+    "metrics_publisher",
     "modulator",
+    "prediction",
     "ser_sink",
+    "snr_sweep",
     "symbol_source",
 )
 _SUBMODULES = ("metrics", "phy", "recording", "sweep", "theory")

@@ -16,7 +16,13 @@ from ..errors import LoraLabError, ParameterError
 COMMANDS = {
     "demo": "measure SF7 at SIR 3 dB with a flowgraph, beside the prediction",
     "simulate": "count symbol and frame errors over a sweep",
+    "predict": "compute symbol and frame error rates from theory",
+    "required-snr": "find the SNR that meets a target error rate",
+    "figures": "redraw the paper's eight result plots",
     "plot": "overlay result files in one plot",
+    "monitor": "follow a publisher's measured and predicted rates, and record them",
+    "grc": "open GNU Radio Companion with the blocks loaded",
+    "install-grc": "register the blocks with GNU Radio Companion",
     "doctor": "check the installation, and name each fault's cure",
 }
 
