@@ -1,0 +1,87 @@
+"""The latest record of each point, grouped by link, for displays that follow a run."""
+
+import threading
+
+from .. import checks
+from ..link import Link
+from .curves import AXIS_LABELS
+from .record import Record
+
+MAX_RECORDS = 30_000
+
+# For each rate, the keys of its errors and its trials.
+COUNT_KEYS = {"ser": ("symbol_errors", "symbols"), "fer": ("frame_errors", "frames")}
+
+
+class Board:
+    """Keeps measured and predicted records, and drops the stalest beyond MAX_RECORDS. Any thread may call it.
+
+    A link here leaves out the field `axis`, so it names a whole curve.
+
+    Attributes:
+        changes: Rises with each change, so that a display can tell when to redraw.
+    """
+
+    def __init__(self, axis: str = "snr_db") -> None:
+        self.axis = checks.choice("axis", axis, tuple(AXIS_LABELS))
+        self.changes = 0
+        # Stalest first. A point is (method, place on the axis), where a measurement has no method.
+        self._links: dict[Link, dict[tuple[str | None, float | None], Record]] = {}
+        self._newest: dict[str, Link] = {}
+        self._size = 0
+        self._lock = threading.Lock()
+
+    def _link_of(self, record: Record) -> Link:
+        return Link.from_record(record | {self.axis: None})
+
+    def add(self, record: Record) -> None:
+        if record["kind"] == "frame":
+            return
+        link = self._link_of(record)
+        method = (record.get("method") or "predicted") if record["kind"] == "predicted" else None
+        point = method, record.get(self.axis)
+        with self._lock:
+            points = self._links[link] = self._links.pop(link, {})
+            old = points.pop(point, None)
+            points[point] = record
+            self._newest[record["kind"]] = link
+            self._size += old is None
+            if self._size > MAX_RECORDS:
+                self._drop_stalest()
+            self.changes += 1
+
+    def records(self, link: Link | None = None) -> list[Record]:
+        """Those of one link, or of all; stalest first."""
+        with self._lock:
+            groups = self._links.values() if link is None else [self._links.get(link, {})]
+            return [record for points in groups for record in points.values()]
+
+    def comparison(self, record: Record) -> Record | None:
+        """The measurement at the point of `record`, with the rates predicted there: exact, or else paper."""
+        link, place = self._link_of(record), record.get(self.axis)
+        with self._lock:
+            points = self._links.get(link, {})
+            measured = points.get((None, place))
+            predicted = points.get(("exact", place)) or points.get(("paper", place))
+        if not (measured and predicted):
+            return measured
+        rates = {f"{rate}_predicted": predicted.get(rate) for rate in COUNT_KEYS}
+        return measured | rates | {"method": predicted["method"]}
+
+    def links(self, limit: int) -> list[Link]:
+        """Those most worth showing: the newest, then measured curves, then what a dragged slider left."""
+
+        def is_curve(link: Link) -> bool:
+            return sum(method is None for method, _ in self._links[link]) > 1
+
+        with self._lock:
+            newest = [self._newest[kind] for kind in ("measured", "predicted") if kind in self._newest]
+            rest = sorted(self._links, key=is_curve)[::-1]
+            return [link for link in dict.fromkeys(newest + rest) if link in self._links][:limit]
+
+    def _drop_stalest(self) -> None:
+        link, points = next(iter(self._links.items()))
+        del points[next(iter(points))]
+        if not points:
+            del self._links[link]
+        self._size -= 1
