@@ -35,7 +35,7 @@ def keep_alive(block: Any) -> None:
     _kept_for_ever.add(block)
 
 
-def run_graph(top_block: Any, max_noutput_items: int) -> None:
+def run_graph(top_block: Any, *start_arguments: int) -> None:
     """Runs the graph to its end, or stops it at the first error of one of our blocks and raises that."""
     earlier = {block: block.error for block in (*_kept_for_ever, *vars(top_block).get(_ATTRIBUTE, ()))}
     ended = threading.Event()
@@ -47,7 +47,7 @@ def run_graph(top_block: Any, max_noutput_items: int) -> None:
         top_block.wait()
         ended.set()
 
-    top_block.start(max_noutput_items)
+    top_block.start(*start_arguments)
     threading.Thread(target=wait, daemon=True).start()
     try:
         while not ended.wait(_POLL_S) and not new_errors():

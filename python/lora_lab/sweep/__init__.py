@@ -1,0 +1,5 @@
+"""Monte Carlo sweeps: stop rules, engines, workers and checkpoints."""
+
+from .simulation import simulate
+
+__all__ = ["simulate"]

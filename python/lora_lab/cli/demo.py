@@ -1,0 +1,46 @@
+"""lora-lab demo."""
+
+import argparse
+import itertools
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from .. import theory
+from ..link import Link
+from ..metrics.plot import plot_records, save_figure
+from ..metrics.record import predicted_record
+from ..sweep.store import write_records
+from ..text_files import check_writable
+from . import options, simulate
+
+_FLAGS = ["--sf=7", "--sir=3", "--snr=-12:-1:1", "--errors=100", "--max-symbols=2e6", "--seed=1"]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_format_argument(parser)
+
+
+def _unused_names() -> tuple[Path, Path]:
+    stems = itertools.chain(["lora-lab-demo"], (f"lora-lab-demo-{number}" for number in itertools.count(2)))
+    pairs = ((Path(f"{stem}.csv"), Path(f"{stem}.png")) for stem in stems)
+    return next(pair for pair in pairs if not any(path.exists() for path in pair))
+
+
+def run(args: argparse.Namespace) -> None:
+    table, picture = _unused_names()
+    check_writable(table, overwrite=False)
+    parser = argparse.ArgumentParser()
+    simulate.add_arguments(parser)
+    print(f"Running a GNU Radio flowgraph: lora-lab simulate {' '.join(_FLAGS)}", file=sys.stderr)
+    records = simulate.sweep(parser.parse_args([*_FLAGS, f"--format={args.format}"]))
+    write_records(table, records)
+
+    links = [Link.from_record(record) for record in records]
+    paper = theory.predict(links[0], np.array([link.snr_db for link in links]), "paper")
+    records += [
+        predicted_record(link, "paper", ser, None) for link, ser in zip(links, paper.ser, strict=True)
+    ]
+    save_figure(plot_records({"": records}), picture)
+    print(f"Wrote {table} and {picture}", file=sys.stderr)

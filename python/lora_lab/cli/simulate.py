@@ -1,0 +1,110 @@
+"""lora-lab simulate."""
+
+import argparse
+import contextlib
+import os
+from pathlib import Path
+
+from .. import theory, values
+from ..errors import ParameterError
+from ..metrics.record import Record
+from ..sweep.engines import ENGINES, engine_named
+from ..sweep.executors import MAX_WORKERS, open_executor
+from ..sweep.plan import Plan, Progress
+from ..sweep.simulation import DEFAULT_ERRORS, DEFAULT_MAX_SYMBOLS, Reporter, fresh_seed
+from ..sweep.store import Store
+from ..text_files import check_writable
+from . import options
+from .sweep_run import SweepRun
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_link_arguments(parser)
+    counting = parser.add_argument_group("counting")
+    counting.add_argument(
+        "--errors",
+        default=str(DEFAULT_ERRORS),
+        metavar="N",
+        help="a point stops once N frames (of --frame-len symbols) were wrong; 0: never (default %(default)s)",
+    )
+    counting.add_argument(
+        "--max-symbols", default=str(DEFAULT_MAX_SYMBOLS), metavar="N", help="budget of a point (default 1e6)"
+    )
+    counting.add_argument("--seed", help="default: a fresh one, which the records keep")
+    counting.add_argument(
+        "--engine", type=options.word, choices=ENGINES, default="flowgraph", help="default flowgraph"
+    )
+    counting.add_argument("--workers", metavar="N", help="processes (default: 1, or one a core for array)")
+    counting.add_argument("--scheduler", metavar="ADDRESS", help="run on this trusted Dask cluster")
+    results = parser.add_argument_group("results")
+    results.add_argument(
+        "--method",
+        type=options.word,
+        choices=(*theory.METHODS, "none"),
+        default="exact",
+        help="of the prediction beside the counts (default exact)",
+    )
+    results.add_argument(
+        "--output", type=Path, metavar="FILE", help="save as CSV, or JSON Lines for .json(l)"
+    )
+    results.add_argument("--resume", action="store_true", help="go on from --output's checkpoint")
+    results.add_argument("--plot", type=Path, metavar="FILE", help="save a plot as .png, .pdf or .svg")
+    results.add_argument("--overwrite", action="store_true", help="replace existing files")
+    results.add_argument("--publish", metavar="ENDPOINT", help="publish records over ZeroMQ")
+    options.add_format_argument(parser)
+
+
+def _workers(args: argparse.Namespace) -> int:
+    if args.workers is not None:
+        return values.integer("--workers", args.workers)
+    if args.engine == "flowgraph":
+        return 1  # its blocks already spread over the cores
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, MAX_WORKERS)
+
+
+def _check_plot(args: argparse.Namespace) -> None:
+    from ..metrics import plot
+
+    plot.image_format(args.plot)
+    check_writable(args.plot, overwrite=args.overwrite or args.resume)
+    if args.output and args.output.resolve() == args.plot.resolve():
+        raise ParameterError(f"--output and --plot are both {args.plot}: name two files")
+
+
+def sweep(args: argparse.Namespace) -> list[Record]:
+    """Runs the sweep that the flags describe, and returns its records."""
+    plan = Plan(
+        tuple(options.links_from(args)),
+        fresh_seed() if args.seed is None else values.integer("--seed", args.seed),
+        values.integer("--errors", args.errors),
+        values.integer("--max-symbols", args.max_symbols),
+    )
+    engine = engine_named(args.engine)
+    if args.resume and not args.output:
+        raise ParameterError("--resume needs the --output of the run to go on with")
+    if args.plot:
+        _check_plot(args)
+    store, progress = None, [Progress()] * len(plan.links)
+    if args.output:
+        store = Store(args.output)
+        plan, progress = store.begin(
+            plan, resume=args.resume, overwrite=args.overwrite, any_seed=args.seed is None
+        )
+    with contextlib.ExitStack() as stack:
+        publish = None
+        if args.publish is not None:
+            from ..metrics.zeromq import Publisher
+
+            publish = stack.enter_context(Publisher(args.publish)).publish
+        executor, slots = stack.enter_context(open_executor(_workers(args), args.scheduler))
+        reporter = Reporter(plan, None if args.method == "none" else args.method)
+        return SweepRun(plan, progress, reporter, args.format, store, publish).run(engine, executor, slots)
+
+
+def run(args: argparse.Namespace) -> None:
+    records = sweep(args)
+    if args.plot:
+        from ..metrics.plot import plot_records, save_figure
+
+        save_figure(plot_records({"": records}), args.plot)

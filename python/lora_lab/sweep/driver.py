@@ -1,0 +1,82 @@
+"""Feeds batches to an executor until every point has stopped."""
+
+import dataclasses
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+
+from ..errors import LoraLabError
+from ..metrics.counts import Counts
+from .engines import Engine
+from .plan import Plan, Progress
+
+# How far a point may run ahead of its oldest unfinished batch, as a multiple of the slots.
+_LOOKAHEAD = 8
+
+
+@dataclasses.dataclass
+class _Queue:
+    """A point's submitted batches that are not counted yet, in order."""
+
+    futures: deque[Future[Counts]] = dataclasses.field(default_factory=deque)
+    n_symbols: int = 0
+
+
+def _needs_more(plan: Plan, index: int, done: Counts, queue: _Queue) -> bool:
+    planned = done.symbols + queue.n_symbols
+    if planned >= plan.budget(plan.links[index]):
+        return False
+    # At the rate so far, would the queued batches end the point? This saves work, and never changes counts.
+    return not (queue.futures and plan.errors) or done.frame_errors * planned < plan.errors * done.symbols
+
+
+def drive(
+    plan: Plan, progress: list[Progress], engine: Engine, executor: Executor, slots: int
+) -> Iterator[int]:
+    """Advances `progress` in place, with up to `slots` batches under way. Yields each point that moved."""
+    queues = {
+        index: _Queue()
+        for index, link in enumerate(plan.links)
+        if not plan.stop_reason(link, progress[index].counts)
+    }
+    running: dict[Future[Counts], int] = {}
+
+    def submit() -> None:
+        for index, queue in queues.items():
+            done = progress[index]
+            while len(queue.futures) < _LOOKAHEAD * slots and _needs_more(plan, index, done.counts, queue):
+                if len(running) >= slots:
+                    return
+                batch = plan.batch(
+                    plan.links[index],
+                    done.batches + len(queue.futures),
+                    done.counts.symbols + queue.n_symbols,
+                )
+                queue.futures.append(executor.submit(engine, batch))
+                queue.n_symbols += batch.n_symbols
+                running[queue.futures[-1]] = index
+
+    def collect(index: int) -> Iterator[int]:
+        while (queue := queues.get(index)) and queue.futures and queue.futures[0].done():
+            counts = queue.futures.popleft().result()
+            queue.n_symbols -= counts.symbols
+            progress[index] = Progress(progress[index].batches + 1, progress[index].counts + counts)
+            if plan.stop_reason(plan.links[index], progress[index].counts):
+                for surplus in queues.pop(index).futures:
+                    if surplus.cancel():
+                        running.pop(surplus, None)
+            yield index
+
+    try:
+        while queues:
+            submit()
+            finished = wait(running, return_when=FIRST_COMPLETED).done
+            for index in sorted({running.pop(future) for future in finished}):
+                yield from collect(index)
+    except (BrokenExecutor, CancelledError) as error:
+        raise LoraLabError(
+            "a worker process or the cluster's scheduler was lost: run the sweep again"
+        ) from error
+    finally:
+        for future in running:
+            future.cancel()

@@ -1,0 +1,90 @@
+"""Where batches run: in this process, in local processes, or on a Dask cluster."""
+
+import contextlib
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from typing import Any
+
+from .. import checks
+from ..errors import InputError, MissingDependencyError
+
+MAX_WORKERS = 256
+_CONNECT_TIMEOUT_S = 10
+_SLOTS_PER_WORKER = 2  # one running and one waiting, so that no worker idles
+
+_log = logging.getLogger("lora_lab")
+
+
+class _InlineExecutor(Executor):
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(function(*args, **kwargs))
+        return future
+
+
+def _exit_with_parent() -> None:
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class _LocalPool(ProcessPoolExecutor):
+    def __init__(self, workers: int) -> None:
+        # Not fork: this process may hold ZeroMQ's or GNU Radio's threads.
+        super().__init__(workers, multiprocessing.get_context("spawn"), _exit_with_parent)
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        # Workers start here and inherit the mask, so Ctrl-C reaches only the parent.
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            return super().submit(function, *args, **kwargs)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextlib.contextmanager
+def _cluster(address: str, workers: int) -> Iterator[tuple[Executor, int]]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise MissingDependencyError(
+            "a scheduler needs Dask: run `scripts/setup dask` in the checkout, or `pip install distributed`"
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address} ({error}): give the address that it prints"
+        ) from None
+    with client:
+        threads = sum(client.nthreads().values())
+        if not threads:
+            _log.warning("waiting for a worker: start one with `dask worker %s`", address)
+        yield client.get_executor(pure=False), _SLOTS_PER_WORKER * max(threads, workers, 2)
+
+
+@contextlib.contextmanager
+def open_executor(workers: int, scheduler: str | None = None) -> Iterator[tuple[Executor, int]]:
+    """An executor, and how many batches to keep under way in it."""
+    workers = checks.whole("workers", workers, 1, MAX_WORKERS)
+    if scheduler is not None:
+        if not scheduler.strip():
+            raise checks.refuse("scheduler", scheduler, "an address such as tcp://127.0.0.1:8786")
+        with _cluster(scheduler, workers) as opened:
+            yield opened
+    elif workers == 1:
+        yield _InlineExecutor(), 1
+    else:
+        pool = _LocalPool(workers)
+        try:
+            yield pool, _SLOTS_PER_WORKER * workers
+        finally:
+            pool.shutdown(cancel_futures=True)

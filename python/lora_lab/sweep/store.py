@@ -1,0 +1,59 @@
+"""A sweep's results file, with its checkpoint beside it."""
+
+import dataclasses
+import io
+import logging
+from pathlib import Path
+
+from ..errors import InputError
+from ..metrics.formats import RecordWriter, format_for
+from ..metrics.record import Record
+from ..text_files import check_writable, write_text
+from .checkpoint import checkpoint_path, load_checkpoint, require_same_plan, save_checkpoint
+from .plan import Plan, Progress
+
+_log = logging.getLogger("lora_lab")
+
+
+def write_records(path: Path, records: list[Record]) -> None:
+    """Replaces `path` in one step, with CSV or JSON Lines as its name asks."""
+    text = io.StringIO()
+    writer = RecordWriter(text, format_for(path))
+    for record in records:
+        writer.write(record)
+    write_text(path, text.getvalue())
+
+
+class Store:
+    """Both files are replaced whole, so after any crash each is an earlier, valid state."""
+
+    def __init__(self, output: Path) -> None:
+        self._output = output
+        self._checkpoint = checkpoint_path(output)
+        self._records_written = 0
+
+    def begin(
+        self, plan: Plan, *, resume: bool, overwrite: bool, any_seed: bool
+    ) -> tuple[Plan, list[Progress]]:
+        """The plan and progress to start from. With `any_seed`, a checkpoint's seed replaces the plan's."""
+        if self._output.exists() and not (self._output.is_file() or self._output.is_dir()):
+            raise InputError(f"{self._output} is no regular file: name one, or redirect standard output")
+        if self._checkpoint.exists() and resume:
+            check_writable(self._output, overwrite=True)
+            saved, progress = load_checkpoint(self._checkpoint)
+            require_same_plan(
+                self._checkpoint, saved, dataclasses.replace(plan, seed=saved.seed) if any_seed else plan
+            )
+            return saved, progress
+        if self._checkpoint.exists() and not overwrite:
+            raise InputError(f"{self._output} has a run in {self._checkpoint}: add --resume, or --overwrite")
+        check_writable(self._output, overwrite=overwrite)
+        if resume:
+            _log.warning("there is no %s, so the sweep starts from the beginning", self._checkpoint)
+        return plan, [Progress()] * len(plan.links)
+
+    def save(self, plan: Plan, progress: list[Progress], finished: list[Record]) -> None:
+        save_checkpoint(self._checkpoint, plan, progress)
+        if len(finished) > self._records_written:
+            write_records(self._output, finished)
+            self._records_written = len(finished)
