@@ -4,6 +4,7 @@ from .counts import Counts, Tally
 from .formats import RecordWriter, record_to_json
 from .intervals import binomial_interval, clustered_interval
 from .record import RECORD_VERSION, Record, checked_record, make_record, measured_record, predicted_record
+from .results_file import read_records
 
 __all__ = [
     "RECORD_VERSION",
@@ -17,5 +18,6 @@ __all__ = [
     "make_record",
     "measured_record",
     "predicted_record",
+    "read_records",
     "record_to_json",
 ]

@@ -1,0 +1,42 @@
+"""lora-lab plot."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from ..metrics.curves import RATE_LABELS
+from ..metrics.plot import image_format, plot_records, save_figure
+from ..metrics.results_file import read_records
+from ..text_files import check_writable
+from . import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="results, as CSV or JSON Lines")
+    parser.add_argument(
+        "--output",
+        "--plot",
+        "-o",
+        type=Path,
+        metavar="FILE",
+        help=".png, .pdf or .svg (default: the first FILE's name, with .png)",
+    )
+    parser.add_argument(
+        "--rate",
+        type=options.word,
+        choices=tuple(RATE_LABELS),
+        help="default: fer for frames of several symbols, else ser",
+    )
+    parser.add_argument("--title", help="default: what the links share")
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing picture")
+
+
+def run(args: argparse.Namespace) -> None:
+    files = list(dict.fromkeys(args.files))
+    stems_differ = len({path.stem for path in files}) == len(files)
+    sources = {path.stem if stems_differ else str(path): read_records(path) for path in files}
+    output = args.output or files[0].with_suffix(".png")
+    image_format(output)
+    check_writable(output, overwrite=args.overwrite)
+    save_figure(plot_records(sources, args.rate, args.title), output)
+    print(f"Wrote {output}", file=sys.stderr)
