@@ -21,6 +21,9 @@ from .frame_settings import MAX_PAYLOAD_LEN, FrameSettings
 FIRST_BLOCK_SYMBOLS = 8
 _HEADER_NIBBLES = 5
 _HEADER_CHECK_MASKS = (0xF00, 0x8E1, 0x49A, 0x257, 0x12F)
+# Where only every fourth symbol is sent, a peak beside one counts for it, but less: noise falls there too.
+_SHIFTS = np.array([0, -1, 1, -2])
+_SHIFT_WEIGHTS = np.array([1, 0.8, 0.8, 0.7], dtype=np.float32)[:, None, None]
 
 
 class Header(NamedTuple):
@@ -144,23 +147,32 @@ def encode_frame(payload: bytes, settings: FrameSettings) -> NDArray[np.int16]:
     return np.concatenate((_encode_blocks(first, sf - 2, 4, sf), later)).astype(np.int16)
 
 
+@functools.cache
+def _value_bins(width: int, n_chips: int) -> NDArray[np.int64]:
+    """The symbol that sends each value, and the symbols that round to it, [shift, value]."""
+    step = n_chips >> width
+    return (_inverse_gray(width) * step + 1 + _SHIFTS[:step, None]) % n_chips
+
+
+@functools.cache
+def _halves(width: int) -> NDArray[np.int64]:
+    """Rows of `_bit_margins`' table that have each bit clear and set, [member, is set, bit]."""
+    low, high = width // 2, width - width // 2
+    values = np.arange(1 << high)
+    rows = [(values % (1 << low), bit, 0) for bit in range(low)]
+    rows += [(values, bit, 1 << low) for bit in range(high)]
+    return np.array([[base + (v & ~(1 << bit)), base + (v | 1 << bit)] for v, bit, base in rows]).T
+
+
 def _bit_margins(scores: NDArray[np.float32], width: int) -> NDArray[np.float32]:
     """For each symbol and bit, the best score with the bit set less the best with it clear."""
-    step = scores.shape[1] >> width
-    centres = _inverse_gray(width) * step + 1
-    by_symbol = scores.T
-    best = by_symbol[centres % scores.shape[1]]
-    if step > 1:
-        # A peak beside an allowed value counts for it, but less: noise falls there as well.
-        for shift, weight in ((-1, 0.8), (1, 0.8), (-2, 0.7)):
-            np.maximum(best, weight * by_symbol[(centres + shift) % scores.shape[1]], out=best)
-    margins = np.empty((width, len(scores)), dtype=np.float32)
-    for bit in reversed(range(width)):
-        halves = best.reshape(2, 1 << bit, -1)
-        clear, is_set = halves.max(axis=1)
-        margins[bit] = is_set - clear
-        best = np.maximum(halves[0], halves[1])
-    return margins.T
+    near = scores.T[_value_bins(width, scores.shape[1])]
+    best = near[0] if len(near) == 1 else (near * _SHIFT_WEIGHTS).max(axis=0)
+    # The best for each low half of a value, then for each high half: far fewer rows to search.
+    grid = best.reshape(-1, 1 << width // 2, len(scores))
+    table = np.concatenate((grid.max(axis=0), grid.max(axis=1)))
+    clear, is_set = table[_halves(width)].max(axis=0)
+    return (is_set - clear).T
 
 
 def _nibble_scores(scores: NDArray[np.float32], width: int, cr: int) -> NDArray[np.float64]:

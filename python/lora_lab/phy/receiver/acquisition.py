@@ -17,6 +17,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from ..chirp import upchirp
+from ..frame_settings import FrameSettings
 from ..waveform import DOWNCHIRPS, phasor
 from .channel_filter import SAMPLES_PER_CHIP
 from .detector import RUN, SPREAD, TINY, Candidate
@@ -67,8 +68,9 @@ def _downchirp_filter(sf: int) -> NDArray[np.complex64]:
     return (scipy.fft.fft(template, int(_SPAN_SYMBOLS * chirp.size)).conj() / chirp.size).astype(np.complex64)
 
 
-def acquire(history: History, candidates: Sequence[Candidate], sf: int, inverted: bool) -> list[Lock]:
+def acquire(history: History, candidates: Sequence[Candidate], settings: FrameSettings) -> list[Lock]:
     """A lock for each candidate that downchirps follow."""
+    sf = settings.sf
     period = SAMPLES_PER_CHIP << sf
     each = np.arange(len(candidates))
     positions = np.array([candidate.position for candidate in candidates])
@@ -80,7 +82,7 @@ def acquire(history: History, candidates: Sequence[Candidate], sf: int, inverted
     peaks = on_lines[:, each, line]
     fractions = np.angle((peaks[1:] * peaks[:-1].conj()).sum(axis=0)) / (2 * np.pi)
 
-    lags, strengths = _find_downchirps(history, positions - period // 2, fractions, sf, inverted)
+    lags, strengths = _find_downchirps(history, positions - period // 2, fractions, sf, settings.invert_iq)
     columns = (
         positions,
         offsets[line],
@@ -90,7 +92,7 @@ def acquire(history: History, candidates: Sequence[Candidate], sf: int, inverted
         lags - period // 2,
         strengths,
     )
-    locks = (_lock(sf, *row) for row in zip(*(column.tolist() for column in columns), strict=True))
+    locks = (_lock(settings, *row) for row in zip(*(column.tolist() for column in columns), strict=True))
     return [lock for lock in locks if lock is not None]
 
 
@@ -117,10 +119,17 @@ def _find_downchirps(
 
 
 def _lock(
-    sf: int, position: int, offset: float, slope: float, up: float, fraction: float, lag: float, down: float
+    settings: FrameSettings,
+    position: int,
+    offset: float,
+    slope: float,
+    up: float,
+    fraction: float,
+    lag: float,
+    down: float,
 ) -> Lock | None:
     """Judge one candidate. `up` and `down` are the energies of its peaks, in units of the noise."""
-    period = SAMPLES_PER_CHIP << sf
+    period = SAMPLES_PER_CHIP * settings.n_chips
     symbols = round(lag / period)
     noise_peak = math.log(_SEARCH_SYMBOLS * period)
     if (
@@ -134,9 +143,11 @@ def _lock(
     down_lag = lag - symbols * period + SAMPLES_PER_CHIP * fraction - slope * (DOWNCHIRPS - 1) / 2
     by_peaks = (down_lag - up_lag) / (2 * SAMPLES_PER_CHIP)
     by_phase = fraction + round(by_peaks - fraction)
-    coherent = abs(by_peaks - by_phase) < 0.08 + (2 + sf // 11 * 2) / math.sqrt(up)
+    # Noise, other users and aliasing all shift the peaks, so only clean ones may overrule the phase.
+    is_clean = up > RUN * settings.n_chips / 2 and settings.sample_rate >= 1.5 * settings.bw
+    coherent = not is_clean or abs(by_peaks - by_phase) < 0.12
     cfo_bins = by_phase if coherent else by_peaks
     start = position + symbols * period + up_lag + SAMPLES_PER_CHIP * cfo_bins
     # A preamble of the opposite IQ makes a faint run of its own, and then passes for strong downchirps.
-    clear = noise_peak + 7 < down < 8 * up / RUN
+    clear = noise_peak + 7 < down < 6 * up / RUN and up > 2 * noise_peak + 30
     return Lock(start, cfo_bins, slope / SAMPLES_PER_CHIP, coherent, clear)

@@ -17,11 +17,11 @@ _MAX_SLIP_CHIPS = 0.005
 
 
 def _fft_cost(size: int) -> float:
-    """Work per sample: the sum of the prime factors, up to where Bluestein's method takes over."""
-    cost = 0
+    """Work per sample: about the sum of the prime factors, up to where Bluestein's method takes over."""
+    cost = 0.0
     for factor in range(2, 100):
         while size % factor == 0:
-            size, cost = size // factor, cost + factor
+            size, cost = size // factor, cost + factor - 0.6 * (factor == 2)
     return cost if size == 1 else 200
 
 

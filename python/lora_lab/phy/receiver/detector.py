@@ -22,7 +22,7 @@ TINY = np.float32(1e-36)
 _CAP = np.float32(8)
 _THRESHOLD = 24
 _SIDELOBE_SAMPLES = 24
-_EVENNESS = 0.15  # of the run's mean, which four of its chirps must reach
+_EVENNESS = 0.15  # of a run's mean power, which all of its chirps but one must reach
 _KEPT = RUN + 3  # symbols of correlation that the next call looks back on
 
 
@@ -111,13 +111,15 @@ class Detector:
         hits = np.flatnonzero(scores[3 * period - late : -late] > _THRESHOLD) + (3 * period - late)
         if not hits.size:
             return hits
-        around = hits[:, None, None] + np.array([-period, 0, period])[:, None] + np.arange(-1, 2)
-        before, now, after = scores[around].max(axis=2).T
-        ends = hits[(now >= before) & (now > after)] + (RUN - 1) * period
+        # Each run with the symbol before and the one after. A drifting clock moves a peak by a sample.
+        places = hits[:, None] + np.arange(-1, RUN + 1) * period
+        chirps = power.ravel()[places + np.arange(-1, 2)[:, None, None]].max(axis=0)
+        ranked = np.sort(chirps[:, 1:-1], axis=1)
+        # A strong run needs a higher cap, or the sidelobes of the sync word would prolong it.
+        before, first, *_, last, after = np.minimum(chirps.T, np.maximum(_CAP, ranked[:, RUN // 2] / 4))
+        is_even = ranked[:, 1] > _EVENNESS / RUN * ranked.sum(axis=1)
+        runs = places[is_even & (last >= before) & (first > after), 1:-1]
 
-        runs = ends[:, None] + self._run_offsets()
-        chirps = np.sort(power.ravel()[runs], axis=1)
-        runs = runs[chirps[:, RUN - 4] * RUN > _EVENNESS * chirps.sum(axis=1)]
         lags = np.arange(-_SIDELOBE_SAMPLES, _SIDELOBE_SAMPLES + 1)
         # Only the top of a peak counts. Each lag's extremes are left out: a sync symbol can lie near by.
         profile = np.sort(power.ravel()[runs[:, :, None] + lags], axis=1)[:, 1:-2].sum(axis=1)

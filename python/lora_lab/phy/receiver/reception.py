@@ -69,7 +69,11 @@ class Reception:
     def _receive(self) -> Generator[int, None, None]:
         """The stages of a frame. Each yield waits for that many more symbols."""
         yield LEAD_IN
-        self._sync_word = self._read_sync_word(self._scores.pop()[RUN:])
+        lead_in = self._scores.pop()
+        # A chance run can pair up with a real frame's downchirps. Its peaks then lie elsewhere.
+        if np.count_nonzero(2 * lead_in[:RUN, 0] > lead_in[:RUN].max(axis=1)) < RUN // 2:
+            return
+        self._sync_word = self._read_sync_word(lead_in[RUN:])
         if self._settings.sync_word not in (None, self._sync_word):
             if self._lock.clear:
                 self._summary.other_sync_words[self._sync_word] += 1

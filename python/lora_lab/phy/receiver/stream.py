@@ -47,8 +47,8 @@ class Receiver:
         self._filter = ChannelFilter(settings)
         depth = (max_step(settings.sf) + _SPARE_SYMBOLS) * self._period
         self._history = History(depth, _SPARE_SYMBOLS * self._period)
-        self._search = Search(settings.sf, settings.invert_iq)
-        self._other_iq = Search(settings.sf, not settings.invert_iq)
+        self._search = Search(settings)
+        self._other_iq = Search(settings.replace(invert_iq=not settings.invert_iq))
         self._receptions: list[Reception] = []
 
     def push(self, samples: ArrayLike) -> list[ReceivedFrame]:
