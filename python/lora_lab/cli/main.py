@@ -23,6 +23,8 @@ COMMANDS = {
     "monitor": "follow a publisher's measured and predicted rates, and record them",
     "grc": "open GNU Radio Companion with the blocks loaded",
     "install-grc": "register the blocks with GNU Radio Companion",
+    "receive": "decode the LoRa frames in an IQ file or a pipe, and count their errors",
+    "transmit": "write LoRa frames to an IQ file or a pipe",
     "doctor": "check the installation, and name each fault's cure",
 }
 

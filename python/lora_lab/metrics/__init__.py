@@ -2,6 +2,7 @@
 
 from .counts import Counts, Tally
 from .formats import RecordWriter, record_to_json
+from .frame_errors import FrameErrorCounter
 from .intervals import binomial_interval, clustered_interval
 from .record import RECORD_VERSION, Record, checked_record, make_record, measured_record, predicted_record
 from .results_file import read_records
@@ -9,6 +10,7 @@ from .results_file import read_records
 __all__ = [
     "RECORD_VERSION",
     "Counts",
+    "FrameErrorCounter",
     "Record",
     "RecordWriter",
     "Tally",

@@ -64,6 +64,8 @@ KEYS: dict[str, dict[str, type]] = {
         "cr": int,
         "cfo_hz": float,
         "time_s": float,
+        "sync_word": int,
+        "sequence": int,
     },
 }
 COMMON_KEYS = ("version", "kind", *LINK_FIELDS)

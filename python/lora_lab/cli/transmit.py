@@ -1,0 +1,74 @@
+"""lora-lab transmit: writes LoRa frames to an IQ file or a pipe."""
+
+import argparse
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import checks, values
+from ..errors import ParameterError
+from ..phy import FrameSettings, encode_frame, encode_test_frame
+from ..phy.transmission import Transmission, silence
+from ..recording import write_recording
+from .radio_options import add_radio_arguments, optional_number, payload_from, plural, settings_from, tell
+
+_GAP_SYMBOLS = 4
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", help=".sigmf-meta, .sigmf, .wav, .cf32, .cs16, .cs8 or .cu8; - is standard output"
+    )
+    parser.add_argument("--payload", metavar="HEX", help="0 to 255 bytes; or give --test-len")
+    parser.add_argument("--count", default="1", metavar="FRAMES", help="default 1")
+    parser.add_argument(
+        "--gap",
+        metavar="SECONDS",
+        help=f"silence before, between and after (default: {_GAP_SYMBOLS} symbols)",
+    )
+    parser.add_argument("--amplitude", default="0.7", help="1 is full scale (default 0.7)")
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing file")
+    add_radio_arguments(parser, "default 1M")
+
+
+def run(args: argparse.Namespace) -> None:
+    if (args.payload is None) == (args.test_len is None):
+        raise ParameterError("say what to send: give either --payload HEX, or --test-len for test frames")
+    rate = values.number("--sample-rate", "1M" if args.sample_rate is None else args.sample_rate)
+    settings = FrameSettings(**settings_from(args), sample_rate=rate)
+    repeated = (
+        None if args.payload is None else encode_frame(payload_from("--payload", args.payload), settings)
+    )
+    count = checks.whole("--count", values.integer("--count", args.count), 1, 10**9)
+    amplitude = checks.real("--amplitude", values.number("--amplitude", args.amplitude), 1e-6, 1)
+    gap_s = optional_number("--gap", args.gap)
+
+    def transmission(sequence: int) -> Transmission:
+        symbols = encode_test_frame(sequence, settings) if repeated is None else repeated
+        return Transmission(
+            symbols, settings, amplitude, _GAP_SYMBOLS * settings.symbol_s if gap_s is None else gap_s
+        )
+
+    first = transmission(0)
+
+    def chunks() -> Iterator[NDArray[np.complex64]]:
+        yield from silence(first.gap_samples)
+        for sequence in range(count):
+            yield from transmission(sequence)
+
+    description = (
+        f"{plural(count, 'LoRa frame')} of SF{settings.sf}, {settings.bw:.10g} Hz wide "
+        f"at {settings.offset:+.10g} Hz, with a period of {first.length / rate:.9g} s"
+    )
+    n_samples = first.gap_samples + count * first.length
+    write_recording(
+        args.file,
+        chunks(),
+        n_samples,
+        rate,
+        args.iq_format,
+        overwrite=args.overwrite,
+        description=description,
+    )
+    tell(f"wrote {description}, at {rate:.10g} samples a second")

@@ -1,0 +1,78 @@
+"""How I and Q are stored as bytes, and where in a stream they lie."""
+
+import dataclasses
+from typing import IO
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAX_SAMPLE_RATE = 1e12
+
+
+@dataclasses.dataclass(frozen=True)
+class SampleFormat:
+    """I then Q, each of NumPy type `component`, or "<i3" for 24 bits. Integers are scaled to ±1."""
+
+    component: str
+
+    @property
+    def sample_bytes(self) -> int:
+        return 2 * int(self.component[2:])
+
+    def decode(self, data: bytes) -> NDArray[np.complex64]:
+        """The whole samples in `data`."""
+        count = len(data) // self.sample_bytes * 2
+        if self.component == "<i3":
+            stored = np.zeros(count, "<i4")
+            stored.view(np.uint8).reshape(-1, 4)[:, 1:] = np.frombuffer(data, np.uint8, 3 * count).reshape(
+                -1, 3
+            )
+        else:
+            stored = np.frombuffer(data, self.component, count)
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts = stored.astype(np.float32)
+        if stored.dtype.kind != "f":
+            zero, full_scale = _zero_and_full_scale(stored.dtype)
+            parts -= zero
+            parts /= full_scale
+        return parts.view(np.complex64)
+
+    def encode(self, samples: NDArray[np.complex64]) -> bytes:
+        """Integers are rounded, and clipped at full scale."""
+        stored = np.dtype(self.component)
+        parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+        if stored.kind != "f":
+            zero, full_scale = _zero_and_full_scale(stored)
+            parts = np.rint(parts * full_scale + zero).clip(np.iinfo(stored).min, np.iinfo(stored).max)
+        return parts.astype(stored).tobytes()
+
+
+def _zero_and_full_scale(stored: np.dtype) -> tuple[float, float]:
+    full_scale = 2.0 ** (8 * stored.itemsize - 1)
+    return (full_scale - 0.5 if stored.kind == "u" else 0.0), full_scale
+
+
+RAW_FORMATS = {
+    "cf32": SampleFormat("<f4"),
+    "cs16": SampleFormat("<i2"),
+    "cs8": SampleFormat("|i1"),
+    "cu8": SampleFormat("|u1"),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Dataset:
+    """A stream that stands at its first sample, and what its header or metadata say of it.
+
+    Attributes:
+        length_bytes: Where the samples stop, if something else may follow them.
+        promised_bytes: With fewer, the file is truncated.
+        sha512: Of the samples, in hexadecimal.
+    """
+
+    stream: IO[bytes]
+    sample_format: SampleFormat
+    sample_rate: float | None = None
+    length_bytes: int | None = None
+    promised_bytes: int = 0
+    sha512: str | None = None
