@@ -1,7 +1,6 @@
 """Numbers as people type them: 125k, 2.4M, 1e6, 0x34, 4/5, a Unicode minus, lists and ranges."""
 
 import re
-import unicodedata
 from decimal import Decimal
 
 from . import checks
@@ -18,8 +17,8 @@ _HEX = re.compile(r"0[xX][0-9a-fA-F]{1,16}")
 
 
 def plain(text: str) -> str:
-    """`text` trimmed, with typographic minus signs, spaces and digits made ASCII."""
-    return unicodedata.normalize("NFKC", text).translate(_MINUS_SIGNS).strip()
+    """`text` trimmed, with typographic minus signs and spaces made ASCII."""
+    return " ".join(text.translate(_MINUS_SIGNS).split())
 
 
 def _decimal(name: str, text: str) -> Decimal:

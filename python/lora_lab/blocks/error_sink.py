@@ -93,7 +93,7 @@ class ErrorSink(Block, gr.sync_block):
     def start(self) -> bool:
         with self._lock:
             self._stop_reason = self._limit_reached(self.counts)
-            self._held = self._held if self.nitems_read(0) else 0  # unlock() keeps the buffers
+            self._held = self._held if self.nitems_read(0) else 0  # a fresh stream holds nothing
         return super().start()
 
     def stop(self) -> bool:

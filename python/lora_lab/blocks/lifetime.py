@@ -2,6 +2,7 @@
 
 import sys
 import threading
+from concurrent.futures import Future, wait
 from typing import Any
 
 from gnuradio import gr
@@ -38,23 +39,33 @@ def keep_alive(block: Any) -> None:
 def run_graph(top_block: Any, *start_arguments: int) -> None:
     """Runs the graph to its end, or stops it at the first error of one of our blocks and raises that."""
     earlier = {block: block.error for block in (*_kept_for_ever, *vars(top_block).get(_ATTRIBUTE, ()))}
-    ended = threading.Event()
+    outcome: Future[None] = Future()
+    started = threading.Event()
 
     def new_errors() -> list[BaseException]:
         return [block.error for block, old in earlier.items() if block.error not in (None, old)]
 
-    def wait() -> None:
-        top_block.wait()
-        ended.set()
+    def body() -> None:
+        if outcome.set_running_or_notify_cancel():
+            try:
+                top_block.start(*start_arguments)
+                started.set()
+                outcome.set_result(top_block.wait())
+            except Exception as error:
+                outcome.set_exception(error)
+                started.set()
 
-    top_block.start(*start_arguments)
-    threading.Thread(target=wait, daemon=True).start()
+    # Ctrl-C can strike between any two lines here, and Python deadlocks when it drops a running graph.
+    # So the graph starts on a thread that no signal interrupts, and every way out waits for its end.
     try:
-        while not ended.wait(_POLL_S) and not new_errors():
+        threading.Thread(target=body, daemon=True).start()
+        while not wait([outcome], _POLL_S).done and not new_errors():
             pass
     finally:
-        if not ended.is_set():
+        if not outcome.cancel() and not outcome.done():
+            started.wait()
             top_block.stop()
-            ended.wait()
+            wait([outcome])
+    outcome.result()
     for error in new_errors():
         raise error

@@ -16,7 +16,7 @@ class symbol_source(Block, gr.sync_block):
 
     Args:
         sf: Spreading factor, 7 to 12.
-        count: Symbols in each run of the graph. None is endless.
+        count: Symbols from each start of the graph. None is endless.
         seed: The same seed gives the same symbols. None takes fresh entropy.
     """
 

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--errors",
         default=str(DEFAULT_ERRORS),
         metavar="N",
-        help="a point stops once N frames (of --frame-len symbols) were wrong; 0: never (default %(default)s)",
+        help="a point stops after N wrong frames of --frame-len symbols; 0: never (default %(default)s)",
     )
     counting.add_argument(
         "--max-symbols", default=str(DEFAULT_MAX_SYMBOLS), metavar="N", help="budget of a point (default 1e6)"

@@ -32,6 +32,14 @@ def _table_columns(plan: Plan) -> list[str]:
     return [*columns, "stop_reason"]
 
 
+def _unresolved_note(link: Link, record: Record) -> str:
+    bounds = f"SER {record['ser_high']:.2e}" + f", FER {record['fer_high']:.2e}" * (link.frame_len > 1)
+    return (
+        f"lora-lab: not resolved at {', '.join(describe(link))}: {record['symbol_errors']:,} errors in "
+        f"{record['symbols']:,} symbols, upper bound {bounds}; raise --max-symbols"
+    )
+
+
 class SweepRun:
     """Records go to standard output in the plan's order; the progress bar and notes to standard error."""
 
@@ -115,8 +123,4 @@ class SweepRun:
             with tqdm.external_write_mode():
                 self._writer.write(record)
                 if counts.frame_errors < max(self._plan.errors, 1):
-                    print(
-                        f"lora-lab: not resolved at {', '.join(describe(link))}: {counts.symbol_errors:,} errors in "
-                        f"{counts.symbols:,} symbols, upper bound SER {record['ser_high']:.2e}; raise --max-symbols",
-                        file=sys.stderr,
-                    )
+                    print(_unresolved_note(link, record), file=sys.stderr)

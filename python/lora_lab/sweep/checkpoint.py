@@ -70,8 +70,8 @@ def require_same_plan(path: Path, saved: Plan, wanted: Plan) -> None:
     for old, new in zip(saved.links, wanted.links, strict=False):
         if old != new:
             pairs += [(name, value, getattr(new, name)) for name, value in old.as_dict().items()]
-    for name, old_value, new_value in pairs:
-        if old_value != new_value:
+    for name, before, now in pairs:
+        if before != now:
             raise InputError(
-                f"{path} was made with {name} {old_value}, not {new_value}: use the same flags, or {_START_AGAIN}"
+                f"{path} was made with {name} {before}, not {now}: use its flags, or {_START_AGAIN}"
             )
