@@ -280,7 +280,7 @@ def test_unreferenced_blocks_neither_crash_nor_print_and_memory_is_flat():
 import gc, resource
 from gnuradio import gr, lora_lab
 graph, sink, source = gr.top_block(), lora_lab.ser_sink(), lora_lab.symbol_source(count=30_000)
-graph.connect(source, lora_lab.modulator(), lora_lab.awgn_channel(snr_db=0), lora_lab.demodulator(), (sink, 1))
+graph.connect(source, lora_lab.modulator(), lora_lab.awgn_channel(0), lora_lab.demodulator(), (sink, 1))
 graph.connect(source, sink)
 gc.collect()
 peaks = []

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 
 from ..errors import LoraLabError
@@ -32,7 +32,7 @@ def _needs_more(plan: Plan, index: int, done: Counts, queue: _Queue) -> bool:
 
 def drive(
     plan: Plan, progress: list[Progress], engine: Engine, executor: Executor, slots: int
-) -> Iterator[int]:
+) -> Generator[int, None, None]:
     """Advances `progress` in place, with up to `slots` batches under way. Yields each point that moved."""
     queues = {
         index: _Queue()

@@ -3,6 +3,8 @@
 import secrets
 from collections.abc import Iterable
 
+import numpy as np
+
 from .. import checks, theory
 from ..link import Link
 from ..metrics.counts import Counts
@@ -40,7 +42,7 @@ class Reporter:
         if link not in self._predictions:
             noisy = [point for point in curve if point.snr_db is not None]
             if noisy:
-                rates = theory.predict(link, [point.snr_db for point in noisy], self._method)
+                rates = theory.predict(link, np.array([point.snr_db for point in noisy]), self._method)
                 for point, ser, fer in zip(noisy, rates.ser, rates.fer, strict=True):
                     self._predictions[point] = predicted_record(point, self._method, ser, fer)
             for point in set(curve) - set(noisy):
