@@ -1,8 +1,8 @@
 """From a preamble to a frame's timing and carrier offset, by way of its downchirps.
 
 A carrier offset of ε bins makes an upchirp seem ε chips early and a downchirp ε chips late. The two
-peaks so give the whole bins, up to a quarter of the bandwidth. The turn of phase from one preamble
-chirp to the next gives the fraction.
+peaks so give the whole bins, but for a multiple of half the bandwidth, which a trial settles. The turn
+of phase from one preamble chirp to the next gives the fraction.
 """
 
 from __future__ import annotations
@@ -18,18 +18,19 @@ from numpy.typing import NDArray
 
 from ..chirp import upchirp
 from ..frame_settings import FrameSettings
-from ..waveform import DOWNCHIRPS, phasor
+from ..waveform import DOWNCHIRPS, SYNC_SYMBOLS, phasor
 from .channel_filter import SAMPLES_PER_CHIP
+from .correlator import correlate
 from .detector import RUN, SPREAD, TINY, Candidate
 from .history import History
+from .run_fit import RunFit, fit_runs
 
 # The downchirps are sought 0 to 7 symbols after a candidate. A peak at 7 may be only their edge.
 _SEARCH_SYMBOLS = 8
 _SPAN_SYMBOLS = 10.5
 LOOKAHEAD_SYMBOLS = 10
-_MAX_DRIFT = 100e-6
-_DRIFT_STEP_CHIPS = 0.02
-_OFFSETS = np.linspace(-1.5, 1.5, 25)  # samples from the candidate, at the middle of its run
+_ALIASED_BELOW = 1.5  # samples a chip
+_TRIAL_CHIRPS = np.arange(-7, -3)  # from the first downchirp: in the preamble, give or take half a symbol
 
 
 class Lock(NamedTuple):
@@ -51,17 +52,6 @@ class Lock(NamedTuple):
 
 
 @functools.cache
-def _lines(sf: int) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.complex64]]:
-    """Straight lines through a run's peaks: offsets and slopes in samples, and interpolators [chirp, tap, line]."""
-    steps = int(_MAX_DRIFT * (1 << sf) / _DRIFT_STEP_CHIPS)
-    slopes = np.arange(-steps, steps + 1) * _DRIFT_STEP_CHIPS * SAMPLES_PER_CHIP
-    offset, slope = (grid.ravel() for grid in np.meshgrid(_OFFSETS, slopes))
-    lags = offset + slope * (np.arange(RUN) - (RUN - 1) / 2)[:, None]
-    distance = lags[:, None, :] - np.arange(-SPREAD, SPREAD + 1)[:, None]
-    return offset, slope, (np.sinc(distance) * np.exp(-((distance / 2.5) ** 2))).astype(np.complex64)
-
-
-@functools.cache
 def _downchirp_filter(sf: int) -> NDArray[np.complex64]:
     chirp = upchirp(sf, SAMPLES_PER_CHIP).conj()
     template = np.resize(chirp, int(DOWNCHIRPS * chirp.size))
@@ -70,30 +60,20 @@ def _downchirp_filter(sf: int) -> NDArray[np.complex64]:
 
 def acquire(history: History, candidates: Sequence[Candidate], settings: FrameSettings) -> list[Lock]:
     """A lock for each candidate that downchirps follow."""
-    sf = settings.sf
-    period = SAMPLES_PER_CHIP << sf
-    each = np.arange(len(candidates))
+    fits = fit_runs(np.array([candidate.peaks for candidate in candidates]), settings.sf)
+    half = SAMPLES_PER_CHIP * settings.n_chips // 2
     positions = np.array([candidate.position for candidate in candidates])
+    turns = np.array([fit.turn for fit in fits], dtype=np.float32)
+    lags, strengths = _find_downchirps(history, positions - half, turns, settings.sf, settings.invert_iq)
+    rows = zip(positions.tolist(), fits, (lags - half).tolist(), strengths.tolist(), strict=True)
+    locks = [lock for row in rows if (lock := _lock(settings, *row))]
+    if not locks or _is_aliased(settings):
+        return [_refitted(history, lock, settings) for lock in locks]
+    return _best_halves(history, locks, settings)
 
-    offsets, slopes, interpolators = _lines(sf)
-    on_lines = np.stack([candidate.peaks for candidate in candidates], axis=1) @ interpolators
-    energies = (np.abs(on_lines) ** 2).sum(axis=0)
-    line = energies.argmax(axis=1)
-    peaks = on_lines[:, each, line]
-    fractions = np.angle((peaks[1:] * peaks[:-1].conj()).sum(axis=0)) / (2 * np.pi)
 
-    lags, strengths = _find_downchirps(history, positions - period // 2, fractions, sf, settings.invert_iq)
-    columns = (
-        positions,
-        offsets[line],
-        slopes[line],
-        energies[each, line],
-        fractions,
-        lags - period // 2,
-        strengths,
-    )
-    locks = (_lock(settings, *row) for row in zip(*(column.tolist() for column in columns), strict=True))
-    return [lock for lock in locks if lock is not None]
+def _is_aliased(settings: FrameSettings) -> bool:
+    return settings.sample_rate < _ALIASED_BELOW * settings.bw
 
 
 def _find_downchirps(
@@ -118,36 +98,62 @@ def _find_downchirps(
     return best + vertex, peak**2 / (np.maximum(cells.mean(axis=1), near.mean(axis=1)) + TINY)
 
 
-def _lock(
-    settings: FrameSettings,
-    position: int,
-    offset: float,
-    slope: float,
-    up: float,
-    fraction: float,
-    lag: float,
-    down: float,
-) -> Lock | None:
-    """Judge one candidate. `up` and `down` are the energies of its peaks, in units of the noise."""
+def _lock(settings: FrameSettings, position: int, run: RunFit, lag: float, down: float) -> Lock | None:
+    """Judge one candidate, whose best match with the downchirps lies `lag` on and has the power `down`."""
     period = SAMPLES_PER_CHIP * settings.n_chips
     symbols = round(lag / period)
     noise_peak = math.log(_SEARCH_SYMBOLS * period)
-    if (
-        symbols >= _SEARCH_SYMBOLS - 1
-        or down < max(noise_peak, 0.6 * up / RUN)
-        or up + down < 2 * noise_peak + 32
-    ):
+    is_faint = down < max(noise_peak, 0.6 * run.energy / RUN) or run.energy + down < 2 * noise_peak + 32
+    if is_faint or symbols >= _SEARCH_SYMBOLS - 1:
         return None
     # Both peaks as they would be at the first downchirp.
-    up_lag = offset + slope * (symbols + (RUN - 1) / 2)
-    down_lag = lag - symbols * period + SAMPLES_PER_CHIP * fraction - slope * (DOWNCHIRPS - 1) / 2
+    up_lag = run.lag + run.slope * symbols
+    down_lag = lag - symbols * period + SAMPLES_PER_CHIP * run.turn - run.slope * (DOWNCHIRPS - 1) / 2
     by_peaks = (down_lag - up_lag) / (2 * SAMPLES_PER_CHIP)
-    by_phase = fraction + round(by_peaks - fraction)
+    by_phase = run.turn + round(by_peaks - run.turn)
     # Noise, other users and aliasing all shift the peaks, so only clean ones may overrule the phase.
-    is_clean = up > RUN * settings.n_chips / 2 and settings.sample_rate >= 1.5 * settings.bw
+    is_clean = run.typical > settings.n_chips / 2 and not _is_aliased(settings)
     coherent = not is_clean or abs(by_peaks - by_phase) < 0.12
     cfo_bins = by_phase if coherent else by_peaks
     start = position + symbols * period + up_lag + SAMPLES_PER_CHIP * cfo_bins
-    # A preamble of the opposite IQ makes a faint run of its own, and then passes for strong downchirps.
-    clear = noise_peak + 7 < down < 6 * up / RUN and up > 2 * noise_peak + 30
-    return Lock(start, cfo_bins, slope / SAMPLES_PER_CHIP, coherent, clear)
+    # A frame of the opposite IQ gives faint or uneven runs, and its upchirps pass for strong downchirps.
+    clear = noise_peak + 7 < down < 6 * run.typical and run.typical > noise_peak
+    return Lock(start, cfo_bins, run.slope / SAMPLES_PER_CHIP, coherent, clear)
+
+
+def _correlate_preambles(
+    history: History, locks: Sequence[Lock], chirps: NDArray[np.int64], settings: FrameSettings
+) -> NDArray[np.complex64]:
+    """[lock, chirp, N], with `chirps` counted from the first downchirp."""
+    position, cfo_bins, drift_chips = np.array([lock[:3] for lock in locks]).T[..., None]
+    starts = position + chirps * SAMPLES_PER_CHIP * (settings.n_chips + drift_chips)
+    rows = correlate(history, starts.ravel(), cfo_bins.repeat(chirps.size), settings.sf, settings.invert_iq)
+    return rows.reshape(len(locks), chirps.size, -1)
+
+
+def _best_halves(history: History, locks: list[Lock], settings: FrameSettings) -> list[Lock]:
+    """Each lock, or its twin half the bandwidth and half a symbol away if that catches more of the chirps."""
+    twins = []
+    for lock in locks:
+        shift = math.copysign(settings.n_chips / 2, -lock.cfo_bins)
+        twins.append(
+            lock._replace(position=lock.position - SAMPLES_PER_CHIP * shift, cfo_bins=lock.cfo_bins + shift)
+        )
+    peaks = _correlate_preambles(history, locks + twins, _TRIAL_CHIRPS, settings)[..., 0]
+    # The wrong one gets a quarter of the power. A draw goes to the smaller offset.
+    own, other = (np.abs(peaks) ** 2).sum(axis=1).reshape(2, -1)
+    return [twin if wins else lock for lock, twin, wins in zip(locks, twins, other > 1.5 * own, strict=True)]
+
+
+def _refitted(history: History, lock: Lock, settings: FrameSettings) -> Lock:
+    """The timing, fitted anew with the carrier offset gone: an offset chirp's alias distorts its peak."""
+    chirps = np.arange(-RUN, 0) - SYNC_SYMBOLS
+    steady = lock._replace(drift_chips=0)
+    middle = lock.position + SAMPLES_PER_CHIP * lock.drift_chips * chirps.mean()
+    shifted = [steady._replace(position=middle + shift) for shift in range(SAMPLES_PER_CHIP)]
+    # A peak that is a chip later shows one bin lower.
+    chips, shifts = np.divmod(np.arange(-SPREAD, SPREAD + 1), SAMPLES_PER_CHIP)
+    around_peaks = _correlate_preambles(history, shifted, chirps, settings)[shifts, :, -chips]
+    (run,) = fit_runs(around_peaks.T[None], settings.sf)
+    position = middle + run.lag + run.slope * (SYNC_SYMBOLS + 1)
+    return lock._replace(position=position, drift_chips=run.slope / SAMPLES_PER_CHIP)

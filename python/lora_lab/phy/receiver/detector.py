@@ -84,8 +84,8 @@ class Detector:
 
     def _correlate(self, history: History, count: int) -> NDArray[np.complex64]:
         """The kept correlation and `count` more symbols of it, [symbol, lag]."""
-        # Long FFTs waste less on overlap, but several short ones run side by side in SIMD lanes.
-        hop = 15 if count >= 60 else 7 if count >= 28 else 3 if count > 1 else 1
+        # Long FFTs waste less on overlap, but several short ones run side by side in SIMD lanes and stay in cache.
+        hop = 15 if count >= 60 and self._sf <= 9 else 3 if count > 1 else 1
         blocks = -(-count // hop)
         size = (hop + 1) * self._period
         rows = history.rows(self._next + np.arange(blocks) * hop * self._period, size)

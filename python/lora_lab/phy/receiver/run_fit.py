@@ -1,0 +1,57 @@
+"""Fits a straight line through the correlation peaks of a run of upchirps."""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .channel_filter import SAMPLES_PER_CHIP
+from .detector import RUN, SPREAD
+
+_MAX_DRIFT = 100e-6
+_DRIFT_STEP_CHIPS = 0.02
+_OFFSETS = np.linspace(-1.5, 1.5, 25)  # samples, at the middle of the run
+
+
+class RunFit(NamedTuple):
+    """The best line through one run.
+
+    Attributes:
+        lag: Samples by which the last chirp's peak is late.
+        slope: Samples by which each peak is later than the one before.
+        turn: Cycles by which the phase turns from one peak to the next.
+        energy: The sum of the peaks' powers.
+        typical: The lower median of their powers.
+    """
+
+    lag: float
+    slope: float
+    turn: float
+    energy: float
+    typical: float
+
+
+@functools.cache
+def _lines(sf: int) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.complex64]]:
+    """The lag and slope of every line to try, and the interpolators along them, [chirp, tap, line]."""
+    steps = int(_MAX_DRIFT * (1 << sf) / _DRIFT_STEP_CHIPS)
+    slopes = np.arange(-steps, steps + 1) * _DRIFT_STEP_CHIPS * SAMPLES_PER_CHIP
+    offset, slope = (grid.ravel() for grid in np.meshgrid(_OFFSETS, slopes))
+    lags = offset + slope * (np.arange(RUN) - (RUN - 1) / 2)[:, None]
+    distance = lags[:, None, :] - np.arange(-SPREAD, SPREAD + 1)[:, None]
+    return lags[-1], slope, (np.sinc(distance) * np.exp(-((distance / 2.5) ** 2))).astype(np.complex64)
+
+
+def fit_runs(around_peaks: NDArray[np.complex64], sf: int) -> list[RunFit]:
+    """A fit for each run in the correlations [run, RUN, 2·SPREAD + 1]."""
+    lags, slopes, interpolators = _lines(sf)
+    on_lines = around_peaks.transpose(1, 0, 2) @ interpolators
+    line = (np.abs(on_lines) ** 2).sum(axis=0).argmax(axis=1)
+    peaks = on_lines[:, np.arange(line.size), line]
+    turns = np.angle((peaks[1:] * peaks[:-1].conj()).sum(axis=0)) / (2 * np.pi)
+    powers = np.sort(np.abs(peaks) ** 2, axis=0)
+    columns = lags[line], slopes[line], turns, powers.sum(axis=0), powers[(RUN - 1) // 2]
+    return list(map(RunFit._make, np.column_stack(columns).tolist()))
