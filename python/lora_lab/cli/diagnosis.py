@@ -35,7 +35,8 @@ class Diagnosis:
         if self._room > 0:
             self._kept.append(samples[: self._room])
             self._room -= samples.size
-        self._has_signal = self._has_signal or bool((samples != self._kept[0][0]).any())
+        with np.errstate(invalid="ignore"):
+            self._has_signal = self._has_signal or bool((samples != self._kept[0][0]).any())
 
     @property
     def _has_decoded(self) -> bool:

@@ -156,9 +156,9 @@ def run(args: argparse.Namespace) -> None:
         try:
             for frame in _frames(recording, receiver, diagnosis):
                 record = frame_record(settings.sf, frame)
-                output.frame(record)
                 if counter:
                     counter.add(frame)
+                output.frame(record)
                 if args.publish is not None:
                     publish([record, *(counter.settled_records() if counter else ())])
         except KeyboardInterrupt:

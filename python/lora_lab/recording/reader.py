@@ -83,7 +83,8 @@ class _Rewound(io.RawIOBase):
         return True
 
     def readinto(self, buffer: Any) -> int:
-        return self._head.readinto(buffer) or self._rest.readinto(buffer)  # type: ignore[attr-defined]
+        # One read at a time, so that Ctrl-C is heard while a pipe stalls.
+        return self._head.readinto(buffer) or self._rest.readinto1(buffer)  # type: ignore[attr-defined]
 
 
 @contextlib.contextmanager

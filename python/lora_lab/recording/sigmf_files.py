@@ -50,7 +50,9 @@ def _open_archive(path: Path, closing: contextlib.ExitStack) -> Dataset:
         )
     meta_file = archive.extractfile(members[metas[0]])
     assert meta_file is not None
-    metadata = parse_metadata(meta_file.read(MAX_TEXT_BYTES).decode("utf-8-sig", "replace"))
+    if members[metas[0]].size > MAX_TEXT_BYTES:
+        raise InputError(f"the archive's metadata is too large: the limit is {MAX_TEXT_BYTES // 2**20} MiB")
+    metadata = parse_metadata(meta_file.read().decode("utf-8-sig", "replace"))
     wanted = str(metas[0].parent / (metadata.data_name or metas[0].stem + SIGMF_DATA)).lower()
     for name, member in members.items():
         if str(name).lower() == wanted and (stream := archive.extractfile(member)):

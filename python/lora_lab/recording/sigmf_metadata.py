@@ -48,8 +48,11 @@ def parse_metadata(text: str) -> Metadata:
     try:
         return _metadata(json.loads(text, object_pairs_hook=_tidy_object))
     except json.JSONDecodeError as error:
-        fault = "is truncated" if error.pos >= len(text.rstrip()) else "is no valid JSON"
-        raise InputError(f"the SigMF metadata {fault}: mend line {error.lineno}: {error.msg}") from None
+        fault = "is truncated" if text.count("{") > text.count("}") else "is no valid JSON"
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(
+            f"the SigMF metadata {fault}: mend {place} ({error.msg.removesuffix(' at')})"
+        ) from None
     except InputError:
         raise
     except ParameterError as error:
