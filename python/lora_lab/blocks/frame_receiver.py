@@ -7,16 +7,14 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..link import Link
+from ..metrics.frame_record import FRAME_FIELDS, frame_record
 from ..metrics.pmt_form import dict_to_pmt
-from ..metrics.record import Record, make_record
 from ..phy import FrameSettings, ReceivedFrame, Receiver, ReceiverSummary
 from .base import Block
 from .record_ports import METRICS_PORT, deliver_final, has_subscribers
 
 FRAMES_PORT = "frames"
 _CHUNK_SAMPLES = 1 << 19  # the more frames a call holds, the more of them share each NumPy call
-_METADATA = ("crc_ok", "cr", "cfo_hz", "snr_db", "time_s", "sync_word", "sequence")
 
 
 class frame_receiver(Block, gr.sync_block):
@@ -30,7 +28,6 @@ class frame_receiver(Block, gr.sync_block):
     def __init__(self, **settings: Any) -> None:
         self.settings = FrameSettings(**settings)
         self._receiver = Receiver(self.settings)
-        self._link = Link(sf=self.settings.sf)
         gr.sync_block.__init__(self, "frame_receiver", [np.complex64], None)
         self.add_message_output(FRAMES_PORT)
         self.add_message_output(METRICS_PORT)
@@ -46,23 +43,19 @@ class frame_receiver(Block, gr.sync_block):
         self._send_pdus(frames)
         if frames and has_subscribers(self):
             for frame in frames:
-                self.send(METRICS_PORT, self._record(frame))
+                self.send(METRICS_PORT, frame_record(self.settings.sf, frame))
         return len(input_items[0])
 
     def stop(self) -> bool:
         frames = self._receiver.flush()
         self._send_pdus(frames)
-        deliver_final(self, [self._record(frame) for frame in frames])
+        deliver_final(self, [frame_record(self.settings.sf, frame) for frame in frames])
         return super().stop()
 
     def _send_pdus(self, frames: Sequence[ReceivedFrame]) -> None:
         for frame in frames:
-            metadata = dict_to_pmt({key: getattr(frame, key) for key in _METADATA})
+            metadata = dict_to_pmt({key: getattr(frame, key) for key in FRAME_FIELDS})
             symbols = pmt.init_s16vector(frame.symbols.size, frame.symbols.tolist())
             metadata = pmt.dict_add(metadata, pmt.intern("symbols"), symbols)
             payload = pmt.init_u8vector(len(frame.payload), list(frame.payload))
             self.message_port_pub(pmt.intern(FRAMES_PORT), pmt.cons(metadata, payload))
-
-    def _record(self, frame: ReceivedFrame) -> Record:
-        fields = {key: getattr(frame, key) for key in _METADATA}
-        return make_record("frame", self._link, payload=frame.payload.hex(), **fields)

@@ -38,8 +38,9 @@ class Lock(NamedTuple):
 
     Attributes:
         position: The sample, with its fraction, at which the first downchirp starts.
-        cfo_bins: Carrier offset in units of bw/N.
+        cfo_bins: The carrier offset there, in units of bw/N.
         drift_chips: Chips by which each symbol is longer than it should be.
+        ramp_bins: How much the carrier offset grows with each symbol.
         coherent: The carrier's phase runs on from chirp to chirp. Some software starts each anew.
         clear: The downchirps stand so far above the noise that this is surely a frame.
     """
@@ -47,6 +48,7 @@ class Lock(NamedTuple):
     position: float
     cfo_bins: float
     drift_chips: float
+    ramp_bins: float
     coherent: bool
     clear: bool
 
@@ -60,11 +62,10 @@ def _downchirp_filter(sf: int) -> NDArray[np.complex64]:
 
 def acquire(history: History, candidates: Sequence[Candidate], settings: FrameSettings) -> list[Lock]:
     """A lock for each candidate that downchirps follow."""
-    fits = fit_runs(np.array([candidate.peaks for candidate in candidates]), settings.sf)
+    fits = fit_runs(np.array([candidate.peaks for candidate in candidates]), settings)
     half = SAMPLES_PER_CHIP * settings.n_chips // 2
     positions = np.array([candidate.position for candidate in candidates])
-    turns = np.array([fit.turn for fit in fits], dtype=np.float32)
-    lags, strengths = _find_downchirps(history, positions - half, turns, settings.sf, settings.invert_iq)
+    lags, strengths = _find_downchirps(history, positions - half, fits, settings)
     rows = zip(positions.tolist(), fits, (lags - half).tolist(), strengths.tolist(), strict=True)
     locks = [lock for row in rows if (lock := _lock(settings, *row))]
     if not locks or _is_aliased(settings):
@@ -77,15 +78,18 @@ def _is_aliased(settings: FrameSettings) -> bool:
 
 
 def _find_downchirps(
-    history: History, starts: NDArray[np.int64], fractions: NDArray[np.float32], sf: int, inverted: bool
+    history: History, starts: NDArray[np.int64], fits: Sequence[RunFit], settings: FrameSettings
 ) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
     """The samples from each start to the best match, and its power over the mean."""
-    period = SAMPLES_PER_CHIP << sf
-    response = _downchirp_filter(sf)
+    period = SAMPLES_PER_CHIP * settings.n_chips
+    response = _downchirp_filter(settings.sf)
     rows = history.rows(starts, response.size)
-    if inverted:
+    if settings.invert_iq:
         np.conjugate(rows, out=rows)
-    rows *= phasor(np.outer(-fractions, np.arange(response.size, dtype=np.float32) / period))
+    # Symbols from the middle of the run. The rows start half a symbol before its last chirp.
+    t = np.arange(response.size, dtype=np.float32) / period + (RUN - 3) / 2
+    turns, ramps = np.array([(fit.turn, fit.ramp) for fit in fits], dtype=np.float32).T[..., None]
+    rows *= phasor((ramps * (t / 2) + turns) * -t)
     spectra = scipy.fft.fft(rows, overwrite_x=True)
     spectra *= response
     amplitude = np.abs(scipy.fft.ifft(spectra, overwrite_x=True))
@@ -108,9 +112,11 @@ def _lock(settings: FrameSettings, position: int, run: RunFit, lag: float, down:
         return None
     # Both peaks as they would be at the first downchirp.
     up_lag = run.lag + run.slope * symbols
-    down_lag = lag - symbols * period + SAMPLES_PER_CHIP * run.turn - run.slope * (DOWNCHIRPS - 1) / 2
+    fraction = run.turn + run.ramp * (symbols + (RUN - 1) / 2)
+    drift_chips = run.slope / SAMPLES_PER_CHIP + run.ramp
+    down_lag = lag - symbols * period + SAMPLES_PER_CHIP * (fraction - drift_chips * (DOWNCHIRPS - 1) / 2)
     by_peaks = (down_lag - up_lag) / (2 * SAMPLES_PER_CHIP)
-    by_phase = run.turn + round(by_peaks - run.turn)
+    by_phase = fraction + round(by_peaks - fraction)
     # Noise, other users and aliasing all shift the peaks, so only clean ones may overrule the phase.
     is_clean = run.typical > settings.n_chips / 2 and not _is_aliased(settings)
     coherent = not is_clean or abs(by_peaks - by_phase) < 0.12
@@ -118,16 +124,17 @@ def _lock(settings: FrameSettings, position: int, run: RunFit, lag: float, down:
     start = position + symbols * period + up_lag + SAMPLES_PER_CHIP * cfo_bins
     # A frame of the opposite IQ gives faint or uneven runs, and its upchirps pass for strong downchirps.
     clear = noise_peak + 7 < down < 6 * run.typical and run.typical > noise_peak
-    return Lock(start, cfo_bins, run.slope / SAMPLES_PER_CHIP, coherent, clear)
+    return Lock(start, cfo_bins, drift_chips, run.ramp, coherent, clear)
 
 
 def _correlate_preambles(
     history: History, locks: Sequence[Lock], chirps: NDArray[np.int64], settings: FrameSettings
 ) -> NDArray[np.complex64]:
     """[lock, chirp, N], with `chirps` counted from the first downchirp."""
-    position, cfo_bins, drift_chips = np.array([lock[:3] for lock in locks]).T[..., None]
+    position, cfo_bins, drift_chips, ramp_bins = np.array([lock[:4] for lock in locks]).T[..., None]
     starts = position + chirps * SAMPLES_PER_CHIP * (settings.n_chips + drift_chips)
-    rows = correlate(history, starts.ravel(), cfo_bins.repeat(chirps.size), settings.sf, settings.invert_iq)
+    cfo_bins = cfo_bins + chirps * ramp_bins
+    rows = correlate(history, starts.ravel(), cfo_bins.ravel(), settings.sf, settings.invert_iq)
     return rows.reshape(len(locks), chirps.size, -1)
 
 
@@ -153,7 +160,8 @@ def _refitted(history: History, lock: Lock, settings: FrameSettings) -> Lock:
     shifted = [steady._replace(position=middle + shift) for shift in range(SAMPLES_PER_CHIP)]
     # A peak that is a chip later shows one bin lower.
     chips, shifts = np.divmod(np.arange(-SPREAD, SPREAD + 1), SAMPLES_PER_CHIP)
-    around_peaks = _correlate_preambles(history, shifted, chirps, settings)[shifts, :, -chips]
-    (run,) = fit_runs(around_peaks.T[None], settings.sf)
+    correlation = _correlate_preambles(history, shifted, chirps, settings)
+    correlation /= np.sqrt(np.mean(np.abs(correlation) ** 2) + TINY)
+    (run,) = fit_runs(correlation[shifts, :, -chips].T[None], settings)
     position = middle + run.lag + run.slope * (SYNC_SYMBOLS + 1)
     return lock._replace(position=position, drift_chips=run.slope / SAMPLES_PER_CHIP)

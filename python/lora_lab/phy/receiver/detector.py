@@ -38,6 +38,14 @@ class Candidate(NamedTuple):
     peaks: NDArray[np.complex64]
 
 
+def overrun(sf: int) -> int:
+    """The most symbols that one FFT yields, and so the most that the detector reads past its end.
+
+    Long FFTs waste less on overlap, but short ones stay in the cache and run side by side in SIMD lanes.
+    """
+    return 15 if sf <= 9 else 3
+
+
 @functools.lru_cache(maxsize=32)
 def _matched_filter(sf: int, size: int, inverted: bool) -> NDArray[np.complex64]:
     chirp = upchirp(sf, SAMPLES_PER_CHIP)
@@ -84,8 +92,7 @@ class Detector:
 
     def _correlate(self, history: History, count: int) -> NDArray[np.complex64]:
         """The kept correlation and `count` more symbols of it, [symbol, lag]."""
-        # Long FFTs waste less on overlap, but several short ones run side by side in SIMD lanes and stay in cache.
-        hop = 15 if count >= 60 and self._sf <= 9 else 3 if count > 1 else 1
+        hop = overrun(self._sf) if count >= 60 else min(count, 3)
         blocks = -(-count // hop)
         size = (hop + 1) * self._period
         rows = history.rows(self._next + np.arange(blocks) * hop * self._period, size)

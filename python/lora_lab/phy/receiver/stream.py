@@ -12,6 +12,7 @@ from .. import codec
 from ..frame_settings import FrameSettings
 from .acquisition import LOOKAHEAD_SYMBOLS
 from .channel_filter import REACH, SAMPLES_PER_CHIP, ChannelFilter
+from .detector import overrun
 from .history import History
 from .reception import Reception
 from .results import ReceivedFrame, ReceiverSummary
@@ -21,14 +22,15 @@ from .tracking import advance, max_step
 _MAX_AMPLITUDE = 1e15  # beyond this, sums of squares overflow
 _FILTER_SAMPLES = 1 << 17  # at a time, to stay in the cache
 _BATCH_SAMPLES = 1 << 18  # of the filtered stream, between two rounds of decoding
-_SPARE_SYMBOLS = 32
+_LOOK_BACK_SYMBOLS = 24  # from the stream's end to the preamble of a frame that is not yet locked
+_FLUSH_SYMBOLS = LOOKAHEAD_SYMBOLS + 2
 
 
 class Receiver:
     """Finds and decodes the frames of one LoRa channel in a stream, in flat memory.
 
-    Frames may overlap: each preamble is followed on its own. The carrier may be off by up to a quarter
-    of the bandwidth.
+    Frames may overlap: each preamble is followed on its own. The carrier may be off by up to 40 % of
+    the bandwidth, or 24 % below 1.5 samples a chip.
 
     Attributes:
         summary: What has been seen so far, decoded or not.
@@ -45,8 +47,8 @@ class Receiver:
     def _begin_stream(self) -> None:
         settings = self.settings
         self._filter = ChannelFilter(settings)
-        depth = (max_step(settings.sf) + _SPARE_SYMBOLS) * self._period
-        self._history = History(depth, _SPARE_SYMBOLS * self._period)
+        depth = (max_step(settings.sf) + _LOOK_BACK_SYMBOLS) * self._period
+        self._history = History(depth, (_FLUSH_SYMBOLS + overrun(settings.sf)) * self._period)
         self._search = Search(settings)
         self._other_iq = Search(settings.replace(invert_iq=not settings.invert_iq))
         self._receptions: list[Reception] = []
@@ -73,7 +75,7 @@ class Receiver:
         Later samples begin a new stream, at time 0. The summary runs on.
         """
         end = self._history.end
-        frames = self._decode(end + (LOOKAHEAD_SYMBOLS + 2) * self._period, end + self._period / 2)
+        frames = self._decode(end + _FLUSH_SYMBOLS * self._period, end + self._period / 2)
         for reception in self._receptions:
             reception.cut_off()
         self._begin_stream()
@@ -83,7 +85,7 @@ class Receiver:
         with np.errstate(over="ignore", invalid="ignore"):
             samples = np.ascontiguousarray(values, dtype=np.complex64)
             parts = samples.view(np.float32)
-            if -_MAX_AMPLITUDE <= parts.min() and parts.max() <= _MAX_AMPLITUDE:
+            if parts.min() >= -_MAX_AMPLITUDE and parts.max() <= _MAX_AMPLITUDE:
                 return samples
             good = (np.abs(parts) <= _MAX_AMPLITUDE).reshape(-1, 2).all(axis=1)
         self.summary.bad_samples += int(samples.size - good.sum())

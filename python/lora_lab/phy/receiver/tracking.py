@@ -26,16 +26,12 @@ from .channel_filter import SAMPLES_PER_CHIP
 from .correlator import correlate, floor
 from .detector import RUN, TINY
 from .history import History
+from .oscillator import rate_sigmas, wander
 
 LEAD_IN = RUN + SYNC_SYMBOLS  # the first step: the preamble's last chirps and the sync word
 _MIN_STEP = 4
 _NEIGHBOURS = np.array([-3, -2, -1, 1, 2, 3])
-_CLOCK_SIGMA = 40e-6
-_CARRIER_RAMP_HZ_S = 50.0  # a crystal that its own amplifier warms
-_CARRIER_WALK_HZ = 1.0  # in a second
-_RAMP_WALK_HZ_S = 10.0  # in a second
-_TIMING_WALK_CHIPS = 1e-3  # in a symbol
-_SLOWEST_SYMBOL_S = 0.033  # slower links need better crystals, or nothing could follow them
+_LOCK_SIGMAS = (0.3, 0.15)  # of τ and ε
 _STEP_SIGMA_CHIPS = 0.11
 _RETRY_CHIPS = 0.12
 _MAX_TRIES = 3
@@ -45,15 +41,6 @@ _MAX_PEAK_SNR = 300.0  # beyond this, a transmitter's flaws outweigh the noise
 def max_step(sf: int) -> int:
     """The most symbols in one step."""
     return min(64, 1 << (16 - sf))
-
-
-@functools.lru_cache(maxsize=16)
-def _variances(n_chips: int, symbol_s: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The state's covariance at the start, and its growth in a symbol."""
-    t = min(symbol_s, _SLOWEST_SYMBOL_S)
-    start = [0.3, 0.15, _CLOCK_SIGMA * n_chips, _CARRIER_RAMP_HZ_S * t**2]
-    growth = [_TIMING_WALK_CHIPS, _CARRIER_WALK_HZ * t**1.5, 1e-8 * n_chips, _RAMP_WALK_HZ_S * t**2.5]
-    return np.diag(np.square(start)), np.diag(np.square(growth))
 
 
 class Track:
@@ -71,9 +58,11 @@ class Track:
         self._period = SAMPLES_PER_CHIP * settings.n_chips
         self._max_step = max_step(settings.sf)
         self.origin = lock.position - LEAD_IN * self._period
-        self.state = np.array([-LEAD_IN * lock.drift_chips, lock.cfo_bins, lock.drift_chips, 0])
-        self.prior = self.state
-        self.covariance = _variances(settings.n_chips, settings.symbol_s)[0]
+        rates = np.array([lock.drift_chips, lock.ramp_bins])
+        self.state = np.concatenate(((0, lock.cfo_bins) - LEAD_IN * rates, rates))
+        # The lock's rates came from the chirps that the first step reads again, and must not count twice.
+        self.prior = np.concatenate((self.state[:2] + (RUN - 1) / 2 * rates, (0, 0)))
+        self.covariance = np.diag(np.square((*_LOCK_SIGMAS, *rate_sigmas(settings))))
         self.done = 0
         self.tries = 0
 
@@ -205,7 +194,7 @@ def _update(
     elapsed = sizes + DOWNCHIRPS * is_new
     motion = np.eye(4) + elapsed[:, None, None] * np.eye(4, k=2)
     moved = (motion @ states[..., None])[..., 0]
-    growth = _variances(settings.n_chips, settings.symbol_s)[1]
+    growth = wander(settings)
     covariances = motion @ (covariances + elapsed[:, None, None] * growth) @ motion.transpose(0, 2, 1)
     mean_cfo = states[:, 1] + states[:, 3] * (sizes - 1) / 2
 

@@ -1,0 +1,36 @@
+"""How far clocks and carriers are expected to stray. Strong frames can prove these figures wrong."""
+
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..frame_settings import FrameSettings
+
+_CLOCK_ERROR = 30e-6
+_CARRIER_RAMP_HZ_S = 50.0  # a crystal that its own amplifier warms
+_CARRIER_WALK_HZ = 1.0  # in a second
+_RAMP_WALK_HZ_S = 10.0  # in a second
+_TIMING_WALK_CHIPS = 1e-3  # in a symbol
+_CLOCK_WALK = 1e-8  # in a symbol
+_SLOWEST_SYMBOL_S = 0.033  # slower links need better crystals, or nothing could follow them
+
+
+def rate_sigmas(settings: FrameSettings) -> tuple[float, float]:
+    """The deviations of the timing's drift in chips a symbol, and the carrier's ramp in bins a symbol."""
+    return _CLOCK_ERROR * settings.n_chips, _CARRIER_RAMP_HZ_S * min(
+        settings.symbol_s, _SLOWEST_SYMBOL_S
+    ) ** 2
+
+
+@functools.lru_cache(maxsize=16)
+def wander(settings: FrameSettings) -> NDArray[np.float64]:
+    """The covariance that a symbol adds to timing, carrier, drift and ramp."""
+    t = min(settings.symbol_s, _SLOWEST_SYMBOL_S)
+    sigmas = (
+        _TIMING_WALK_CHIPS,
+        _CARRIER_WALK_HZ * t**1.5,
+        _CLOCK_WALK * settings.n_chips,
+        _RAMP_WALK_HZ_S * t**2.5,
+    )
+    return np.diag(np.square(sigmas))
