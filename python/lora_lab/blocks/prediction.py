@@ -18,8 +18,10 @@ from .record_ports import METRICS_PORT, RecordListener
 MAX_POINTS = 1000
 
 _SYSTEM_PORT = pmt.intern("system")
+_METRICS = pmt.intern(METRICS_PORT)
 _DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 _REPEAT_S = 0.1  # the stock Vector Sink drops what comes between two redraws, so the curve is repeated
+_COPIES = 2  # that sink draws the second vector that it is handed, even if it is handed only one
 _LOWEST_LOGGED = 1e-30
 
 
@@ -27,7 +29,7 @@ class prediction(RecordListener, gr.sync_block):
     """The predicted error rates over a list of SNRs, recomputed in the background when the link changes.
 
     Each finished curve goes out once on `metrics`, a record for each SNR. The optional stream output
-    repeats it about ten times a second, as one float vector. Measured records on the `metrics` input
+    repeats it as a float vector, about twenty a second. Measured records on the `metrics` input
     set the link. The block ends when what feeds it has ended and its last curve is out; with nothing
     feeding it, it runs until the graph is stopped, unless `once` is set.
 
@@ -76,6 +78,7 @@ class prediction(RecordListener, gr.sync_block):
         self._worker: threading.Thread | None = None
         output = gr.gateway.py_io_signature(0, 1, [(np.float32, (len(self.snr_db),))])
         gr.sync_block.__init__(self, "prediction", None, output)
+        self.set_output_multiple(_COPIES)
         self.add_message_output(METRICS_PORT)
         self.listen()
         self.set_msg_handler(_SYSTEM_PORT, self._on_system)
@@ -111,7 +114,10 @@ class prediction(RecordListener, gr.sync_block):
         self._changed.notify_all()
 
     def _on_system(self, message: Any) -> None:
-        # GNU Radio would end the block as soon as its feed ends. The worker repeats the news when it is idle.
+        # Ports are served in no set order, so the news of the feed's end can overtake its last records.
+        while self.nmsgs(_METRICS):
+            self._handle_metrics(self.delete_head_nowait(_METRICS))
+        # That news would end the block at once. The worker repeats it when the last curve is out.
         with self._changed:
             if pmt.equal(message, _DONE) and self._shown != self._wanted and self._worker:
                 self._ending = True
@@ -178,14 +184,12 @@ class prediction(RecordListener, gr.sync_block):
             self._changed.wait_for(lambda: self._fresh, _REPEAT_S)
             if self._vector is None:
                 return 0
-            output_items[0][0], self._fresh = self._vector, False
-            return 1
+            output_items[0][:_COPIES], self._fresh = self._vector, False
+            return _COPIES
 
 
 def _checked_snrs(snr_db: Any) -> tuple[float, ...]:
-    if (
-        not isinstance(snr_db, Sequence | np.ndarray)
-        or not 0 < np.size(snr_db[: MAX_POINTS + 1]) <= MAX_POINTS
-    ):
+    listed = snr_db.ndim == 1 if isinstance(snr_db, np.ndarray) else isinstance(snr_db, Sequence)
+    if not (listed and 0 < len(snr_db) <= MAX_POINTS):
         raise checks.refuse("snr_db", snr_db, f"a list of 1 to {MAX_POINTS} SNRs in dB")
     return tuple(checks.decibels("snr_db", value) for value in snr_db)

@@ -32,7 +32,7 @@ class Effort:
     workers: int = 1
 
 
-QUICK = Effort(step_db=1, sirs_db=(0.5, 1, 1.5, 2, 3, 4, 5, 6, 8, 10), errors=100, max_samples=2**25)
+QUICK = Effort(step_db=1, sirs_db=(0.5, 1, 1.5, 2, 2.5, 3, 4, 6, 8, 10), errors=100, max_samples=2**25)
 FULL = Effort(step_db=0.5, sirs_db=tuple(np.arange(2, 41) / 4), errors=200, max_samples=2**30)
 
 

@@ -21,7 +21,7 @@ def _column(series: Series, key: str) -> np.ndarray:
 
 def _style(source: str, variant_index: int, dash_index: int) -> dict[str, Any]:
     if source == "simulated":
-        hollow = {"markerfacecolor": "white"} if variant_index else {}
+        hollow = {"markerfacecolor": "none", "markersize": 6} if variant_index else {}
         return {"linestyle": "none", "marker": _MARKERS[variant_index], "markersize": 4, **hollow}
     return {"linestyle": _DASHES[dash_index], "linewidth": 1.6 if source == "exact" else 1.0}
 

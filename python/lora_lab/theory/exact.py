@@ -94,7 +94,7 @@ class ExactRates:
         return frames.hazard(self._clean + window.added)
 
     def _pair_hazard(self, first: _Window, second: _Window) -> Floats:
-        """The hazard of two windows in a row. The s2 of the first is the s1 of the second, which ties them."""
+        """The hazard of two windows in a row, which are tied: the first's s2 is the second's s1."""
         one, other = (frames.rate(self._hazard(window)) for window in (first, second))
         both = one * other + (first.by_s2 * second.by_s1).mean(axis=-1)
         return frames.hazard(one + other - np.clip(both, 0, np.minimum(one, other)))

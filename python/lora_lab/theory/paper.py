@@ -18,7 +18,7 @@ Floats = NDArray[np.float64]
 DEFAULT_EPSILON = 0.2
 _MAX_OFFSETS = 1 << 16
 _STEPS = 128  # values of s1 - s2 summed for each τ: all of them at SF7
-_THINNING_ERROR = 2e-3  # allowed for summing fewer than all
+_THINNING_ERROR = 5e-4  # allowed for summing fewer than all
 
 
 def checked_epsilon(link: Link, epsilon: float | None) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,9 @@ from . import frames
 from .exact import ExactRates
 from .noise import FORMULAS, noise_ser, peak_height
 from .paper import PaperRates, checked_epsilon
+
+# Levels in dB: one, or an array of them. None is no noise, or no interferer.
+Levels: TypeAlias = "ArrayLike | Sequence[float | None] | None"
 
 METHODS = ("exact", "paper")
 MAX_POINTS = 100_000
@@ -72,7 +75,7 @@ def evaluator(link: Link, method: str, epsilon: float | None) -> Callable[[Link]
 
 
 def over_levels(
-    link: Link, name: str, levels_db: ArrayLike | None, width: int, compute: Callable[[Link], ArrayLike]
+    link: Link, name: str, levels_db: Levels, width: int, compute: Callable[[Link], ArrayLike]
 ) -> list[Any]:
     """The `width` results of `compute` with field `name` at each level: floats, or arrays of that shape."""
     count = len(levels_db) if isinstance(levels_db, Sequence) else np.size(levels_db)  # type: ignore[arg-type]
@@ -86,7 +89,7 @@ def over_levels(
 
 
 def predict(
-    link: Link, snr_db: ArrayLike | None = None, method: str = "exact", epsilon: float | None = None
+    link: Link, snr_db: Levels = None, method: str = "exact", epsilon: float | None = None
 ) -> Prediction:
     """The SER and FER of `link`, at its own SNR or at `snr_db`, which may be an array.
 
@@ -105,7 +108,7 @@ def predict(
 
 def ser(
     sf: int,
-    snr_db: ArrayLike | None,
+    snr_db: Levels,
     sir_db: float | None = None,
     model: str = "fractional",
     method: str = "exact",
@@ -131,7 +134,7 @@ def ser(
 
 def fer(
     sf: int,
-    snr_db: ArrayLike | None,
+    snr_db: Levels,
     sir_db: float | None = None,
     model: str = "fractional",
     method: str = "exact",
@@ -152,7 +155,7 @@ def fer(
     return over_levels(link, "snr_db", snr_db, 2, lambda point: rates(point).fer())[0]
 
 
-def ser_awgn(sf: int, snr_db: ArrayLike | None, formula: str = "exact") -> Any:
+def ser_awgn(sf: int, snr_db: Levels, formula: str = "exact") -> Any:
     """The symbol error rate in noise alone.
 
     `formula` is "exact", or one of the two approximations that the paper takes from Elshabrawy and Robert:

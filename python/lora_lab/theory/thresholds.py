@@ -8,12 +8,10 @@ import logging
 import math
 from typing import Any
 
-from numpy.typing import ArrayLike
-
 from .. import checks
 from ..errors import ParameterError
 from ..link import Link
-from .rates import evaluator, over_levels
+from .rates import Levels, evaluator, over_levels
 
 _LOWEST_TARGET = 1e-30
 _TOLERANCE_DB = 0.002
@@ -74,7 +72,7 @@ def threshold(
 
 
 def _required(
-    link: Link, name: str, levels_db: ArrayLike | None, target: Target, method: str, epsilon: float | None
+    link: Link, name: str, levels_db: Levels, target: Target, method: str, epsilon: float | None
 ) -> Any:
     given = "sir_db" if name == "snr_db" else "snr_db"
 
@@ -92,7 +90,7 @@ def _required(
 
 def required_snr(
     sf: int,
-    sir_db: ArrayLike | None = None,
+    sir_db: Levels = None,
     model: str = "fractional",
     method: str = "exact",
     *,
@@ -103,9 +101,9 @@ def required_snr(
 ) -> Any:
     """The SNR in dB that meets a target `ser` or `fer`: a float, or an array shaped like `sir_db`.
 
-    `link` takes frame_len, overlap, tau, phase and oversampling. Where the error floor lies above the target
-    the result is inf, and a warning that says "unreachable" and gives the floor is logged; `ser(sf, None, ...)`
-    also gives it. Where every SNR meets the target the result is -inf.
+    `link` takes frame_len, overlap, tau, phase and oversampling. Where the error floor lies above the
+    target the result is inf, and a logged warning says "unreachable" and gives the floor, which is also
+    the rate at an SNR of None. Where every SNR meets the target the result is -inf.
 
     >>> round(required_snr(7, ser=1.611e-3), 1)
     -8.0
@@ -116,7 +114,7 @@ def required_snr(
 
 def required_sir(
     sf: int,
-    snr_db: ArrayLike | None = None,
+    snr_db: Levels = None,
     model: str = "fractional",
     method: str = "exact",
     *,
