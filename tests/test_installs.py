@@ -51,7 +51,7 @@ def check_demo_and_grcc(call, tmp_path, lora_lab, python, **variables):
         assert_counts_agree(record["symbol_errors"], record["symbols"], record["ser_predicted"])
     call("grcc", "-o", tmp_path, EXAMPLES / "headless_publisher.grc", **variables)
     assert "lora_lab.demodulator(" in (tmp_path / "headless_publisher.py").read_text()
-    imports = f"import runpy; print(runpy.run_path({str(tmp_path / 'headless_publisher.py')!r})['lora_lab'].__file__)"
+    imports = "import runpy; print(runpy.run_path('../headless_publisher.py')['lora_lab'].__file__)"
     assert call(python, "-c", imports, **variables).stdout.startswith(str(tmp_path))
 
 

@@ -91,6 +91,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, form):
         (CSV.replace("\n1,", "\n2,"), "version is 2"),
         (CSV.replace("-7.5", "7-May"), "snr_db is '7-May'"),
         ('{"version": 1, "kind": "predicted", "ser": NaN}', "ser is nan"),
+        (CSV.replace("errors,0.01", "\ufffd,0.01"), "code page"),
         ("PK\x03\x04\x00\x00", "binary"),
     ],
 )
@@ -150,6 +151,11 @@ def test_the_plot_holds_points_bounds_and_the_prediction():
     assert lines["o"] == [[-7.5, 101 / 2048], [-2, 1 / 2048]]
     assert lines["v"] == [[0, RECORDS[2]["ser_high"]]]
     assert lines["None"] == [[-7.5, 0.01], [-2, 0.01], [0, 0.01]]
+
+
+def test_a_record_that_cannot_be_drawn_is_warned_of(caplog):
+    plot_records({"": [*RECORDS, RECORDS[0] | {"snr_db": None}]})
+    assert "1 records lack snr_db" in caplog.text
 
 
 def test_plot_overlays_files_and_keeps_names_and_titles_as_text(lora_lab_cli, tmp_path):

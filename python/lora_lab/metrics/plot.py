@@ -1,6 +1,7 @@
 """Semilog plots of records, as image files."""
 
 import itertools
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -97,6 +98,10 @@ def plot_records(
     named = [(name, curve) for name, group in sources.items() for curve in curves_of(group, rate, axis)]
     if not named:
         raise InputError(f"no record has both {axis} and {rate}: plot the results of simulate or predict")
+    if left_out := sum(record.get(axis) is None or record.get(rate) is None for record in records):
+        logging.getLogger("lora_lab").warning(
+            "%d records lack %s or %s, and are not drawn", left_out, axis, rate
+        )
     if len(named) > MAX_CURVES:
         raise InputError(f"the records hold {len(named):,} curves: plot fewer, the limit is {MAX_CURVES}")
 

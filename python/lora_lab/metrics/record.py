@@ -148,7 +148,7 @@ def checked_record(candidate: object) -> Record:
         if isinstance(version, bool) or version != RECORD_VERSION:
             raise checks.refuse("version", version, f"version {RECORD_VERSION}, or a later gr-lora_lab")
         types = KEYS[checks.choice("kind", record.get("kind"), tuple(KEYS))]
-        link = Link.from_record(record).as_dict()
+        link = Link.from_record(record).as_dict() | {"version": RECORD_VERSION}
         for key, value in record.items():
             if value is None:
                 continue

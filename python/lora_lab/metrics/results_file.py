@@ -49,6 +49,8 @@ def _number(key: str, text: str, kind: type) -> float | int:
 
 def _value(key: str, cell: str) -> Any:
     text, kind = values.plain(cell), _TYPES[key]
+    if "\ufffd" in text:
+        raise InputError(f"{key} holds text in a legacy code page: save the file as UTF-8")
     if text.startswith("'") and text[1:].startswith(TEXT_GUARDED):
         text = text[1:]
     if text.lower() in _NULLS:
