@@ -22,6 +22,7 @@ inputs:
 asserts:
 - ${ endpoint.startswith('ipc://') or endpoint.endswith(':*') or int(endpoint.split(':')[-1]) in range(65536) }
 - ${ endpoint.startswith(('tcp://', 'ipc://')) or '/' not in endpoint }
+- ${ bind == 'True' or endpoint.startswith('ipc://') or '*' not in endpoint }
 
 templates:
     imports: from gnuradio import lora_lab

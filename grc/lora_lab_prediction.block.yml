@@ -104,13 +104,16 @@ outputs:
 
 asserts:
 - ${ 7 <= sf <= 12 }
-- ${ 1 <= len(snr_db) <= 1000 }
+- ${ 1 <= len(snr_db) <= 1000 and all(-200 <= point <= 200 for point in snr_db) }
 - ${ sir_db is None or -200 <= sir_db <= 200 }
 - ${ 1 <= frame_len <= 10000 }
 - ${ overlap in ('full', 'random') or overlap in range(frame_len + 1) }
 - ${ tau is None or 0 <= tau < 2**sf }
+- ${ tau is None or model != 'aligned' or tau % 1 == 0 }
+- ${ phase is None or -1e6 <= phase <= 1e6 }
 - ${ 1 <= oversampling <= 16 }
-- ${ method == 'exact' or sir_db is None or (model != 'continuous' and tau is None and phase is None) }
+- ${ method == 'exact' or sir_db is None or (tau is None and phase is None) }
+- ${ method == 'exact' or sir_db is None or model == 'aligned' or (model == 'fractional' and oversampling == 1) }
 
 templates:
     imports: from gnuradio import lora_lab

@@ -55,7 +55,7 @@ asserts:
 - ${ 0 <= max_errors < 2**63 and max_errors % 1 == 0 }
 - ${ 0 <= max_trials < 2**63 and max_trials % 1 == 0 }
 - ${ 0.01 <= report_interval_s <= 10 }
-- ${ labels is None or labels.keys() <= {'sf', 'snr_db', 'sir_db', 'model', 'overlap', 'oversampling', 'tau', 'phase'} }
+- ${ labels.keys() <= {'sf', 'snr_db', 'sir_db', 'model', 'overlap', 'oversampling', 'tau', 'phase'} }
 
 templates:
     imports: from gnuradio import lora_lab
@@ -65,7 +65,7 @@ templates:
             max_errors=${max_errors},
             max_trials=${max_trials},
             report_interval_s=${report_interval_s},
-            **${labels or '{}'},
+            **${labels},
         )
 
 documentation: |-

@@ -14,7 +14,7 @@ from ..metrics.curves import RATE_LABELS
 from ..metrics.formats import RecordWriter, columns_of
 from ..metrics.record import Record
 from ..text_files import write_text
-from .record_ports import RecordListener
+from .collector import Collector
 
 if TYPE_CHECKING:
     from .curve_widget import CurveWidget
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 MAX_LINKS = 8
 
 
-class curve_plot(RecordListener, gr.basic_block):
+class curve_plot(Collector, gr.basic_block):
     """A live semilog plot of the measured and predicted records on `metrics`. Add `qwidget()` to a layout.
 
     Args:
@@ -55,6 +55,7 @@ class curve_plot(RecordListener, gr.basic_block):
 
     def records(self) -> list[Record]:
         """The latest record of each point, drawn or not."""
+        self.take_late()
         return self._board.records()
 
     def qwidget(self) -> "CurveWidget":

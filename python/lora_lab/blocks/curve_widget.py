@@ -103,7 +103,7 @@ class CurveWidget(QtWidgets.QWidget):
         major = [(decade, f"1e{decade}" if decade else "1") for decade in decades]
         minor = [(decade + math.log10(step), "") for decade in decades[:-1] for step in range(2, 10)]
         plot.getAxis("left").setTicks([major, minor])
-        plot.getAxis("left").setWidth(60)
+        plot.getAxis("left").setWidth(self.fontMetrics().horizontalAdvance("1e-10") * 2)
         plot.setLabel("bottom", AXIS_LABELS[self._board.axis])
         plot.showGrid(x=True, y=True, alpha=0.2)
         # The automatic range follows this unseen line alone: a prediction falls for hundreds of decades.
@@ -133,6 +133,7 @@ class CurveWidget(QtWidgets.QWidget):
     def redraw(self) -> None:
         """Brings the plot up to date. A timer calls it."""
         block, board = self._block, self._board
+        block.take_late()
         state = board.changes, block.rate, block.max_links, block.title
         if state == self._drawn:
             return

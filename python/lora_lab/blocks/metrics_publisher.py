@@ -1,5 +1,6 @@
 """The metrics_publisher block."""
 
+import threading
 import weakref
 
 from gnuradio import gr
@@ -7,12 +8,14 @@ from gnuradio import gr
 from .. import checks
 from ..metrics.record import Record
 from ..metrics.zeromq import DEFAULT_ENDPOINT, Publisher, checked_endpoint
-from .record_ports import RecordListener
+from .collector import Collector
+
+_LATE_POLL_S = 0.05
 
 _bound: "weakref.WeakValueDictionary[str, metrics_publisher]" = weakref.WeakValueDictionary()
 
 
-class metrics_publisher(RecordListener, gr.basic_block):
+class metrics_publisher(Collector, gr.basic_block):
     """Sends each record on `metrics` over a ZeroMQ PUB socket: its kind as the topic, then its JSON.
 
     A new subscriber first gets the latest record of every point. No subscriber can stall the graph.
@@ -33,9 +36,12 @@ class metrics_publisher(RecordListener, gr.basic_block):
             earlier.close()  # a finished graph may wait long for the garbage collector
         self._publisher = Publisher(endpoint, bind)
         self.endpoint = self._publisher.endpoint
-        weakref.finalize(self, self._publisher.close)
         gr.basic_block.__init__(self, "metrics_publisher", None, None)
         self.listen()
+        # Neither holds the block, so that dropping it frees the endpoint.
+        closing = threading.Event()
+        threading.Thread(target=_forward_late, args=(weakref.ref(self), closing), daemon=True).start()
+        self._close = weakref.finalize(self, _close, weakref.ref(self), closing, self._publisher)
         if bind:
             _bound[self.endpoint] = self
 
@@ -49,4 +55,22 @@ class metrics_publisher(RecordListener, gr.basic_block):
 
     def close(self) -> None:
         """Sends what is left and frees the endpoint. Call it after the graph has ended."""
-        self._publisher.close()
+        self._close()
+
+
+def _take_late(reference: "weakref.ref[metrics_publisher]") -> None:
+    if (block := reference()) is not None:
+        block.take_late()
+
+
+def _forward_late(reference: "weakref.ref[metrics_publisher]", closing: threading.Event) -> None:
+    while not closing.wait(_LATE_POLL_S):
+        _take_late(reference)
+
+
+def _close(
+    reference: "weakref.ref[metrics_publisher]", closing: threading.Event, publisher: Publisher
+) -> None:
+    closing.set()
+    _take_late(reference)
+    publisher.close()

@@ -4,6 +4,7 @@ import os
 import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,6 +14,12 @@ from .. import share_files
 from ..errors import MissingDependencyError
 
 _PROBE_TIMEOUT_S = 120
+_GTK = """
+import gi
+gi.require_version("Gtk", "3.0")
+gi.require_version("PangoCairo", "1.0")
+gi.require_foreign("cairo", "Context")
+"""
 
 
 def probe(interpreter: Sequence[str], code: str) -> subprocess.CompletedProcess[str]:
@@ -57,6 +64,13 @@ def missing_and_stale() -> tuple[list[Path], list[Path]]:
     copies = {own: found[own.name] for own in ours if own.name in found and found[own.name].is_file()}
     stale = [copy for own, copy in copies.items() if copy.read_bytes() != own.read_bytes()]
     return [own for own in ours if own not in copies], stale
+
+
+def toolkit_fault() -> str | None:
+    """Why Companion's window cannot open, with the cure. Debian's gnuradio does not depend on all it needs."""
+    if probe([sys.executable], _GTK).returncode == 0:
+        return None
+    return "Companion needs GTK 3 for Python, which is missing: apt install gir1.2-gtk-3.0 python3-gi-cairo"
 
 
 def interpreter_fault() -> str | None:

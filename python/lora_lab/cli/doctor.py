@@ -145,7 +145,7 @@ def _companion() -> Iterator[Finding]:
         )
     if not (missing or stale):
         yield Finding("ok", "Companion (GRC) sees the blocks")
-    if fault := companion.interpreter_fault():
+    for fault in filter(None, (companion.toolkit_fault(), companion.interpreter_fault())):
         yield Finding("note", *fault.rsplit(": ", 1))
 
 

@@ -1,7 +1,6 @@
 """lora-lab grc: opens Companion with our blocks, on this interpreter."""
 
 import argparse
-import importlib.util
 import os
 import shutil
 import sys
@@ -36,11 +35,11 @@ def _flowgraph(name: str) -> Path:
 
 def run(args: argparse.Namespace) -> None:
     companion.config()
-    if importlib.util.find_spec("gi") is None:
-        raise MissingDependencyError("Companion needs PyGObject: install python3-gi-cairo and gir1.2-gtk-3.0")
     files = [str(_flowgraph(name).resolve()) for name in args.files]
     if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         raise LoraLabError("Companion needs a screen, and DISPLAY is not set: use a desktop, or `ssh -X`")
+    if fault := companion.toolkit_fault():
+        raise MissingDependencyError(fault)
     environment = dict(os.environ)
     if any(companion.missing_and_stale()):  # or else Companion warns of every block that it finds twice
         paths = (environment.get("GRC_BLOCKS_PATH"), str(share_files.definitions_folder()))

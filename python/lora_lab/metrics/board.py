@@ -69,14 +69,14 @@ class Board:
         return measured | rates | {"method": predicted["method"]}
 
     def links(self, limit: int) -> list[Link]:
-        """Those most worth showing: the newest, then measured curves, then what a dragged slider left."""
-
-        def is_curve(link: Link) -> bool:
-            return sum(method is None for method, _ in self._links[link]) > 1
-
+        """Those most worth showing: the newest, then well-filled curves, then what a dragged slider left."""
         with self._lock:
+            sizes = {
+                link: sum(method is None for method, _ in points) for link, points in self._links.items()
+            }
+            half = max(sizes.values(), default=0) / 2
             newest = [self._newest[kind] for kind in ("measured", "predicted") if kind in self._newest]
-            rest = sorted(self._links, key=is_curve)[::-1]
+            rest = sorted(sizes, key=lambda link: sizes[link] > half)[::-1]
             return [link for link in dict.fromkeys(newest + rest) if link in self._links][:limit]
 
     def _drop_stalest(self) -> None:
