@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 
-import numpy as np
+from harness import plain_numpy_errors
 
 ROUNDS = 3
 SAMPLES = 2**24
@@ -21,22 +21,10 @@ print(time.perf_counter() - started, open("/proc/self/status").read().split("VmH
 """
 
 
-def plain_simulation_s(n_chips: int = 128, batch: int = 2048) -> float:
-    """Signal, interferer, noise, dechirp and FFT in float64, as a script would do it."""
-    rng, chips = np.random.default_rng(1), np.arange(n_chips)
-
-    def chirp(t: np.ndarray, symbol: np.ndarray | int) -> np.ndarray:
-        return np.exp(2j * np.pi * (t * t / (2 * n_chips) + (symbol / n_chips - 0.5) * t))
-
-    started = time.perf_counter()
-    for _ in range(SAMPLES // n_chips // batch):
-        sent, s1, s2 = rng.integers(n_chips, size=(3, batch, 1))
-        t = chips - rng.uniform(0, n_chips, (batch, 1))
-        gain = 0.7 * np.exp(2j * np.pi * rng.random((batch, 1)))
-        samples = chirp(chips, sent) + gain * chirp(t % n_chips, np.where(t < 0, s1, s2))
-        samples += rng.normal(size=t.shape) + 1j * rng.normal(size=t.shape)
-        np.abs(np.fft.fft(samples * chirp(chips, 0).conj())).argmax(axis=1)
-    return time.perf_counter() - started
+def plain_simulation_s(sf: int) -> float:
+    started_s = time.perf_counter()
+    plain_numpy_errors(sf, -6, 3, SAMPLES)
+    return time.perf_counter() - started_s
 
 
 def cold_curve(rate: str, sf: int, arguments: str) -> tuple[float, float]:
@@ -55,15 +43,15 @@ def main() -> None:
     ]
     cases.append(("paper SER, SF12", "ser", 12, "method='paper'", True))
     cases.append(("exact FER, SF12, 10 symbols, random", "fer", 12, "frame_len=10, overlap='random'", False))
-    print(f"{'case':38}{'seconds':>8}{'simulation':>12}{'ratio':>7}{'MB':>6}  goal")
+    print("| case | ours, s | simulation, s | ratio | MB | goal |\n|---|--:|--:|--:|--:|---|")
     for name, rate, sf, arguments, has_goal in cases:
-        rounds = [(*cold_curve(rate, sf, arguments), plain_simulation_s()) for _ in range(ROUNDS)]
+        rounds = [(*cold_curve(rate, sf, arguments), plain_simulation_s(sf)) for _ in range(ROUNDS)]
         seconds, megabytes, plain_s = (statistics.median(column) for column in zip(*rounds, strict=True))
         goal = f"ratio <= 1, under {MAX_MEGABYTES} MB" if has_goal else "none"
-        print(
-            f"{name:38}{seconds:8.2f}{plain_s:12.2f}{seconds / plain_s:7.2f}{megabytes:6.0f}  {goal}",
-            flush=True,
+        row = (
+            f"| {name} | {seconds:.2f} | {plain_s:.2f} | {seconds / plain_s:.2f} | {megabytes:.0f} | {goal} |"
         )
+        print(row, flush=True)
 
 
 if __name__ == "__main__":
