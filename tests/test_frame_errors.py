@@ -127,6 +127,12 @@ def test_known_payload():
     assert "period" in counted(frames, PLAIN, PAYLOAD, period_s=2).doubts()[0]
 
 
+def test_a_damaged_frame_that_passes_its_crc_is_wrong_not_foreign():
+    frame = dataclasses.replace(carrying(PAYLOAD, 0, errors=2), payload=PAYLOAD[:-1] + b"?")
+    keys = ("frames", "symbol_errors", "payload_errors", "frames_foreign")
+    assert rows(counted([frame], PLAIN, PAYLOAD).records(), *keys) == [(1, 2, 1, 0)]
+
+
 def test_the_coding_rate_is_the_headers_and_padding_is_left_out():
     frame = carrying(PAYLOAD, 0, cr=4)
     frame.symbols[-8:] += 1  # 36 nibbles after the first block: five blocks of 7, and one part filled

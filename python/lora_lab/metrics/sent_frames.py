@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import checks
 from ..errors import InputError, ParameterError
@@ -67,7 +68,8 @@ class RepeatedPayload:
     def __init__(self, settings: FrameSettings, payload: bytes, period_s: float | None) -> None:
         self._settings = settings
         self._payload = payload
-        self.frame_len = self._symbols_sent(settings).size
+        encode_frame(payload, settings)  # checks it
+        self.frame_len = self._compared(settings)
         # The header may tell of a shorter frame than the settings do.
         self.duration_s = frame_duration_s(0, settings)
         self.tells_missed = period_s is not None
@@ -75,30 +77,39 @@ class RepeatedPayload:
             period_s = checks.real("period_s", period_s, self.duration_s, _MAX_PERIOD_S)
         self._period_s = period_s
 
-    def _symbols_sent(self, settings: FrameSettings) -> np.ndarray:
-        symbols = encode_frame(self._payload, settings)[: comparable_symbols(len(self._payload), settings)]
-        if not symbols.size:
+    def _compared(self, settings: FrameSettings) -> int:
+        count = comparable_symbols(len(self._payload), settings)
+        if not count:
             raise ParameterError(
                 f"a payload of {len(self._payload)} bytes fills no block of symbols at SF{settings.sf}, "
                 "so there is nothing to compare: send a longer one"
             )
-        return symbols
+        return count
 
     def judge(self, frame: ReceivedFrame) -> Verdict | None:
         if frame.cr is None:
             raise InputError(
                 "this is a test frame, which has no payload: give test_len in place of the payload"
             )
-        payload_wrong = frame.payload != self._payload
-        if len(frame.payload) != len(self._payload) or (payload_wrong and frame.crc_ok):
+        if len(frame.payload) != len(self._payload):
             return None
-        sent = self._symbols_sent(self._settings.replace(cr=frame.cr, crc=frame.crc_ok is not None))
-        if frame.symbols.size < sent.size:
-            raise InputError("the frame is too short for this payload: give the receiver's sf, bw and ldro")
-        return Verdict(sent.size, int(np.count_nonzero(frame.symbols[: sent.size] != sent)), payload_wrong)
+        settings = self._settings.replace(cr=frame.cr, crc=frame.crc_ok is not None)
+        wrong = _wrong_symbols(frame, self._payload, settings)
+        # LoRa's CRC passes some damaged frames, so the symbols too must speak for the other payload.
+        if frame.crc_ok and _wrong_symbols(frame, frame.payload, settings).sum() < wrong.sum():
+            return None
+        compared = self._compared(settings)
+        return Verdict(compared, int(wrong[:compared].sum()), frame.payload != self._payload)
 
     def steps(self, earlier: ReceivedFrame, later: ReceivedFrame) -> int:
         if self._period_s is None:
             return 1
         periods = (later.time_s - earlier.time_s) / self._period_s
         return max(0, round(periods)) if abs(periods - round(periods)) <= 0.25 else 0
+
+
+def _wrong_symbols(frame: ReceivedFrame, payload: bytes, settings: FrameSettings) -> NDArray[np.bool_]:
+    sent = encode_frame(payload, settings)
+    if frame.symbols.size != sent.size:
+        raise InputError("the frame's length does not fit its payload: give the receiver's sf, bw and ldro")
+    return frame.symbols != sent

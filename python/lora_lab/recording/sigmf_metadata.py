@@ -48,6 +48,10 @@ def parse_metadata(text: str) -> Metadata:
     try:
         return _metadata(json.loads(text, object_pairs_hook=_tidy_object))
     except json.JSONDecodeError as error:
+        if "\ufffd" in text.splitlines()[: error.lineno][-1]:
+            raise InputError(
+                f"line {error.lineno} of the SigMF metadata is not UTF-8: save it as UTF-8"
+            ) from None
         fault = "is truncated" if text.count("{") > text.count("}") else "is no valid JSON"
         place = f"line {error.lineno}, column {error.colno}"
         raise InputError(
@@ -65,7 +69,7 @@ def _tidy_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for key, value in pairs:
         key = values.plain(key).lower()
-        if key.startswith("core:") and fields.get(key, value) != value:
+        if key.startswith("core:") and key in fields and fields[key] != value:
             raise InputError(f"the SigMF metadata gives {key[:40]!r} twice, with different values: keep one")
         fields[key] = value
     return {key: value for key, value in fields.items() if value not in (None, "")}

@@ -1,0 +1,161 @@
+id: lora_lab_frame_error_sink
+label: LoRa Frame Error Sink
+category: '[LoRa Lab]'
+flags: [python]
+
+parameters:
+-   id: sf
+    label: Spreading factor
+    dtype: int
+    default: '7'
+    options: ['7', '8', '9', '10', '11', '12']
+-   id: bw
+    label: Bandwidth (Hz)
+    dtype: real
+    default: '125e3'
+    options: ['125e3', '250e3', '500e3']
+    option_labels: [125k, 250k, 500k]
+-   id: test_len
+    label: Test frame (symbols)
+    dtype: int
+    default: '50'
+    options: ['0']
+    option_labels: [Ordinary frames]
+    hide: ${ 'none' if test_len else 'part' }
+-   id: test_seed
+    label: Test seed
+    dtype: int
+    default: '0'
+    hide: ${ 'part' if test_len else 'all' }
+-   id: payload
+    label: Payload (bytes)
+    dtype: raw
+    default: None
+    options: [None]
+    option_labels: [Test frames]
+    hide: ${ 'part' if test_len else 'none' }
+-   id: period_s
+    label: Period (s)
+    dtype: raw
+    default: None
+    options: [None]
+    option_labels: [Unknown]
+    hide: ${ 'part' if test_len else 'none' }
+-   id: snr_bin_db
+    label: SNR bin (dB)
+    dtype: real
+    default: '0.5'
+    hide: ${ 'none' if snr_db is None else 'part' }
+-   id: ldro
+    label: Low data rate
+    category: Frame
+    dtype: enum
+    default: auto
+    options: [auto, 'on', 'off']
+    option_labels: [Auto, 'On', 'Off']
+    hide: ${ 'part' if ldro == 'auto' else 'none' }
+-   id: implicit_header
+    label: Header
+    category: Frame
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Explicit, Implicit]
+    hide: ${ 'none' if implicit_header else 'part' }
+-   id: snr_db
+    label: Known SNR (dB)
+    category: Labels
+    dtype: raw
+    default: None
+    options: [None]
+    option_labels: [Estimate it]
+    hide: ${ 'part' if snr_db is None else 'none' }
+-   id: sir_db
+    label: SIR (dB)
+    category: Labels
+    dtype: raw
+    default: None
+    options: [None]
+    option_labels: [No interferer]
+    hide: ${ 'part' if sir_db is None else 'none' }
+-   id: model
+    label: Model
+    category: Labels
+    dtype: enum
+    default: fractional
+    options: [aligned, fractional, continuous]
+    option_labels: [Aligned, Fractional, Continuous]
+    hide: part
+-   id: overlap
+    label: Overlap (symbols)
+    category: Labels
+    dtype: raw
+    default: "'full'"
+    options: ["'full'", "'random'"]
+    option_labels: [Full, Random]
+    hide: part
+
+inputs:
+-   domain: message
+    id: frames
+-   domain: message
+    id: reset
+    optional: true
+
+outputs:
+-   domain: message
+    id: metrics
+    optional: true
+
+asserts:
+- ${ 7 <= sf <= 12 }
+- ${ 1e3 <= bw <= 1e7 }
+- ${ 0 <= test_len <= 10000 }
+- ${ 0 <= test_seed < 2**63 }
+- ${ payload is None or (isinstance(payload, (bytes, bytearray)) and len(payload) <= 255) }
+- ${ (payload is None) == (test_len > 0) }
+- ${ period_s is None or (payload is not None and 12.25 * 2**sf / bw <= period_s <= 86400) }
+- ${ 0.1 <= snr_bin_db <= 20 }
+- ${ snr_db is None or -200 <= snr_db <= 200 }
+- ${ sir_db is None or -200 <= sir_db <= 200 }
+- ${ overlap in ('full', 'random') or overlap in range((test_len or 10000) + 1) }
+
+templates:
+    imports: from gnuradio import lora_lab
+    make: |-
+        lora_lab.frame_error_sink(
+            sf=${sf},
+            bw=${bw},
+            test_len=${test_len},
+            test_seed=${test_seed},
+            payload=${payload or None},
+            period_s=${period_s or None},
+            snr_bin_db=${snr_bin_db},
+            ldro='${ldro}',
+            implicit_header=bool(${implicit_header}),
+            snr_db=${snr_db or None},
+            sir_db=${sir_db or None},
+            model='${model}',
+            overlap=${overlap},
+        )
+
+documentation: |-
+    Counts the symbol and frame errors in a Frame Receiver's PDUs, and sends a measured record for each \
+    SNR bin. Give it the receiver's settings.
+
+    Say what is sent: either the length and seed of test frames, or, for ordinary frames, the Payload \
+    that every frame holds, such as bytes.fromhex('cafe').
+
+    SER and FER are of raw symbols, before decoding, and cover the frames that were received. The rest \
+    are frames_missed: test frames tell of them by their numbers, and a payload by its Period, from one \
+    frame's start to the next. Where many are missed, SER and FER are too good: read fer_with_missed.
+
+    A frame's bin is the median SNR estimate of the nine frames around it, or its own where the level is \
+    not steady. So records lag by four frames until the stream ends.
+
+    Labels: SIR, Model and Overlap describe the bench, so that a Prediction draws the matching curve. \
+    They are not measured. Known SNR puts all frames in one bin.
+
+    reset: any message clears all counts.
+
+file_format: 1
