@@ -11,8 +11,8 @@ from .. import theory
 from ..link import Link
 from ..metrics.record import Record
 from ..sweep import simulate
+from ..sweep.predictions import predicted_records
 from ..theory.thresholds import Target
-from .predict import predicted_records
 from .required_snr import required_record
 
 _SIR_DB = 3.0

@@ -7,7 +7,7 @@ from .. import values
 from ..link import Link
 from ..metrics.record import Record, predicted_record
 from ..theory.thresholds import Target, threshold
-from . import options, predict
+from . import options, outputs, predict
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     target.add_argument("--ser", metavar="RATE", help="the symbol error rate to meet")
     target.add_argument("--fer", metavar="RATE", help="the frame error rate to meet; see --frame-len")
     predict.add_theory_arguments(parser)
+    outputs.add_output_arguments(parser, plot=False)
 
 
 def required_record(link: Link, target: Target, method: str, epsilon: float | None = None) -> Record:
@@ -40,4 +41,4 @@ def run(args: argparse.Namespace) -> None:
     fer = None if args.fer is None else values.number("--fer", args.fer)
     target = Target.of(ser, fer)
     records = (required_record(link, target, args.method, epsilon) for link in links)
-    predict.report(args, records, len(links), [*predict.link_columns(links), "target", "floor", "status"])
+    predict.report(args, records, len(links), [*outputs.link_columns(links), "target", "floor", "status"])

@@ -36,8 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     counting.add_argument("--workers", metavar="N", help="processes (default: 1, or one a core for array)")
     counting.add_argument("--scheduler", metavar="ADDRESS", help="run on this trusted Dask cluster")
-    results = parser.add_argument_group("results")
-    results.add_argument(
+    counting.add_argument("--resume", action="store_true", help="go on from --output's checkpoint")
+    parser.add_argument(
         "--method",
         type=options.word,
         choices=(*theory.METHODS, "none"),

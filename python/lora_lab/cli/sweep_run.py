@@ -56,14 +56,13 @@ class SweepRun:
         self._store, self._publish = store, publish
         self._writer = RecordWriter(sys.stdout, form, _table_columns(plan) if form == "table" else None)
         self._finished: list[Record] = []
-        self._announced: set[Link] = set()
+        self._unannounced: dict[Link, list[Link]] = {}  # each curve's points, until its prediction is out
+        for link in plan.links:
+            self._unannounced.setdefault(link.replace(snr_db=None), []).append(link)
         self._next_save_s = 0.0
 
     def run(self, engine: Engine, executor: Executor, slots: int) -> list[Record]:
         plan = self._plan
-        self._reporter.predicted_curve(
-            plan.links[0]
-        )  # a link that the method refuses fails before the counting
         self._save()
         fractions = [
             plan.fraction_done(*point)
@@ -106,10 +105,9 @@ class SweepRun:
     def _announce(self, index: int) -> None:
         link = self._plan.links[index]
         if self._publish:
-            if (curve := link.replace(snr_db=None)) not in self._announced:
-                self._announced.add(curve)
-                for record in self._reporter.predicted_curve(link):
-                    self._publish(record)
+            curve = self._unannounced.pop(link.replace(snr_db=None), [])
+            for record in filter(None, map(self._reporter.predicted, curve)):
+                self._publish(record)
             self._publish(self._reporter.measured(link, self._progress[index].counts))
 
     def _report_finished(self) -> None:

@@ -3,16 +3,14 @@
 import secrets
 from collections.abc import Iterable
 
-import numpy as np
-
-from .. import checks, theory
 from ..link import Link
 from ..metrics.counts import Counts
-from ..metrics.record import Record, measured_record, predicted_record
+from ..metrics.record import Record, measured_record
 from .driver import drive
 from .engines import engine_named
 from .executors import open_executor
 from .plan import Plan, Progress
+from .predictions import check_predictable, predicted_records
 
 DEFAULT_ERRORS = 100
 DEFAULT_MAX_SYMBOLS = 10**6
@@ -24,36 +22,21 @@ def fresh_seed() -> int:
 
 
 class Reporter:
-    """Makes a plan's records. Each curve is predicted once, when first needed; a `method` of None never."""
+    """Makes a plan's records. Each point is predicted once, when first needed; with no `method`, never."""
 
     def __init__(self, plan: Plan, method: str | None) -> None:
-        self._plan = plan
-        self._method = None if method is None else checks.choice("method", method, theory.METHODS)
+        if method is not None:
+            check_predictable(plan.links, method)
+        self._plan, self._method = plan, method
         self._predictions: dict[Link, Record] = {}
-        self._curves: dict[Link, list[Link]] = {}
-        for link in plan.links:
-            self._curves.setdefault(link.replace(snr_db=None), []).append(link)
 
-    def predicted_curve(self, link: Link) -> list[Record]:
-        """The predicted records of every point that differs from `link` in SNR alone."""
-        if self._method is None:
-            return []
-        curve = self._curves[link.replace(snr_db=None)]
-        if link not in self._predictions:
-            noisy = [point for point in curve if point.snr_db is not None]
-            if noisy:
-                rates = theory.predict(link, np.array([point.snr_db for point in noisy]), self._method)
-                for point, ser, fer in zip(noisy, rates.ser, rates.fer, strict=True):
-                    self._predictions[point] = predicted_record(point, self._method, ser, fer)
-            for point in set(curve) - set(noisy):
-                floor = theory.predict(point, method=self._method)
-                self._predictions[point] = predicted_record(point, self._method, floor.ser, floor.fer)
-        return [self._predictions[point] for point in curve]
+    def predicted(self, link: Link) -> Record | None:
+        if self._method is not None and link not in self._predictions:
+            (self._predictions[link],) = predicted_records([link], self._method)
+        return self._predictions.get(link)
 
     def measured(self, link: Link, counts: Counts) -> Record:
-        if link not in self._predictions:
-            self.predicted_curve(link)
-        predicted = self._predictions.get(link, {})
+        predicted = self.predicted(link) or {}
         return measured_record(
             link,
             counts,
@@ -83,7 +66,6 @@ def simulate(
     """
     plan = Plan(tuple(links), fresh_seed() if seed is None else seed, errors, max_symbols)
     reporter, count = Reporter(plan, method), engine_named(engine)
-    reporter.predicted_curve(plan.links[0])  # a link that the method refuses fails before the counting
     progress = [Progress()] * len(plan.links)
     with open_executor(workers, scheduler) as (executor, slots):
         for _ in drive(plan, progress, count, executor, slots):
