@@ -85,7 +85,7 @@ def own_parameters(block):
 
 
 def test_definition_is_complete(platform, name):
-    assert len(list(DEFINITIONS.iterdir())) == len(lora_lab._BLOCKS)
+    assert len(list(DEFINITIONS.glob("*.yml"))) == len(lora_lab._BLOCKS)
     data = yaml.safe_load((DEFINITIONS / f"lora_lab_{name}.block.yml").read_text(encoding="utf-8"))
     checker = schema_checker.Validator(schema_checker.BLOCK_SCHEME)
     assert checker.run(data) and not checker.messages

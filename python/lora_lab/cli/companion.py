@@ -67,7 +67,7 @@ def missing_and_stale() -> tuple[list[Path], list[Path]]:
 
 
 def toolkit_fault() -> str | None:
-    """Why Companion's window cannot open, with the cure. Debian's gnuradio does not depend on all it needs."""
+    """Why Companion's window cannot open, with the cure. Debian's gnuradio does not bring GTK."""
     if probe([sys.executable], _GTK).returncode == 0:
         return None
     return "Companion needs GTK 3 for Python, which is missing: apt install gir1.2-gtk-3.0 python3-gi-cairo"

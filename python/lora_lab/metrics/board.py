@@ -27,7 +27,7 @@ class Board:
         self.changes = 0
         # Stalest first. A point is (method, place on the axis), where a measurement has no method.
         self._links: dict[Link, dict[tuple[str | None, float | None], Record]] = {}
-        self._newest: dict[str, Link] = {}
+        self._measuring: Link | None = None
         self._size = 0
         self._lock = threading.Lock()
 
@@ -44,7 +44,8 @@ class Board:
             points = self._links[link] = self._links.pop(link, {})
             old = points.pop(point, None)
             points[point] = record
-            self._newest[record["kind"]] = link
+            if method is None:
+                self._measuring = link
             self._size += old is None
             if self._size > MAX_RECORDS:
                 self._drop_stalest()
@@ -69,15 +70,13 @@ class Board:
         return measured | rates | {"method": predicted["method"]}
 
     def links(self, limit: int) -> list[Link]:
-        """Those most worth showing: the newest, then well-filled curves, then what a dragged slider left."""
+        """The one being measured, then well-filled curves, then the rest; the newest first in each group."""
         with self._lock:
             sizes = {
                 link: sum(method is None for method, _ in points) for link, points in self._links.items()
             }
             half = max(sizes.values(), default=0) / 2
-            newest = [self._newest[kind] for kind in ("measured", "predicted") if kind in self._newest]
-            rest = sorted(sizes, key=lambda link: sizes[link] > half)[::-1]
-            return [link for link in dict.fromkeys(newest + rest) if link in self._links][:limit]
+            return sorted(sizes, key=lambda link: (link == self._measuring, sizes[link] > half))[::-1][:limit]
 
     def _drop_stalest(self) -> None:
         link, points = next(iter(self._links.items()))

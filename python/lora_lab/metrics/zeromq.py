@@ -20,7 +20,7 @@ from ..link import LINK_FIELDS
 from .formats import record_to_json
 from .record import Record, checked_record
 
-__all__ = ["DEFAULT_ENDPOINT", "Publisher", "Subscriber", "checked_endpoint"]
+__all__ = ["Publisher", "Subscriber"]
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5555"
 MAX_RECORD_BYTES = 1 << 16
