@@ -127,6 +127,13 @@ def test_known_payload():
     assert "period" in counted(frames, PLAIN, PAYLOAD, period_s=2).doubts()[0]
 
 
+def test_without_a_period_no_bin_claims_to_have_missed_none():
+    frames = [dataclasses.replace(carrying(PAYLOAD, time_s), snr_db=-5 * time_s) for time_s in (0, 1)]
+    counter = counted(frames, PLAIN, PAYLOAD)
+    assert rows(counter.records(frames_sent=9), "snr_db", "frames_missed") == [(-5, 7), (0, None)]
+    assert rows(counter.records(frames_sent=2), "snr_db", "frames_missed") == [(-5, 0), (0, 0)]
+
+
 def test_a_damaged_frame_that_passes_its_crc_is_wrong_not_foreign():
     frame = dataclasses.replace(carrying(PAYLOAD, 0, errors=2), payload=PAYLOAD[:-1] + b"?")
     keys = ("frames", "symbol_errors", "payload_errors", "frames_foreign")

@@ -91,9 +91,11 @@ class frame_error_sink(Block, gr.basic_block):
 
     def _on_system_message(self, message: Any) -> None:
         # The news that the receiver is done. Unlike one from `stop`, a message sent now still arrives.
-        if pmt.is_pair(message) and pmt.eq(pmt.car(message), pmt.intern("done")):
-            self._finish("end_of_stream")
-        self.system_handler(message)
+        try:
+            if pmt.is_pair(message) and pmt.eq(pmt.car(message), pmt.intern("done")):
+                self._finish("end_of_stream")
+        finally:
+            self.system_handler(message)
 
     def _finish(self, reason: str) -> list[Record]:
         with self._lock:

@@ -124,11 +124,14 @@ class FrameErrorCounter:
                 as before the first frame received and after the last, are missed in the weakest bin.
         """
         bins = self._bins()
+        told = set(bins) if self._sent.tells_missed else set()
         if frames_sent is not None:
             unplaced = checks.whole("frames_sent", frames_sent, 0) - _accounted(bins)
-            bins[next(iter(bins))] += _Bin(missed=max(0, unplaced))
-        tells_missed = self._sent.tells_missed or frames_sent is not None
-        return [self._record(link, part, stop_reason, tells_missed) for link, part in bins.items()]
+            weakest = next(iter(bins))
+            bins[weakest] += _Bin(missed=max(0, unplaced))
+            # Without a period any bin may have lost them, so the others must not claim none.
+            told |= {weakest} if unplaced > 0 else set(bins)
+        return [self._record(link, part, stop_reason, link in told) for link, part in bins.items()]
 
     def settled_records(self) -> list[Record]:
         """For a live display: as `records`, without the last four frames, whose bins may still change."""
