@@ -153,6 +153,12 @@ def test_the_plot_holds_points_bounds_and_the_prediction():
     assert lines["None"] == [[-7.5, 0.01], [-2, 0.01], [0, 0.01]]
 
 
+def test_predictions_that_differ_in_epsilon_are_two_curves():
+    records = [predicted_record(Link(snr_db=0), "paper", 0.1, 0.1, epsilon=step) for step in (1.0, 0.5)]
+    legend = plot_records({"": records}).axes[0].get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == ["paper, ε 1", "paper, ε 0.5"]
+
+
 def test_a_record_that_cannot_be_drawn_is_warned_of(caplog):
     plot_records({"": [*RECORDS, RECORDS[0] | {"snr_db": None}]})
     assert "1 records lack snr_db" in caplog.text

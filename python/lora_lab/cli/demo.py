@@ -5,12 +5,9 @@ import itertools
 import sys
 from pathlib import Path
 
-import numpy as np
-
-from .. import theory
 from ..link import Link
 from ..metrics.plot import plot_records, save_figure
-from ..metrics.record import predicted_record
+from ..sweep.predictions import predicted_records
 from ..sweep.store import write_records
 from ..text_files import check_writable
 from . import options, simulate
@@ -37,10 +34,6 @@ def run(args: argparse.Namespace) -> None:
     records = simulate.sweep(parser.parse_args([*_FLAGS, f"--format={args.format}"]))
     write_records(table, records)
 
-    links = [Link.from_record(record) for record in records]
-    paper = theory.predict(links[0], np.array([link.snr_db for link in links]), "paper")
-    records += [
-        predicted_record(link, "paper", ser, None) for link, ser in zip(links, paper.ser, strict=True)
-    ]
+    records += predicted_records([Link.from_record(record) for record in records], "paper")
     save_figure(plot_records({"": records}), picture)
     print(f"Wrote {table} and {picture}", file=sys.stderr)

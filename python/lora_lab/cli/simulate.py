@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import os
-from pathlib import Path
 
 from .. import theory, values
 from ..errors import ParameterError
@@ -13,8 +12,7 @@ from ..sweep.executors import MAX_WORKERS, open_executor
 from ..sweep.plan import Plan, Progress
 from ..sweep.simulation import DEFAULT_ERRORS, DEFAULT_MAX_SYMBOLS, Reporter, fresh_seed
 from ..sweep.store import Store
-from ..text_files import check_writable
-from . import options
+from . import options, outputs
 from .sweep_run import SweepRun
 
 
@@ -44,14 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="exact",
         help="of the prediction beside the counts (default exact)",
     )
-    results.add_argument(
-        "--output", type=Path, metavar="FILE", help="save as CSV, or JSON Lines for .json(l)"
-    )
-    results.add_argument("--resume", action="store_true", help="go on from --output's checkpoint")
-    results.add_argument("--plot", type=Path, metavar="FILE", help="save a plot as .png, .pdf or .svg")
-    results.add_argument("--overwrite", action="store_true", help="replace existing files")
-    results.add_argument("--publish", metavar="ENDPOINT", help="publish records over ZeroMQ")
-    options.add_format_argument(parser)
+    parser.add_argument("--publish", metavar="ENDPOINT", help="publish records over ZeroMQ")
+    outputs.add_output_arguments(parser)
 
 
 def _workers(args: argparse.Namespace) -> int:
@@ -61,15 +53,6 @@ def _workers(args: argparse.Namespace) -> int:
         return 1  # its blocks already spread over the cores
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(cores, MAX_WORKERS)
-
-
-def _check_plot(args: argparse.Namespace) -> None:
-    from ..metrics import plot
-
-    plot.image_format(args.plot)
-    check_writable(args.plot, overwrite=args.overwrite or args.resume)
-    if args.output and args.output.resolve() == args.plot.resolve():
-        raise ParameterError(f"--output and --plot are both {args.plot}: name two files")
 
 
 def sweep(args: argparse.Namespace) -> list[Record]:
@@ -83,14 +66,14 @@ def sweep(args: argparse.Namespace) -> list[Record]:
     engine = engine_named(args.engine)
     if args.resume and not args.output:
         raise ParameterError("--resume needs the --output of the run to go on with")
-    if args.plot:
-        _check_plot(args)
+    outputs.check_plot(args, overwrite=args.overwrite or args.resume)
     store, progress = None, [Progress()] * len(plan.links)
     if args.output:
         store = Store(args.output)
         plan, progress = store.begin(
             plan, resume=args.resume, overwrite=args.overwrite, any_seed=args.seed is None
         )
+    reporter = Reporter(plan, None if args.method == "none" else args.method)
     with contextlib.ExitStack() as stack:
         publish = None
         if args.publish is not None:
@@ -98,13 +81,8 @@ def sweep(args: argparse.Namespace) -> list[Record]:
 
             publish = stack.enter_context(Publisher(args.publish)).publish
         executor, slots = stack.enter_context(open_executor(_workers(args), args.scheduler))
-        reporter = Reporter(plan, None if args.method == "none" else args.method)
         return SweepRun(plan, progress, reporter, args.format, store, publish).run(engine, executor, slots)
 
 
 def run(args: argparse.Namespace) -> None:
-    records = sweep(args)
-    if args.plot:
-        from ..metrics.plot import plot_records, save_figure
-
-        save_figure(plot_records({"": records}), args.plot)
+    outputs.save_plot(args, sweep(args))

@@ -17,15 +17,14 @@ from ..sweep.engines import Engine
 from ..sweep.plan import Plan, Progress
 from ..sweep.simulation import Reporter
 from ..sweep.store import Store
+from .outputs import link_columns
 
 _SAVE_INTERVAL_S = 0.5
 _BAR = "{percentage:3.0f}%|{bar}| {elapsed} {desc}"
 
 
 def _table_columns(plan: Plan) -> list[str]:
-    columns = ["sf", "snr_db", "sir_db"]
-    if any(link.overlap != "full" for link in plan.links):
-        columns.append("overlap")
+    columns = link_columns(plan.links)
     columns += ["symbols", "symbol_errors", "ser", "ser_low", "ser_high", "ser_predicted"]
     if any(link.frame_len > 1 for link in plan.links):
         columns += ["frames", "frame_errors", "fer", "fer_low", "fer_high", "fer_predicted"]

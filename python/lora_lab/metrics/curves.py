@@ -21,6 +21,7 @@ class Curve:
 
     link: Link
     method: str | None
+    epsilon: float | None = None
     points: dict[float, tuple[float, float | None, float | None]] = dataclasses.field(default_factory=dict)
 
 
@@ -32,12 +33,12 @@ def axis_of(records: Sequence[Record]) -> str:
 
 def curves_of(records: Iterable[Record], rate: str = "ser", axis: str = "snr_db") -> list[Curve]:
     """The `rate` curves in `records`. Counts are cumulative, so a point's last record holds."""
-    curves: dict[tuple[Link, str | None], Curve] = {}
+    curves: dict[tuple[Link, str | None, float | None], Curve] = {}
 
     def add(record: Record, method: str | None, point: tuple[Any, Any, Any]) -> None:
         if point[0] is not None and record.get(axis) is not None:
-            link = Link.from_record(record | {axis: None})
-            curves.setdefault((link, method), Curve(link, method)).points[record[axis]] = point
+            key = (Link.from_record(record | {axis: None}), method, record.get("epsilon"))
+            curves.setdefault(key, Curve(*key)).points[record[axis]] = point
 
     for record in records:
         method = record.get("method") or "predicted"

@@ -118,7 +118,8 @@ def plot_records(
             handle = _draw_measured(axes, curve, colours[curve.link], markers[name])
         else:
             handle = _draw_predicted(axes, curve, colours[curve.link])
-        parts = (name if len(sources) > 1 else "", label, curve.method or "measured, 95 % interval")
+        step = f"ε {curve.epsilon:.3g}" if curve.epsilon else ""
+        parts = (name if len(sources) > 1 else "", label, curve.method or "measured, 95 % interval", step)
         legend.append((handle, _literal(", ".join(filter(None, parts)))))
     if any(curve.method is None and point[0] == 0 for curve in curves for point in curve.points.values()):
         legend.append((axes.plot([], [], "kv", markerfacecolor="none")[0], "no errors: upper bound"))
