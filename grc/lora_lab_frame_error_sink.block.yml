@@ -82,7 +82,7 @@ parameters:
     label: Model
     category: Labels
     dtype: enum
-    default: fractional
+    default: continuous
     options: [aligned, fractional, continuous]
     option_labels: [Aligned, Fractional, Continuous]
     hide: part

@@ -49,6 +49,8 @@ def test_the_switch_shows_the_fer_of_records_that_have_no_ser():
     plot.qwidget()._switch.textActivated.emit("FER")
     (trace,) = drawn(plot)
     assert np.allclose(trace.points.getData(), [[-7.5], [-1]])
+    drawn(plot, radio | {"frames_missed": 3})
+    assert plot.qwidget()._status.text() == "SNR -7.5 dB: 1 errors in 10 frames; 3 frames missed"
 
 
 def test_sir_can_run_along_the_bottom():

@@ -7,12 +7,12 @@ import pytest
 from gnuradio.lora_lab import InputError, Link
 from gnuradio.lora_lab.metrics import (
     Counts,
-    RecordWriter,
     checked_record,
     measured_record,
     predicted_record,
     read_records,
 )
+from gnuradio.lora_lab.metrics.formats import records_as_text
 from gnuradio.lora_lab.metrics.plot import plot_records
 from gnuradio.lora_lab.metrics.pmt_form import dict_to_pmt, record_from_pmt
 from hypothesis import given, settings
@@ -31,11 +31,7 @@ RECORDS = [
 
 
 def written(records, form="csv"):
-    text = io.StringIO()
-    writer = RecordWriter(text, form)
-    for record in records:
-        writer.write(record)
-    return text.getvalue()
+    return records_as_text(records, form)
 
 
 CSV = written(RECORDS)
@@ -160,7 +156,7 @@ def test_predictions_that_differ_in_epsilon_are_two_curves():
 
 
 def test_a_record_that_cannot_be_drawn_is_warned_of(caplog):
-    plot_records({"": [*RECORDS, RECORDS[0] | {"snr_db": None}]})
+    plot_records({"": [*RECORDS, RECORDS[0] | {"snr_db": None}, {"version": 1, "kind": "frame"}]})
     assert "1 records lack snr_db" in caplog.text
 
 

@@ -1,6 +1,5 @@
 """The curve_plot block."""
 
-import io
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,9 +10,8 @@ from .. import checks
 from ..errors import MissingDependencyError
 from ..metrics.board import Board
 from ..metrics.curves import RATE_LABELS
-from ..metrics.formats import RecordWriter, columns_of
+from ..metrics.formats import columns_of, write_records
 from ..metrics.record import Record
-from ..text_files import write_text
 from .collector import Collector
 
 if TYPE_CHECKING:
@@ -72,11 +70,7 @@ class curve_plot(Collector, gr.basic_block):
 
     def export_csv(self, path: str | os.PathLike[str]) -> None:
         """Saves `records()`, in a file that `lora-lab plot` reads."""
-        text = io.StringIO()
-        writer = RecordWriter(text, "csv", columns_of("measured", "predicted"))
-        for record in self.records():
-            writer.write(record)
-        write_text(Path(path), text.getvalue())
+        write_records(Path(path), self.records(), "csv", columns_of("measured", "predicted"))
 
     def export_png(self, path: str | os.PathLike[str]) -> None:
         """Saves the plot as it is now. Call it on the GUI thread."""

@@ -188,7 +188,8 @@ class CurveWidget(QtWidgets.QWidget):
         errors, trials = (newest.get(key) for key in COUNT_KEYS[rate])
         name, place = self._board.axis[:3].upper(), newest.get(self._board.axis)
         where = f"No {name}, so not drawn" if place is None else f"{name} {place:g} dB"
-        return f"{where}: {errors or 0:,} errors in {trials or 0:,} {COUNT_KEYS[rate][1]}"
+        missed = f"; {newest['frames_missed']:,} frames missed" if newest.get("frames_missed") else ""
+        return f"{where}: {errors or 0:,} errors in {trials or 0:,} {COUNT_KEYS[rate][1]}{missed}"
 
     def save_png(self, path: Path) -> None:
         self.redraw()

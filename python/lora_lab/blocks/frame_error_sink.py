@@ -44,7 +44,7 @@ class frame_error_sink(Block, gr.basic_block):
         snr_bin_db: float = 0.5,
         snr_db: float | None = None,
         sir_db: float | None = None,
-        model: str = "fractional",
+        model: str = "continuous",  # a radio's chirp folds
         overlap: str | int = "full",
     ) -> None:
         settings = FrameSettings(

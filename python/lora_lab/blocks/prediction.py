@@ -65,12 +65,13 @@ class prediction(RecordListener, gr.sync_block):
     ) -> None:
         link = Link(sf, None, sir_db, model, frame_len, overlap, oversampling, tau, phase)
         self.snr_db = _checked_snrs(range(3 - 3 * link.sf, 28 - 3 * link.sf) if snr_db is None else snr_db)
+        theory.predict(link, [], method, epsilon)  # refuses what the method cannot express
         self._method, self._epsilon = method, epsilon
         self._rate = checks.choice("rate", rate, ("ser", "fer"))
         self._log10 = checks.choice("log10", log10, (False, True))
         self._once = checks.choice("once", once, (False, True))
         self._changed = threading.Condition()  # guards all that follows
-        self._wanted = self._supported(link)
+        self._wanted = link
         self._followed: Link | None = None
         self._shown: Link | None = None
         self._vector: np.ndarray | None = None
@@ -86,7 +87,8 @@ class prediction(RecordListener, gr.sync_block):
     def set_link(self, **changes: Any) -> None:
         """Changes any fields of the link but the SNR, together. It returns at once, as all the setters do."""
         with self._changed:
-            self._want(self._supported(self._wanted.replace(**changes, snr_db=None)))
+            # A link that the method refuses gets a warning later: an error here would abort a slider's GUI.
+            self._want(self._wanted.replace(**changes, snr_db=None))
 
     def set_sir_db(self, sir_db: float | None) -> None:
         self.set_link(sir_db=sir_db)
@@ -104,10 +106,6 @@ class prediction(RecordListener, gr.sync_block):
                 if link != self._followed:  # or a late record would undo a setter
                     self._followed = link
                     self._want(link)
-
-    def _supported(self, link: Link) -> Link:
-        theory.predict(link, [], self._method, self._epsilon)
-        return link
 
     def _want(self, link: Link) -> None:
         self._wanted = link
@@ -168,7 +166,7 @@ class prediction(RecordListener, gr.sync_block):
                 records.append(predicted_record(point, self._method, **vars(rates), epsilon=self._epsilon))
             vector = np.array([record[self._rate] for record in records])
         except LoraLabError as error:
-            self.warn(f"no curve for the link that it is fed: {error}")
+            self.warn(f"no curve for this link: {error}")
             vector = np.full(len(self.snr_db), np.nan)  # the old curve would pass for this link's
         for record in records:
             self.send(METRICS_PORT, record)

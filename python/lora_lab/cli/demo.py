@@ -6,9 +6,9 @@ import sys
 from pathlib import Path
 
 from ..link import Link
+from ..metrics.formats import write_records
 from ..metrics.plot import plot_records, save_figure
 from ..sweep.predictions import predicted_records
-from ..sweep.store import write_records
 from ..text_files import check_writable
 from . import options, simulate
 

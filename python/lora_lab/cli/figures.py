@@ -7,10 +7,9 @@ from pathlib import Path
 from tqdm import tqdm
 
 from .. import checks, values
-from ..metrics.formats import columns_of
+from ..metrics.formats import columns_of, write_records
 from ..metrics.plot import save_figure
 from ..sweep.executors import MAX_WORKERS
-from ..sweep.store import write_records
 from ..text_files import check_writable
 from . import options
 from .figure_data import FULL, PLOTS, QUICK

@@ -1,7 +1,6 @@
 """The monitor's tables of measured against predicted: redrawn on a terminal, appended to anywhere else."""
 
 import collections
-import io
 import shutil
 import sys
 import time
@@ -10,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from ..link import LINK_FIELDS, Link
 from ..metrics.board import COUNT_KEYS, Board
 from ..metrics.curves import describe
-from ..metrics.formats import RecordWriter, table_cell
+from ..metrics.formats import RecordWriter, records_as_text, table_cell
 from ..metrics.record import Record
 
 _REDRAW_S = 0.2
@@ -25,11 +24,7 @@ def _rate_columns(rate: str) -> list[str]:
 
 
 def _table_lines(records: Iterable[Record], columns: Sequence[str]) -> list[str]:
-    text = io.StringIO()
-    writer = RecordWriter(text, "table", columns)
-    for record in records:
-        writer.write(record)
-    return text.getvalue().splitlines()
+    return records_as_text(records, "table", columns).splitlines()
 
 
 class ScrollingTable:
@@ -37,7 +32,7 @@ class ScrollingTable:
 
     def __init__(self, board: Board) -> None:
         self._board = board
-        columns = [*LINK_FIELDS, *_rate_columns("ser"), *_rate_columns("fer"), "method"]
+        columns = [*LINK_FIELDS, *_rate_columns("ser"), *_rate_columns("fer"), "frames_missed", "method"]
         self._points = RecordWriter(sys.stdout, "table", columns)
         self._frames = RecordWriter(sys.stdout, "table", _FRAME_COLUMNS)
 
@@ -101,6 +96,8 @@ class LiveTable:
             heading += f"; prediction: {' or '.join(methods)}"
         if len(rows) < len(measured):
             heading += f"; newest {len(rows)} of {len(measured)}"
+        if missed := sum(record.get("frames_missed") or 0 for record in measured):
+            heading += f"; {missed:,} frames missed"
         # The short name keeps the table inside 80 columns.
         rows = [row | {" errors": row.get(errors)} for row in rows]
         return ["", heading, *_table_lines(rows, ["snr_db", trials, " errors", *rates])]

@@ -8,10 +8,9 @@ from tqdm import tqdm
 
 from .. import theory, values
 from ..errors import ParameterError
-from ..metrics.formats import RecordWriter
+from ..metrics.formats import RecordWriter, write_records
 from ..metrics.record import Record
 from ..sweep.predictions import predicted_records
-from ..sweep.store import write_records
 from ..text_files import check_writable
 from . import options, outputs
 

@@ -92,6 +92,7 @@ def _counter(
         "snr_bin_db": optional_number("--snr-bin", args.snr_bin),
         "snr_db": optional_number("--snr", args.snr),
         "sir_db": optional_number("--sir", args.sir),
+        "model": None if args.sir is None else "continuous",  # a radio's chirp folds
     }
     return FrameErrorCounter(
         settings, payload, **{key: value for key, value in given.items() if value is not None}

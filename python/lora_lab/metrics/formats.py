@@ -1,12 +1,14 @@
 """Writes records as an aligned table, CSV or JSON Lines."""
 
 import csv
+import io
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
 from .. import checks
+from ..text_files import write_text
 from .record import COMMON_KEYS, KEYS, Rate, Record
 
 __all__ = ["FORMATS", "RecordWriter", "record_to_json"]
@@ -96,3 +98,18 @@ class RecordWriter:
         self._stream.write(
             "  ".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True)) + "\n"
         )
+
+
+def records_as_text(records: Iterable[Record], form: str, columns: Sequence[str] | None = None) -> str:
+    text = io.StringIO()
+    writer = RecordWriter(text, form, columns)
+    for record in records:
+        writer.write(record)
+    return text.getvalue()
+
+
+def write_records(
+    path: Path, records: Iterable[Record], form: str | None = None, columns: Sequence[str] | None = None
+) -> None:
+    """Replaces `path` in one step. The default format is the one that its name asks for."""
+    write_text(path, records_as_text(records, form or format_for(path), columns))

@@ -87,7 +87,7 @@ def plot_records(
 
     `rate` is "ser" or "fer"; by default the FER where every link has frames of several symbols.
     """
-    records = [record for group in sources.values() for record in group]
+    records = [record for group in sources.values() for record in group if record["kind"] != "frame"]
     if rate is None:
         framed = all(
             (record.get("frame_len") or 1) > 1 and record.get("fer") is not None for record in records

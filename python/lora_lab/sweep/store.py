@@ -1,27 +1,17 @@
 """A sweep's results file, with its checkpoint beside it."""
 
 import dataclasses
-import io
 import logging
 from pathlib import Path
 
 from ..errors import InputError
-from ..metrics.formats import RecordWriter, format_for
+from ..metrics.formats import write_records
 from ..metrics.record import Record
-from ..text_files import check_writable, write_text
+from ..text_files import check_writable
 from .checkpoint import checkpoint_path, load_checkpoint, require_same_plan, save_checkpoint
 from .plan import Plan, Progress
 
 _log = logging.getLogger("lora_lab")
-
-
-def write_records(path: Path, records: list[Record]) -> None:
-    """Replaces `path` in one step, with CSV or JSON Lines as its name asks."""
-    text = io.StringIO()
-    writer = RecordWriter(text, format_for(path))
-    for record in records:
-        writer.write(record)
-    write_text(path, text.getvalue())
 
 
 class Store:
