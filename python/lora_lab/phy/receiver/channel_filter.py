@@ -1,6 +1,7 @@
 """From any sample rate down to the channel at two samples a chip, by overlap-save."""
 
 import functools
+import itertools
 
 import numpy as np
 import scipy.fft
@@ -39,6 +40,12 @@ def _fft_sizes(ratio: float) -> tuple[int, int]:
     return min(zip(n_in[near].tolist(), n_out[near].tolist(), strict=True), key=cost)
 
 
+def _runs(sources: NDArray[np.int64]) -> list[tuple[slice, slice]]:
+    """`out = x[sources]` as a few pairs of slices, of `out` and of `x`, which are quicker."""
+    edges = [0, *(np.flatnonzero(np.diff(sources) != 1) + 1).tolist(), sources.size]
+    return [(slice(a, b), slice(sources[a], sources[a] + b - a)) for a, b in itertools.pairwise(edges)]
+
+
 class ChannelFilter:
     """Tunes to the channel, removes the spike at 0 Hz, filters and resamples, with no delay.
 
@@ -58,7 +65,7 @@ class ChannelFilter:
         self.residual_hz = settings.offset - self._shift * bin_hz
 
         bins = np.rint(scipy.fft.fftfreq(self._n_out, 1 / self._n_out)).astype(np.int64)
-        self._sources = (bins + self._shift) % self._n_in
+        self._runs = _runs((bins + self._shift) % self._n_in)
         self._cycles_per_sample = (bins / self._n_in).astype(np.float32)
         roll_off = np.clip((np.abs(bins) * bin_hz / settings.bw - _PASSBAND) / (1 - _PASSBAND), 0, 1)
         self._response = (np.cos(np.pi / 2 * roll_off) ** 2 / self._n_in).astype(np.complex64)
@@ -109,8 +116,9 @@ class ChannelFilter:
     def _to_output(
         self, spectra: NDArray[np.complex64], starts: NDArray[np.int64], delays: NDArray[np.float64]
     ) -> NDArray[np.complex64]:
-        channel = spectra.take(self._sources, axis=1)
-        channel *= self._response
+        channel = np.empty((len(spectra), self._n_out), dtype=np.complex64)
+        for target, source in self._runs:
+            np.multiply(spectra[:, source], self._response[target], out=channel[:, target])
         if self._shift or delays.any():
             turns = (-self._shift * (starts % self._n_in) % self._n_in / self._n_in).astype(np.float32)
             ramps = np.outer(delays.astype(np.float32), self._cycles_per_sample) if delays.any() else 0

@@ -13,6 +13,7 @@ from .history import History
 
 _DELAY_STEPS = 32
 _FLOOR_BINS = 128
+_FAST_SAMPLES = 64
 
 
 @functools.cache
@@ -57,6 +58,12 @@ def floor(correlation: NDArray[np.complex64]) -> NDArray[np.float32]:
     return np.abs(correlation[:, :-2:step] + correlation[:, 2::step] + middle + middle)
 
 
+@functools.cache
+def _carrier_times(period: int) -> NDArray[np.float64]:
+    slow = np.arange(0, period, _FAST_SAMPLES) - period / 2
+    return -np.concatenate((slow, np.arange(_FAST_SAMPLES))) / period
+
+
 def correlate(
     history: History, starts: NDArray[np.float64], cfo_bins: NDArray[np.float64], sf: int, inverted: bool
 ) -> NDArray[np.complex64]:
@@ -67,7 +74,9 @@ def correlate(
     rows = history.rows(whole.astype(np.int64), period)
     if inverted:
         np.conjugate(rows, out=rows)
-    rows *= phasor(np.outer(cfo_bins.astype(np.float32), 0.5 - np.arange(period, dtype=np.float32) / period))
+    # The carrier as the product of a slow and a fast part, which saves most of the sines.
+    carrier = phasor(np.outer(cfo_bins, _carrier_times(period)))
+    rows *= (carrier[:, :-_FAST_SAMPLES, None] * carrier[:, None, -_FAST_SAMPLES:]).reshape(rows.shape)
     spectra = scipy.fft.fft(rows, overwrite_x=True)
     spectra *= _filters(sf)[np.rint((starts - whole + 0.5) * _DELAY_STEPS).astype(np.int64)]
     return scipy.fft.fft(spectra[:, :n_chips] + spectra[:, n_chips:], overwrite_x=True)

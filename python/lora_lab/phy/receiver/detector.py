@@ -41,7 +41,7 @@ class Candidate(NamedTuple):
 def overrun(sf: int) -> int:
     """The most symbols that one FFT yields, and so the most that the detector reads past its end.
 
-    Long FFTs waste less on overlap, but short ones stay in the cache and run side by side in SIMD lanes.
+    Long FFTs waste less on overlap, but must stay in the cache.
     """
     return 15 if sf <= 9 else 3
 
@@ -92,10 +92,11 @@ class Detector:
 
     def _correlate(self, history: History, count: int) -> NDArray[np.complex64]:
         """The kept correlation and `count` more symbols of it, [symbol, lag]."""
-        hop = overrun(self._sf) if count >= 60 else min(count, 3)
-        blocks = -(-count // hop)
+        # SciPy transforms four rows at once, and any that are left over far more slowly.
+        blocks = 4 * -(-count // (4 * overrun(self._sf))) if count > 3 else 1
+        hop = scipy.fft.next_fast_len(-(-count // blocks) + 1) - 1
         size = (hop + 1) * self._period
-        rows = history.rows(self._next + np.arange(blocks) * hop * self._period, size)
+        rows = history.rows(self._next + np.minimum(np.arange(blocks) * hop, count) * self._period, size)
         spectra = scipy.fft.fft(rows, overwrite_x=True)
         spectra *= _matched_filter(self._sf, size, self._inverted)
         correlation = np.empty((_KEPT + blocks * hop, self._period), dtype=np.complex64)

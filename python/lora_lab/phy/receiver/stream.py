@@ -20,8 +20,8 @@ from .search import Search
 from .tracking import advance, max_step
 
 _MAX_AMPLITUDE = 1e15  # beyond this, sums of squares overflow
-_FILTER_SAMPLES = 1 << 17  # at a time, to stay in the cache
-_BATCH_SAMPLES = 1 << 18  # of the filtered stream, between two rounds of decoding
+_FILTER_SAMPLES = 1 << 18  # at a time, to stay in the cache
+_BATCH_SAMPLES = 1 << 19  # of the filtered stream, between two rounds of decoding
 _LOOK_BACK_SYMBOLS = 24  # from the stream's end to the preamble of a frame that is not yet locked
 _FLUSH_SYMBOLS = LOOKAHEAD_SYMBOLS + 2
 
@@ -85,7 +85,7 @@ class Receiver:
         with np.errstate(over="ignore", invalid="ignore"):
             samples = np.ascontiguousarray(values, dtype=np.complex64)
             parts = samples.view(np.float32)
-            if parts.min() >= -_MAX_AMPLITUDE and parts.max() <= _MAX_AMPLITUDE:
+            if parts @ parts <= _MAX_AMPLITUDE**2:
                 return samples
             good = (np.abs(parts) <= _MAX_AMPLITUDE).reshape(-1, 2).all(axis=1)
         self.summary.bad_samples += int(samples.size - good.sum())

@@ -29,7 +29,7 @@ from .history import History
 from .oscillator import rate_sigmas, wander
 
 LEAD_IN = RUN + SYNC_SYMBOLS  # the first step: the preamble's last chirps and the sync word
-_MIN_STEP = 4
+_MIN_STEP = 4  # SciPy transforms four rows at once
 _NEIGHBOURS = np.array([-3, -2, -1, 1, 2, 3])
 _LOCK_SIGMAS = (0.3, 0.15)  # of τ and ε
 _STEP_SIGMA_CHIPS = 0.11
@@ -78,7 +78,7 @@ class Track:
         p = self.covariance.tolist()
         a, b, c = p[2][2] + p[3][3], p[0][2] + p[1][3], p[0][0] + p[1][1] - _STEP_SIGMA_CHIPS**2
         reach = (math.sqrt(b * b - a * c) - b) / a if c < 0 else 0
-        return max(_MIN_STEP, min(int(reach), self._max_step, 4 * self.done))
+        return max(_MIN_STEP, min(int(reach) // _MIN_STEP * _MIN_STEP, self._max_step, 4 * self.done))
 
 
 class Step(NamedTuple):
