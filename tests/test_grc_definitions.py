@@ -9,9 +9,9 @@ from unittest import mock
 
 import pmt
 import pytest
+import yaml
 from gnuradio import gr, lora_lab
 from gnuradio.grc.core import Constants, schema_checker
-from gnuradio.grc.core.io import yaml
 from gnuradio.grc.core.platform import Platform
 from gnuradio.lora_lab.phy import FrameSettings
 from grc_support import DEFINITIONS

@@ -20,6 +20,7 @@ from gnuradio.lora_lab.sweep.checkpoint import load_checkpoint
 from gnuradio.lora_lab.sweep.driver import drive
 from gnuradio.lora_lab.sweep.engines import count_with_arrays
 from gnuradio.lora_lab.sweep.plan import Plan, Progress
+from grc_support import scratch_environment
 from scipy import stats
 
 QUICK = ["simulate", "--snr", "-10,-8", "--sir", "3", "--seed", "1", "--method", "none"]
@@ -171,6 +172,14 @@ def test_a_bad_flag_is_one_line_and_status_2(lora_lab_cli, flags, cause):
     result = lora_lab_cli(*QUICK, *flags.split())
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
     assert cause in result.stderr
+
+
+def test_gnu_radios_own_log_stays_out_of_the_results(lora_lab_process, tmp_path):
+    # In a new home folder GNU Radio has the most to say.
+    environment = scratch_environment(tmp_path, GR_CONF_LOG_LOG_LEVEL="debug")
+    environment.pop("GR_CONF_LOG_LOG_FILE", None)
+    result = lora_lab_process(*QUICK, "--engine", "flowgraph", "--format", "json", env=environment)
+    assert [json.loads(line)["snr_db"] for line in result.stdout.splitlines()] == [-10, -8]
 
 
 def test_a_closed_pipe_gives_no_traceback(lora_lab_process):

@@ -99,12 +99,13 @@ def test_a_link_beyond_the_method_blanks_the_curve(caplog):
     graph, block = gr.top_block(), lora_lab.prediction(snr_db=SNRS_DB, sir_db=3, method="paper")
     _, vector = watch(graph, block)
     with pytest.raises(ParameterError, match="tau"):
-        block.set_tau(3)
+        block.set_tau(128)
     graph.start()
     wait_until(lambda: vector().size)
     record = measured_record(Link(sir_db=3, tau=3), Counts())
     block.to_basic_block()._post(pmt.intern("metrics"), dict_to_pmt(record))
     wait_until(lambda: np.isnan(vector()).all())
+    block.set_sir_db(4)  # as a slider would: an error here would abort the GUI
     graph.stop()
     graph.wait()
     assert "tau is 3.0" in caplog.text

@@ -80,7 +80,7 @@ class frame_transmitter(Block, gr.sync_block):
     def _begin_run(self) -> None:
         self.frames_sent = 0
         self._chunks: Iterator[NDArray[np.complex64]] = iter(())
-        self._chunk = np.empty(0, np.complex64)
+        self._chunk: NDArray[np.complex64] = np.empty(0, np.complex64)
         self._left = 0
 
     def start(self) -> bool:

@@ -77,6 +77,7 @@ def _discard_output() -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs lora-lab and returns its exit status: 2 for a usage or input error, 130 after Ctrl-C."""
     logging.basicConfig(format="lora-lab: %(message)s")
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")  # GNU Radio would log among the results
     try:
         return _dispatch(sys.argv[1:] if argv is None else argv)
     except LoraLabError as error:

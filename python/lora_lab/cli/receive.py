@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from .. import checks, values
 from ..errors import ParameterError
@@ -87,7 +88,7 @@ def _counter(
                     f"--{flag.replace('_', '-')} is for error rates: add --expect or --test-len"
                 )
         return None
-    given = {
+    given: dict[str, Any] = {
         "period_s": optional_number("--period", args.period),
         "snr_bin_db": optional_number("--snr-bin", args.snr_bin),
         "snr_db": optional_number("--snr", args.snr),

@@ -49,7 +49,7 @@ class Interferer:
 
     def start_frame(self) -> None:
         """Makes the next window the first of a frame."""
-        self._open_frame = np.empty((0, 3))
+        self._open_frame: NDArray[np.float64] = np.empty((0, 3))
         self._position = 0
 
     def generate(self, n_symbols: int, out: NDArray[np.complex64] | None = None) -> NDArray[np.complex64]:

@@ -36,4 +36,4 @@ class RandomStream:
 
     def uniform(self, count: int) -> NDArray[np.float64]:
         """Uniform in [0, 1)."""
-        return (self.words(count) >> np.uint64(11)) * 2.0**-53
+        return np.multiply(self.words(count) >> np.uint64(11), 2.0**-53)

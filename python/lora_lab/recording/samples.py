@@ -23,7 +23,7 @@ class SampleFormat:
         """The whole samples in `data`."""
         count = len(data) // self.sample_bytes * 2
         if self.component == "<i3":
-            stored = np.zeros(count, "<i4")
+            stored: NDArray = np.zeros(count, "<i4")
             stored.view(np.uint8).reshape(-1, 4)[:, 1:] = np.frombuffer(data, np.uint8, 3 * count).reshape(
                 -1, 3
             )

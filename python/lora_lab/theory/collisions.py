@@ -163,7 +163,7 @@ def _draw_offsets(
         mass += np.sign(twin - chips)
     distance = np.minimum(chips, chips[::-1]) / n_chips
     whole, weight = _draw(u_chips, mass, 1 + 0.2 / (distance + 0.01))
-    return whole + (0.0 if aligned else u_fraction), weight
+    return np.add(whole, 0.0 if aligned else u_fraction), weight
 
 
 def _draw_symbols(n_chips: int, part: Part, u_step: Floats, u_symbol: Floats) -> tuple[Ints, Ints, Floats]:
