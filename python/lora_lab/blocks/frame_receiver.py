@@ -14,7 +14,7 @@ from .base import Block
 from .record_ports import METRICS_PORT, deliver_final, has_subscribers
 
 FRAMES_PORT = "frames"
-_CHUNK_SAMPLES = 1 << 19  # the more frames a call holds, the more of them share each NumPy call
+_CHUNK_SAMPLES = 1 << 20  # the more frames a call holds, the more of them share each NumPy call
 
 
 class frame_receiver(Block, gr.sync_block):

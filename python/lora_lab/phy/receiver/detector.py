@@ -23,7 +23,7 @@ _CAP = np.float32(8)
 _THRESHOLD = 24
 _SIDELOBE_SAMPLES = 24
 _EVENNESS = 0.15  # of a run's mean power, which all of its chirps but one must reach
-_KEPT = RUN + 3  # symbols of correlation that the next call looks back on
+_KEPT = RUN + 2  # symbols of correlation that the next call looks back on
 
 
 class Candidate(NamedTuple):
@@ -101,9 +101,8 @@ class Detector:
         spectra *= _matched_filter(self._sf, size, self._inverted)
         correlation = np.empty((_KEPT + blocks * hop, self._period), dtype=np.complex64)
         correlation[:_KEPT] = self._correlation
-        correlation[_KEPT:].reshape(blocks, -1)[:] = scipy.fft.ifft(spectra, overwrite_x=True)[
-            :, : -self._period
-        ]
+        valid = scipy.fft.ifft(spectra, overwrite_x=True)[:, : -self._period]
+        correlation[_KEPT:].reshape(blocks, -1)[:] = valid
         return correlation[: _KEPT + count]
 
     def _run_ends(self, power: NDArray[np.float32]) -> NDArray[np.int64]:
@@ -128,7 +127,9 @@ class Detector:
         is_even = ranked[:, 1] > _EVENNESS / RUN * ranked.sum(axis=1)
         runs = places[is_even & (last >= before) & (first > after), 1:-1]
 
-        lags = np.arange(-_SIDELOBE_SAMPLES, _SIDELOBE_SAMPLES + 1)
-        # Only the top of a peak counts. Each lag's extremes are left out: a sync symbol can lie near by.
-        profile = np.sort(power.ravel()[runs[:, :, None] + lags], axis=1)[:, 1:-2].sum(axis=1)
-        return runs[profile.argmax(axis=1) == _SIDELOBE_SAMPLES, -1]
+        # Only the top of a peak counts; the nearest lags settle most cases. Each lag's extremes are
+        # left out, since a sync symbol can lie near by.
+        for reach in (1, _SIDELOBE_SAMPLES):
+            around = power.ravel()[runs[:, None, :] + np.arange(-reach, reach + 1)[:, None]]
+            runs = runs[np.sort(around)[..., 1:-2].sum(axis=2).argmax(axis=1) == reach]
+        return runs[:, -1]

@@ -32,10 +32,11 @@ class SnrMeter:
 
     def add(self, peaks: NDArray[np.float32], floor: NDArray[np.float32]) -> None:
         """Take in each symbol's largest magnitude, and its `correlator.floor`."""
-        # The taper spreads the signal over three bins in N, which are taken to lie above the median.
-        middle = round((floor.size - 1) * (1 - 3 / (1 << self._sf)) / 2)
-        median = float(np.partition(floor.ravel(), middle)[middle])
-        self._floors += peaks.size * median**2 / math.log(2)
+        # Counting the bins below a level near the median does as well as finding it, and is quicker.
+        level = 1.1 * math.exp(np.log(floor + TINY).mean())
+        # The taper spreads the signal over three bins in N, which are taken to lie above the level.
+        share = np.count_nonzero(floor < level) / (floor.size * (1 - 3 / (1 << self._sf)))
+        self._floors += peaks.size * level**2 / -math.log1p(-min(max(share, 0.1), 0.9))
         self._peaks += float(peaks @ peaks)
 
     def snr_db(self) -> float:

@@ -21,7 +21,7 @@ from .tracking import advance, max_step
 
 _MAX_AMPLITUDE = 1e15  # beyond this, sums of squares overflow
 _FILTER_SAMPLES = 1 << 18  # at a time, to stay in the cache
-_BATCH_SAMPLES = 1 << 19  # of the filtered stream, between two rounds of decoding
+_BATCH_SAMPLES = 1 << 20  # of the filtered stream, between two rounds of decoding
 _LOOK_BACK_SYMBOLS = 24  # from the stream's end to the preamble of a frame that is not yet locked
 _FLUSH_SYMBOLS = LOOKAHEAD_SYMBOLS + 2
 
