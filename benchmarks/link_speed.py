@@ -8,7 +8,7 @@ import numpy as np
 from gnuradio import analog, blocks, gr, lora_lab
 from gnuradio.lora_lab.sweep.flowgraph import count_with_flowgraph
 from gnuradio.lora_lab.sweep.plan import Batch
-from harness import compare, looped, per_second, plain_numpy_errors, print_header, stock_demodulator
+from harness import compare, looped, per_second, plain_numpy_errors, stock_demodulator
 
 SIZE = gr.sizeof_gr_complex
 SIR_DB = 3
@@ -53,8 +53,9 @@ def our_link(sf: int, count: int) -> float:
 
 def our_sweep(sf: int, count: int, workers: int) -> float:
     """The whole command, with its start-up and its prediction."""
-    flags = f"--sf {sf} --snr {snr_db(sf)} --sir {SIR_DB} --errors 0 --max-symbols {count >> sf} --workers {workers}"
-    command = [sys.executable, "-m", "gnuradio.lora_lab", "simulate", "--engine", "array", *flags.split()]
+    flags = f"--sf {sf} --snr {snr_db(sf)} --sir {SIR_DB} --errors 0 --max-symbols {count >> sf}"
+    flags += f" --engine array --workers {workers}"
+    command = [sys.executable, "-m", "gnuradio.lora_lab", "simulate", *flags.split()]
     return per_second(count, lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL))
 
 
@@ -85,8 +86,3 @@ def rows() -> None:
             ("two workers / one", partial(our_sweep, sf, 2**30, 2), one_worker, 1.7),
         ):
             compare(f"SF{sf} {case}", ours, beside, goal)
-
-
-if __name__ == "__main__":
-    print_header()
-    rows()

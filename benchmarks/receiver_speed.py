@@ -6,7 +6,7 @@ import numpy as np
 from air import heard
 from gnuradio import blocks, gr, lora_lab
 from gnuradio.lora_lab.phy import FrameSettings, encode_frame
-from harness import compare, looped, print_header, stock_demodulator
+from harness import compare, looped, stock_demodulator
 from numpy.typing import NDArray
 
 SAMPLES = 1 << 26
@@ -49,8 +49,3 @@ def rows() -> None:
         settings = FrameSettings(sf=sf, sample_rate=2.4e6, offset=300e3)
         ours = partial(our_receiver, settings, *busy_air(settings))
         compare(f"SF{sf} `frame_receiver`, 125 kHz out of 2.4 MS/s / real time", ours, lambda: 2.4e6, 8)
-
-
-if __name__ == "__main__":
-    print_header()
-    rows()

@@ -65,6 +65,16 @@ def test_no_symbol_is_lost_at_the_end_nor_on_a_restart(count):
         assert (graph.sink.errors, graph.sink.trials) == (0, runs * count)
 
 
+def test_buffers_are_large_on_a_restart_too():
+    graph, sizes = Graph(3000), []
+    work = graph.interferer.work
+    graph.interferer.work = lambda inputs, outputs: sizes.append(len(outputs[0])) or work(inputs, outputs)
+    for _ in range(2):
+        sizes.clear()
+        graph.run()
+        assert max(sizes) >= 65_536
+
+
 def test_blocks_work_in_a_hier_block_that_nothing_references():
     class Loop(gr.hier_block2):
         def __init__(self):
@@ -161,7 +171,8 @@ def compare(sink, wrong, limit=10**7):
     graph.connect(blocks.vector_source_s([0] * len(wrong)), sink)
     graph.connect(blocks.vector_source_s(wrong), (sink, 1))
     graph.msg_connect(sink, "metrics", messages, "store")
-    lora_lab.run(graph, limit)
+    sink.set_max_noutput_items(limit)
+    lora_lab.run(graph)
     return [dict_from_pmt(messages.get_message(i)) for i in range(messages.num_messages())]
 
 
@@ -176,7 +187,7 @@ def compare(sink, wrong, limit=10**7):
         ("fer_sink", {"frame_len": 5, "max_trials": 4}, (2, 4, "max_trials")),
     ],
 )
-@pytest.mark.parametrize("limit", [3, 10**7])
+@pytest.mark.parametrize("limit", [11, 10**7])
 def test_sinks_count_stop_exactly_and_send_their_final_counts(sink, arguments, expected, limit):
     sink = getattr(lora_lab, sink)(**arguments, report_interval_s=0.02)
     last = compare(sink, [0, 0, 1, 1, 1, 0, 0, 0, 0, 0] * 100, limit)[-1]
@@ -186,7 +197,7 @@ def test_sinks_count_stop_exactly_and_send_their_final_counts(sink, arguments, e
 
 def test_records_come_at_a_bounded_rate():
     started_s = time.monotonic()
-    records = compare(lora_lab.ser_sink(), [0] * 3000, limit=2)
+    records = compare(lora_lab.ser_sink(), [0] * 3000, limit=20)
     assert len(records) <= 2 + (time.monotonic() - started_s) / 0.2
     assert records[-1]["symbols"] == 3000
     assert records[-1]["ser_high"] == pytest.approx(1 - 0.025 ** (1 / 3000))

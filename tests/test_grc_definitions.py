@@ -12,6 +12,7 @@ import pytest
 import yaml
 from gnuradio import gr, lora_lab
 from gnuradio.grc.core import Constants, schema_checker
+from gnuradio.grc.core.cache import Cache
 from gnuradio.grc.core.platform import Platform
 from gnuradio.lora_lab.phy import FrameSettings
 from grc_support import DEFINITIONS
@@ -50,7 +51,8 @@ def platform(tmp_path_factory):
         str(path) for top in platform.config.block_paths for file in wanted for path in Path(top).rglob(file)
     ]
     platform._docstring_extractor = mock.Mock()  # it would start a process
-    with mock.patch.object(Constants, "CACHE_FILE", str(tmp_path_factory.mktemp("grc") / "cache.json")):
+    cache = Cache(str(tmp_path_factory.mktemp("grc") / "cache.json"))  # not the user's own
+    with mock.patch("gnuradio.grc.core.platform.Cache", return_value=cache):
         platform.build_library([*stock, str(DEFINITIONS)])
     return platform
 

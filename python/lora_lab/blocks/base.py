@@ -1,6 +1,8 @@
 """What every block shares. List these mixins before the GNU Radio base class."""
 
+import ctypes
 import logging
+import threading
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +29,8 @@ class Block:
 
     error: BaseException | None = None
     _buffer_multiple = 0
+    _has_large_output = False
+    _kept_state: tuple[int, int] | None = None
     _warnings: frozenset[str] = frozenset()
 
     if TYPE_CHECKING:
@@ -66,14 +70,30 @@ class Block:
         self._buffer_multiple = output_items
         self.set_output_multiple(output_items)
 
+    def want_large_output(self) -> None:
+        """Gets a large buffer on output 0. Call it in the constructor."""
+        self._has_large_output = True
+        self.set_min_output_buffer(0, 4 * CHUNK_SAMPLES)
+
     def start(self) -> bool:
+        # On GNU Radio's threads Python builds and frees its state for every call of work(), which costs
+        # more than the call. Holding the state once more keeps it until stop().
+        if self._kept_state is None:
+            self._kept_state = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
         if self._buffer_multiple:
             self.set_output_multiple(1)
         return True
 
     def stop(self) -> bool:
+        kept, self._kept_state = self._kept_state, None
+        if kept and kept[0] == threading.get_ident():
+            ctypes.pythonapi.PyGILState_Release(kept[1])
         if self._buffer_multiple:
             self.set_output_multiple(self._buffer_multiple)
+        if self._has_large_output:
+            self.set_max_output_buffer(
+                0, -1
+            )  # GNU Radio has set one, which would hide the minimum on a restart
         return True
 
     def add_message_input(self, port: str, handler: Callable[[Any], None]) -> None:

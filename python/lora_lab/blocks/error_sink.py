@@ -18,7 +18,8 @@ from .base import WORK_DONE, Block
 from .record_ports import METRICS_PORT, deliver_final, has_subscribers
 from .tags import END_KEY, LINK_KEY, MIXED_KEY, has_key
 
-_POLL_S = 0.005
+_PAUSE_S = 0.005
+_BATCH_SYMBOLS = 8192
 
 
 class ErrorSink(Block, gr.sync_block):
@@ -51,6 +52,7 @@ class ErrorSink(Block, gr.sync_block):
         self._next_report_s = 0.0
         self._held = 0
         gr.sync_block.__init__(self, name, [np.int16, np.int16], None)
+        self.set_max_noutput_items(1 << 20)  # whatever the graph's own limit, as each call may pause
         self.add_message_output(METRICS_PORT)
         self.add_message_input("reset", lambda _: self.reset())
 
@@ -108,14 +110,15 @@ class ErrorSink(Block, gr.sync_block):
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         sent, received = input_items
-        watched = has_subscribers(self)
-        if watched and (self._stop_reason or len(sent) == self._held):
-            time.sleep(_POLL_S)  # also lets a subscriber take the last record before it hears "done"
+        if len(sent) < _BATCH_SYMBOLS or self._stop_reason:
+            # Fewer, larger calls here and in the source leave the interpreter to the other blocks.
+            # The pause also lets a subscriber take the last record before it hears "done".
+            time.sleep(_PAUSE_S)
         with self._lock:
             if self._stop_reason:
                 return WORK_DONE
             self._count_window(sent != received)
-            self._held = int(watched and bool(self._unreported))
+            self._held = int(bool(self._unreported) and has_subscribers(self))
             if self._stop_reason or time.monotonic() >= self._next_report_s:
                 self._report()
             return len(sent) - self._held

@@ -7,7 +7,7 @@ from gnuradio import gr
 
 from ..link import Link
 from ..phy.interferer import Interferer
-from .base import CHUNK_SAMPLES, WORK_DONE
+from .base import WORK_DONE
 from .tunable import Tunable
 
 
@@ -37,7 +37,7 @@ class interferer_source(Tunable, gr.sync_block):
             link, ("sir_db", "tau", "phase"), ("sf", "oversampling", "model", "frame_len", "overlap")
         )
         self.set_output_multiple(link.samples_per_symbol)
-        self.set_min_output_buffer(0, 2 * CHUNK_SAMPLES)
+        self.want_large_output()
 
     def set_sir_db(self, sir_db: float | None) -> None:
         """None silences the interferer."""

@@ -7,7 +7,7 @@ from gnuradio import gr
 
 from ..link import Link
 from ..phy.chirp import modulate
-from .base import CHUNK_SAMPLES, Block
+from .base import Block
 
 
 class modulator(Block, gr.interp_block):
@@ -21,7 +21,7 @@ class modulator(Block, gr.interp_block):
     def __init__(self, sf: int = 7, oversampling: int = 1) -> None:
         self._link = Link(sf=sf, oversampling=oversampling)
         gr.interp_block.__init__(self, "modulator", [np.int16], [np.complex64], self._link.samples_per_symbol)
-        self.set_min_output_buffer(0, 2 * CHUNK_SAMPLES)
+        self.want_large_output()
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         return len(modulate(input_items[0], self._link.sf, self._link.oversampling, output_items[0]))
