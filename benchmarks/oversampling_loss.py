@@ -21,8 +21,8 @@ def main() -> None:
             for bound in ("ser_low", "ser_high")
         )
         print(
-            f"| {link.sf} | {link.oversampling} | {link.snr_db:g} | {link.sir_db or 'none'} | {record['ser']:.2e} "
-            f"| {record['ser_predicted']:.2e} | {best_db:.2f} to {worst_db:.2f} |",
+            f"| {link.sf} | {link.oversampling} | {link.snr_db:g} | {link.sir_db or 'none'} "
+            f"| {record['ser']:.2e} | {record['ser_predicted']:.2e} | {best_db:.2f} to {worst_db:.2f} |",
             flush=True,
         )
 

@@ -94,13 +94,16 @@ def test_blocks_work_in_a_hier_block_that_nothing_references():
     assert list(received.data()) == list(range(300))
 
 
-def test_blocks_are_freed_with_their_graph():
-    graph = Graph(10)
-    graph.run()
-    channel = weakref.ref(graph.channel)
-    del graph
-    gc.collect()
-    assert channel() is None
+def test_blocks_are_freed_with_their_graph_without_the_garbage_collector():
+    gc.disable()
+    try:
+        graph = Graph(10)
+        lora_lab.run(graph)
+        held = [weakref.ref(block) for block in (graph.channel, graph.interferer, graph.sink)]
+        del graph
+        wait_until(lambda: not any(block() for block in held))
+    finally:
+        gc.enable()
 
 
 def test_counts_do_not_depend_on_how_the_scheduler_cuts_the_stream():
@@ -208,7 +211,9 @@ def test_reset_forgets_the_counts():
     graph.run()
     graph.sink.reset()
     assert (graph.sink.errors, graph.sink.trials, graph.sink.records()) == (0, 0, [])
-    graph.run()
+    for _ in range(2):
+        graph.sink.to_basic_block()._post(pmt.intern("reset"), pmt.PMT_T)
+        graph.run()
     assert graph.sink.trials == 100
 
 

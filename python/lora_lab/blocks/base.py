@@ -3,6 +3,7 @@
 import ctypes
 import logging
 import threading
+import weakref
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -97,15 +98,18 @@ class Block:
         return True
 
     def add_message_input(self, port: str, handler: Callable[[Any], None]) -> None:
-        """Calls `handler` with each PMT. A LoraLabError skips the message with a warning."""
+        """Calls `handler`, a method of this block, with each PMT. A LoraLabError skips it with a warning."""
+        # Weakly, or a finished graph's buffers would wait for the garbage collector.
+        block, method = weakref.proxy(self), weakref.WeakMethod(handler)
 
         def guarded(message: Any) -> None:
             try:
-                handler(message)
+                if alive := method():
+                    alive(message)
             except LoraLabError as error:
-                self.warn(f"skipped a message on '{port}': {error}")
+                block.warn(f"skipped a message on '{port}': {error}")
             except Exception as error:
-                self.fail(error)
+                block.fail(error)
 
         guarded.__name__ = f"_handle_{port}"  # GNU Radio looks the handler up by this name
         setattr(self, guarded.__name__, guarded)

@@ -54,7 +54,7 @@ class ErrorSink(Block, gr.sync_block):
         gr.sync_block.__init__(self, name, [np.int16, np.int16], None)
         self.set_max_noutput_items(1 << 20)  # whatever the graph's own limit, as each call may pause
         self.add_message_output(METRICS_PORT)
-        self.add_message_input("reset", lambda _: self.reset())
+        self.add_message_input("reset", self._on_reset)
 
     def _errors_and_trials(self, counts: Counts) -> tuple[int, int]:
         raise NotImplementedError
@@ -91,6 +91,9 @@ class ErrorSink(Block, gr.sync_block):
         return measured_record(
             link, self._points[link].counts, self._stop_reason if link == self._link else None
         )
+
+    def _on_reset(self, message: Any) -> None:
+        self.reset()
 
     def start(self) -> bool:
         with self._lock:

@@ -66,7 +66,7 @@ class frame_error_sink(Block, gr.basic_block):
         self._next_report_s = 0.0
         gr.basic_block.__init__(self, "frame_error_sink", None, None)
         self.add_message_input(FRAMES_PORT, self._on_frame)
-        self.add_message_input("reset", lambda _: self.reset())
+        self.add_message_input("reset", self._on_reset)
         self.add_message_output(METRICS_PORT)
         self.set_msg_handler(pmt.intern("system"), self._on_system_message)
 
@@ -80,6 +80,9 @@ class frame_error_sink(Block, gr.basic_block):
         with self._lock:
             self._counter.reset()
             self._reported.clear()
+
+    def _on_reset(self, message: Any) -> None:
+        self.reset()
 
     def start(self) -> bool:
         self._stop_reason = None

@@ -137,7 +137,7 @@ def encode_frame(payload: bytes, settings: FrameSettings) -> NDArray[np.int16]:
     """The data symbols that carry `payload`, of 0 to 255 bytes: all that follows the downchirps."""
     payload = _checked_payload(payload, settings)
     data = np.frombuffer(_whiten(payload) + (_crc(payload) if settings.crc else b""), np.uint8)
-    nibbles = np.column_stack((data & 15, data >> 4)).ravel().astype(np.int64)
+    nibbles: NDArray[np.int64] = np.column_stack((data & 15, data >> 4)).ravel().astype(np.int64)
     if not settings.implicit_header:
         nibbles = np.concatenate((_header_nibbles(Header(len(payload), settings.cr, settings.crc)), nibbles))
     sf = settings.sf
@@ -175,7 +175,7 @@ def _bit_margins(scores: NDArray[np.float32], width: int) -> NDArray[np.float32]
     return (is_set - clear).T
 
 
-def _nibble_scores(scores: NDArray[np.float32], width: int, cr: int) -> NDArray[np.float64]:
+def _nibble_scores(scores: NDArray[np.float32], width: int, cr: int) -> NDArray[np.floating]:
     """The score of each value of each nibble in whole blocks, [nibble, 16]."""
     if not len(scores):
         return np.empty((0, 16))
@@ -202,7 +202,7 @@ def read_header(first: NDArray[np.int64], settings: FrameSettings) -> Header | N
     """The header in the nibbles of the first block, or None if it fails its check."""
     if settings.implicit_header:
         return agreed_header(settings)
-    nibbles = first[:_HEADER_NIBBLES].tolist()
+    nibbles = [int(nibble) for nibble in first[:_HEADER_NIBBLES]]
     header = Header(nibbles[0] << 4 | nibbles[1], nibbles[2] >> 1, bool(nibbles[2] & 1))
     return header if 1 <= header.cr <= 4 and _header_nibbles(header) == nibbles else None
 

@@ -117,7 +117,7 @@ class Interferer:
         size = self.link.samples_per_symbol
         if out is None:
             out = np.empty(n_symbols * size, dtype=np.complex64)
-        rest = out.reshape(-1, size)
+        rest: NDArray[np.complex64] = out.reshape(-1, size)
         while len(rest):
             if self._next == len(self._windows.position):
                 self._draw(self._windows.symbols[-1:])

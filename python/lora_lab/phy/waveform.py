@@ -57,7 +57,7 @@ def burst_chunks(symbols: ArrayLike, settings: FrameSettings) -> Iterator[NDArra
 
     def chunk(start: int) -> NDArray[np.complex64]:
         index = np.arange(start, min(start + _CHUNK_SAMPLES, length))
-        cycles = frame_phase_cycles(index * (settings.bw / settings.sample_rate), chirps, settings)
+        cycles = frame_phase_cycles(np.multiply(index, settings.bw / settings.sample_rate), chirps, settings)
         return phasor(cycles + index * (settings.offset / settings.sample_rate))
 
     return map(chunk, range(0, length, _CHUNK_SAMPLES))

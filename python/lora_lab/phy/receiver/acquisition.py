@@ -66,7 +66,7 @@ def acquire(history: History, candidates: Sequence[Candidate], settings: FrameSe
     half = SAMPLES_PER_CHIP * settings.n_chips // 2
     positions = np.array([candidate.position for candidate in candidates])
     lags, strengths = _find_downchirps(history, positions - half, fits, settings)
-    rows = zip(positions.tolist(), fits, (lags - half).tolist(), strengths.tolist(), strict=True)
+    rows = zip(map(int, positions), fits, map(float, lags - half), map(float, strengths), strict=True)
     locks = [lock for row in rows if (lock := _lock(settings, *row))]
     if not locks or _is_aliased(settings):
         return [_refitted(history, lock, settings) for lock in locks]

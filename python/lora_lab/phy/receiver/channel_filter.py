@@ -42,7 +42,7 @@ def _fft_sizes(ratio: float) -> tuple[int, int]:
 
 def _runs(sources: NDArray[np.int64]) -> list[tuple[slice, slice]]:
     """`out = x[sources]` as a few pairs of slices, of `out` and of `x`, which are quicker."""
-    edges = [0, *(np.flatnonzero(np.diff(sources) != 1) + 1).tolist(), sources.size]
+    edges = [0, *map(int, np.flatnonzero(np.diff(sources) != 1) + 1), sources.size]
     return [(slice(a, b), slice(sources[a], sources[a] + b - a)) for a, b in itertools.pairwise(edges)]
 
 
@@ -71,7 +71,7 @@ class ChannelFilter:
         self._response = (np.cos(np.pi / 2 * roll_off) ** 2 / self._n_in).astype(np.complex64)
 
         self._block = 0
-        self._held = np.empty(0, dtype=np.complex64)
+        self._held: NDArray[np.complex64] = np.empty(0, dtype=np.complex64)
         self._taken = 0
         self._spike: np.complex64 | None = None
 

@@ -60,8 +60,8 @@ class Detector:
         self._inverted = inverted
         self._period = SAMPLES_PER_CHIP << sf
         self._next = -self._period
-        self._correlation = np.zeros((_KEPT, self._period), dtype=np.complex64)
-        self._power = np.zeros((_KEPT, self._period), dtype=np.float32)
+        self._correlation: NDArray[np.complex64] = np.zeros((_KEPT, self._period), dtype=np.complex64)
+        self._power: NDArray[np.float32] = np.zeros((_KEPT, self._period), dtype=np.float32)
         self._scale = np.zeros(_KEPT, dtype=np.float32)
 
     def scan(self, history: History, end: int) -> list[Candidate]:
@@ -85,7 +85,7 @@ class Detector:
             return []
         around = ends[:, None, None] + self._run_offsets()[:, None] + np.arange(-SPREAD, SPREAD + 1)
         peaks = correlation.ravel()[around] * np.sqrt(scale[around[..., SPREAD, None] // self._period])
-        return list(map(Candidate, (first + ends).tolist(), peaks.conj() if self._inverted else peaks))
+        return list(map(Candidate, map(int, first + ends), peaks.conj() if self._inverted else peaks))
 
     def _run_offsets(self) -> NDArray[np.int64]:
         return np.arange(1 - RUN, 1) * self._period

@@ -14,7 +14,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,7 +75,7 @@ class Track:
         """How many symbols can be demodulated before the prediction grows too vague."""
         if not self.done:
             return LEAD_IN
-        p = self.covariance.tolist()
+        p: Any = self.covariance.tolist()
         a, b, c = p[2][2] + p[3][3], p[0][2] + p[1][3], p[0][0] + p[1][1] - _STEP_SIGMA_CHIPS**2
         reach = (math.sqrt(b * b - a * c) - b) / a if c < 0 else 0
         return max(_MIN_STEP, min(int(reach) // _MIN_STEP * _MIN_STEP, self._max_step, 4 * self.done))
