@@ -1,7 +1,5 @@
 """Errors that a user can cure. Each message is one line that names the value and the cure."""
 
-__all__ = ["InputError", "LoraLabError", "MissingDependencyError", "ParameterError"]
-
 
 class LoraLabError(Exception):
     """Base of the errors that the command line prints as one line, with exit status 2."""

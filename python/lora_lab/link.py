@@ -8,8 +8,6 @@ from typing import Any
 
 from . import checks
 
-__all__ = ["LINK_FIELDS", "MODELS", "Link"]
-
 MODELS = ("aligned", "fractional", "continuous")
 _MAX_PHASE_RAD = 1e6
 

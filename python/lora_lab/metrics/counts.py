@@ -8,8 +8,6 @@ import dataclasses
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["Counts", "Tally"]
-
 
 @dataclasses.dataclass(frozen=True)
 class Counts:

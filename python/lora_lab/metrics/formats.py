@@ -11,8 +11,6 @@ from .. import checks
 from ..text_files import write_text
 from .record import COMMON_KEYS, KEYS, Rate, Record
 
-__all__ = ["FORMATS", "RecordWriter", "record_to_json"]
-
 FORMATS = ("table", "csv", "json")
 
 # A spreadsheet runs text that starts so as a formula. A leading apostrophe keeps it text.

@@ -17,8 +17,6 @@ from .record import Record, measured_record
 from .sent_frames import NumberedFrames, RepeatedPayload, Verdict
 from .snr_levels import NEIGHBOURS, level_db
 
-__all__ = ["FrameErrorCounter"]
-
 _LABELS = ("snr_db", "sir_db", "model", "overlap")
 _MAX_SNR_DB = 150.0  # a frame without noise reads anything
 

@@ -2,8 +2,6 @@
 
 from scipy.special import betaincinv
 
-__all__ = ["binomial_interval", "clustered_interval"]
-
 _TAIL = 0.025
 
 

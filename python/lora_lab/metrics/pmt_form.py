@@ -8,8 +8,6 @@ import pmt
 from ..errors import InputError
 from .record import Record, checked_record
 
-__all__ = ["dict_from_pmt", "dict_to_pmt", "record_from_pmt"]
-
 
 def dict_to_pmt(fields: Mapping[str, Any]) -> Any:
     """A record, or any flat dictionary of plain Python values."""

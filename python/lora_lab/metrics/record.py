@@ -12,8 +12,6 @@ from ..link import LINK_FIELDS, Link
 from .counts import Counts
 from .intervals import binomial_interval, clustered_interval
 
-__all__ = ["RECORD_VERSION", "Record", "checked_record", "make_record", "measured_record", "predicted_record"]
-
 Record = dict[str, Any]
 
 RECORD_VERSION = 1

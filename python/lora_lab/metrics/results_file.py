@@ -15,8 +15,6 @@ from ..text_files import read_text
 from .formats import TEXT_GUARDED, columns_of
 from .record import KEYS, Rate, Record, checked_record
 
-__all__ = ["read_records"]
-
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_LINES = 50
 _KNOWN = frozenset(columns_of(*KEYS))

@@ -9,8 +9,6 @@ from ..errors import InputError
 from .chirp import upchirp
 from .slicing import SLICE_SAMPLES, slices
 
-__all__ = ["Demodulator"]
-
 
 class Demodulator:
     """Correlates each window with every symbol's chirp, and picks the strongest.

@@ -10,8 +10,6 @@ from .chirp import chirp_phase_cycles
 from .randomness import Purpose, RandomStream
 from .slicing import SLICE_SAMPLES, Polar
 
-__all__ = ["Interferer"]
-
 _WINDOWS_AT_A_TIME = 4096
 
 

@@ -9,8 +9,6 @@ from .. import checks
 from .randomness import Purpose, RandomStream
 from .slicing import SLICE_SAMPLES, Polar, slices
 
-__all__ = ["Noise"]
-
 _TAIL_BITS = 16  # the rarest 2^-16 of the powers are drawn again
 
 

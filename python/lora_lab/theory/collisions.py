@@ -14,10 +14,9 @@ from numpy.typing import NDArray
 from scipy import special
 
 from ..link import Link
+from .arrays import Floats, Ints
 from .pattern import pattern_at
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.intp]
 # The part of the window that the interferer covers: all, only its s1, or only its s2.
 Part = Literal["whole", "head", "tail"]
 

@@ -5,11 +5,10 @@ from numpy.typing import NDArray
 
 from ..link import Link
 from . import frames
+from .arrays import Floats
 from .collisions import Collisions
 from .noise import noise_peak, peak_height
 from .rice import rice_hazard
-
-Floats = NDArray[np.float64]
 
 _SLICE = 8192  # collisions at a time, so that the temporaries stay in the cache
 _NEGLIGIBLE = 56.0  # a lead over the rival whose square is larger by this errs e^-14 times as often

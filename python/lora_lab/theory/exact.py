@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 
 from ..link import Link
 from . import frames
+from .arrays import Floats
 from .collisions import REPLICATES, Collisions, Part, sample_collisions
 from .decision import added_errors
 from .noise import noise_ser, peak_height
-
-Floats = NDArray[np.float64]
 
 _SYMBOL_CLASSES = 8
 _STANDARD_ERRORS = 3.0

@@ -1,11 +1,10 @@
 """From symbols to frames, by hazards: -log P(no error), which add and keep small rates accurate."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..link import Link
-
-Floats = NDArray[np.float64]
+from .arrays import Floats
 
 
 def hazard(rate: ArrayLike) -> Floats:

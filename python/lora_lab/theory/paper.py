@@ -4,16 +4,14 @@ import functools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from .. import checks
 from ..link import Link
 from . import frames
+from .arrays import Floats
 from .noise import noise_ser, peak_height
 from .pattern import half_step_rad
-
-Floats = NDArray[np.float64]
 
 DEFAULT_EPSILON = 0.2
 _MAX_OFFSETS = 1 << 16

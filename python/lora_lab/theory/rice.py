@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-Floats = NDArray[np.float64]
+from .arrays import Floats
 
 # The hazard is interpolated over location / (1 + location) and the excess y - location.
 _ROWS = 128
