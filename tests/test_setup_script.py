@@ -1,4 +1,4 @@
-"""scripts/setup on machines that are only stand-ins: a PATH that holds nothing but the commands given here."""
+"""scripts/setup on stand-in machines: a PATH that holds nothing but the commands given here."""
 
 import re
 import shutil
