@@ -206,6 +206,27 @@ def test_records_come_at_a_bounded_rate():
     assert records[-1]["ser_high"] == pytest.approx(1 - 0.025 ** (1 / 3000))
 
 
+def test_a_limit_holds_for_each_point_over_several_runs():
+    graph = Graph(None, sink=lora_lab.ser_sink(max_errors=50))
+    for snr_db in (-30, -10, -10):
+        graph.channel.set_snr_db(snr_db)
+        graph.run()
+    assert [(record["snr_db"], record["symbol_errors"]) for record in graph.sink.records()] == [
+        (-30, 50),
+        (-10, 50),
+    ]
+
+
+def test_swapped_inputs_give_the_same_record():
+    graph, source, sink = gr.top_block(), lora_lab.symbol_source(sf=9, count=9), lora_lab.ser_sink()
+    graph.connect(
+        source, lora_lab.modulator(sf=9), lora_lab.awgn_channel(snr_db=5), lora_lab.demodulator(sf=9), sink
+    )
+    graph.connect(source, (sink, 1))
+    graph.run()
+    assert [(record["sf"], record["snr_db"], record["symbols"]) for record in sink.records()] == [(9, 5, 9)]
+
+
 def test_reset_forgets_the_counts():
     graph = Graph(100, snr_db=-40)
     graph.run()

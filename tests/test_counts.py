@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 from gnuradio.lora_lab.metrics import Counts, Tally, binomial_interval, clustered_interval
@@ -14,7 +16,7 @@ def test_tally_equals_a_plain_count_however_it_is_fed(parts, frame_len):
     wrong = [value for part in parts for value in part]
     frames = [wrong[start : start + frame_len] for start in range(0, len(wrong), frame_len)]
     whole = [frame for frame in frames if len(frame) == frame_len]
-    squares = sum(sum(frame) ** 2 for frame in frames)
+    squares = sum(math.ceil(sum(frame) ** 2 * frame_len / len(frame)) for frame in frames)
     assert tally.counts == Counts(len(wrong), sum(wrong), len(whole), sum(map(any, whole)), squares)
 
 
@@ -22,7 +24,7 @@ def test_a_frame_with_a_gap_counts_only_as_symbols():
     tally = Tally(4)
     tally.add(np.ones(2, bool), 0)
     tally.add(np.ones(5, bool), 3)
-    assert tally.counts == Counts(7, 7, 1, 1, 4 + 1 + 16)
+    assert tally.counts == Counts(7, 7, 1, 1, 8 + 4 + 16)
 
 
 @pytest.mark.parametrize(("errors", "trials"), [(0, 10), (1, 1), (3, 50), (50, 50), (46, 10**6), (0, 10**6)])
@@ -66,3 +68,16 @@ def test_the_clustered_interval_is_not_needlessly_wide():
     counts = Counts.of_frames(np.random.default_rng(1).binomial(10, 0.05, 20_000), 10)
     low, high = clustered_interval(counts.symbol_errors, counts.error_squares, counts.symbols, 10)
     assert (high - low) / 2 == pytest.approx(1.96 * np.sqrt(0.05 * 0.95 / 200_000), rel=0.06)
+
+
+@pytest.mark.parametrize("rate", [0.01, 0.5, 0.91, 0.99])
+def test_the_interval_covers_when_frames_are_cut(rate):
+    rng, runs, covered = np.random.default_rng(1), 300, 0
+    for _ in range(runs):
+        tally = Tally(100)
+        for start in (0, 5030):
+            tally.add(rng.random(4950) < rate, start)
+        counts = tally.counts
+        low, high = clustered_interval(counts.symbol_errors, counts.error_squares, counts.symbols, 100)
+        covered += low <= rate <= high
+    assert covered >= stats.binom.ppf(1e-3, runs, 0.95)

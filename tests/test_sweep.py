@@ -13,7 +13,7 @@ import psutil
 import pytest
 import zmq
 from counting import assert_counts_agree
-from gnuradio.lora_lab import InputError, Link, theory
+from gnuradio.lora_lab import InputError, Link, LoraLabError, theory
 from gnuradio.lora_lab.metrics import read_records
 from gnuradio.lora_lab.sweep import simulate
 from gnuradio.lora_lab.sweep.checkpoint import load_checkpoint
@@ -209,6 +209,26 @@ def test_nothing_is_overwritten_unasked_or_resumed_with_other_parameters(lora_la
         assert name in result.stderr
     assert lora_lab_cli(*QUICK, "--output", output, "--resume").returncode == 0
     assert output.read_text() == saved
+    for name, flags in [
+        ("r.csv", ["--output", output]),
+        ("p.png", ["--output", "new.csv", "--plot", "p.png"]),
+    ]:
+        (tmp_path / name).write_text("mine")
+        assert "--overwrite" in lora_lab_cli(*QUICK, *flags, "--resume").stderr
+        assert (tmp_path / name).read_text() == "mine"
+
+
+def test_an_interrupted_overwrite_leaves_no_old_results(lora_lab_cli, tmp_path, monkeypatch):
+    (tmp_path / "r.csv").write_text("old")
+    monkeypatch.setattr(Plan, "batch", lambda *_: signal.raise_signal(signal.SIGINT))
+    assert lora_lab_cli(*QUICK, "--output", "r.csv", "--overwrite").returncode == 130
+    assert [path.name for path in tmp_path.iterdir()] == ["r.csv.checkpoint"]
+
+
+def test_a_worker_without_the_package_is_a_clear_error():
+    plan = Plan((Link(7, 0),), 1, 1, 1)
+    with ThreadPoolExecutor(1) as executor, pytest.raises(LoraLabError, match="python -m dask"):
+        list(drive(plan, [Progress()], lambda batch: __import__("not_installed"), executor, 1))
 
 
 def test_a_mutated_checkpoint_is_refused_or_unchanged(lora_lab_cli, tmp_path):

@@ -123,8 +123,7 @@ def test_a_fault_in_the_worker_ends_the_graph(monkeypatch):
     "arguments",
     [
         {"snr_db": []},
-        {"snr_db": -6},
-        {"snr_db": np.array(1.0)},
+        {"snr_db": np.ones((2, 2))},
         {"snr_db": range(10**9)},
         {"snr_db": [np.nan]},
         {"rate": "ber"},
@@ -135,3 +134,14 @@ def test_a_fault_in_the_worker_ends_the_graph(monkeypatch):
 def test_bad_parameters_are_named(arguments):
     with pytest.raises(ParameterError, match=f"^{next(iter(arguments))} is"):
         lora_lab.prediction(**arguments)
+
+
+def test_the_snrs_may_be_one_number_or_text():
+    assert [lora_lab.prediction(snr_db=given).snr_db for given in (-6, "-4:0:2")] == [(-6,), (-4, -2, 0)]
+
+
+def test_a_head_behind_the_vector_ends_the_graph():
+    graph, vectors = gr.top_block(), blocks.vector_sink_f(25)
+    graph.connect(lora_lab.prediction(), blocks.head(100, 1), vectors)
+    graph.run()
+    assert vectors.data()[10] == pytest.approx(1.611e-3, rel=1e-3)

@@ -1,7 +1,11 @@
 """Numbers as people type them: 125k, 2.4M, 1e6, 0x34, 4/5, a Unicode minus, lists and ranges."""
 
 import re
+from collections.abc import Sequence
 from decimal import Decimal
+from typing import Any
+
+import numpy as np
 
 from . import checks
 
@@ -76,3 +80,13 @@ def numbers(name: str, text: str) -> list[float]:
     for item in plain(text).split(","):
         points += _span(name, item, MAX_POINTS - len(points))
     return list(dict.fromkeys(float(point) + 0.0 for point in points))
+
+
+def levels_db(name: str, given: Any, limit: int = MAX_POINTS) -> tuple[float, ...]:
+    """A block's list of levels in dB, from a sequence, an array, one number, or text as for `numbers`."""
+    if isinstance(given, str):
+        given = numbers(name, given)
+    points = given if isinstance(given, Sequence) else np.atleast_1d(given)
+    if not 0 < len(points) <= limit:
+        raise checks.refuse(name, given, f"a list of 1 to {limit:,} values in dB")
+    return tuple(checks.decibels(name, point) for point in points)

@@ -16,14 +16,16 @@ import pyqtgraph as pg  # after PyQt5, so that it takes the binding that GNU Rad
 
 from ..errors import LoraLabError
 from ..link import Link
-from ..metrics.board import COUNT_KEYS, Board
+from ..metrics.board import Board
 from ..metrics.curves import AXIS_LABELS, RATE_LABELS, Curve, curves_of, title_and_labels
+from ..metrics.record import COUNT_KEYS
 from ..text_files import replacing
 
 if TYPE_CHECKING:
     from .curve_plot import curve_plot
 
 _REDRAW_MS = 200
+_WINDOW_SIZE = QtCore.QSize(820, 600)
 _COLOURS = ("#1f77b4", "#d62728", "#2ca02c", "#9467bd", "#ff7f0e", "#8c564b", "#e377c2", "#17becf")
 _LOWEST_DECADE = -20
 _DECADES_WITHOUT_POINTS = 6
@@ -89,6 +91,12 @@ class CurveWidget(QtWidgets.QWidget):
         self._timer.timeout.connect(self.redraw)
         self._timer.start(_REDRAW_MS)
         self.redraw()
+
+    def showEvent(self, event: Any) -> None:
+        # Companion's windows scroll rather than grow, and would open with most of the plot hidden.
+        window = self.window()
+        QtCore.QTimer.singleShot(0, lambda: window.resize(window.size().expandedTo(_WINDOW_SIZE)))
+        super().showEvent(event)
 
     def _make_plot(self) -> None:
         self._view = pg.PlotWidget(background="w", enableMenu=False)

@@ -97,7 +97,7 @@ class ErrorSink(Block, gr.sync_block):
 
     def start(self) -> bool:
         with self._lock:
-            self._stop_reason = self._limit_reached(self.counts)
+            self._stop_reason = None
             self._held = self._held if self.nitems_read(0) else 0  # a fresh stream holds nothing
         return super().start()
 
@@ -136,7 +136,9 @@ class ErrorSink(Block, gr.sync_block):
     def _count_window(self, wrong: np.ndarray) -> None:
         base = self.nitems_read(1)
         start, end = self._held, len(wrong)
-        for tag in sorted(self.get_tags_in_window(1, start, end), key=lambda tag: tag.offset):
+        # From both inputs, so that the records are right even if the two are swapped.
+        tags = [tag for port in (0, 1) for tag in self.get_tags_in_window(port, start, end)]
+        for tag in sorted(tags, key=lambda tag: tag.offset):
             if has_key(tag, LINK_KEY) or has_key(tag, MIXED_KEY):
                 here = tag.offset - base
                 self._count(wrong[start:here], base + start)
@@ -146,17 +148,17 @@ class ErrorSink(Block, gr.sync_block):
                 if has_key(tag, LINK_KEY):
                     self._follow(dict_from_pmt(tag.value))
         self._count(wrong[start:], base + start)
-        if not self._stop_reason and any(
-            has_key(tag, END_KEY) for tag in self.get_tags_in_window(0, end - 1, end)
-        ):
+        is_over = any(has_key(tag, END_KEY) and tag.offset == base + end - 1 for tag in tags)
+        if is_over and not self._stop_reason:
             self._stop_reason = "end_of_stream"
 
     def _follow(self, fields: dict[str, Any]) -> None:
         tagged_len = fields.get("frame_len", self._frame_len)
         if self._frame_len not in (None, tagged_len):
-            self.warn(
-                f"frame_len is {self._frame_len} here but {tagged_len} in the interferer: make them equal"
-            )
+            if fields.get("sir_db") is not None:
+                self.warn(
+                    f"frame_len is {self._frame_len} here but {tagged_len} in the interferer: make them equal"
+                )
             fields["frame_len"] = self._frame_len
             if isinstance(fields.get("overlap"), int):
                 fields["overlap"] = min(fields["overlap"], self._frame_len)

@@ -8,7 +8,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .. import checks, theory
+from .. import checks, theory, values
 from ..errors import LoraLabError
 from ..link import Link
 from ..metrics.record import Record, predicted_record
@@ -29,7 +29,7 @@ class prediction(RecordListener, gr.sync_block):
     """The predicted error rates over a list of SNRs, recomputed in the background when the link changes.
 
     Each finished curve goes out once on `metrics`, a record for each SNR. The optional stream output
-    repeats it as a float vector, about twenty a second. Measured records on the `metrics` input
+    repeats it as a float vector, in ten bursts a second. Measured records on the `metrics` input
     set the link. The block ends when what feeds it has ended and its last curve is out; with nothing
     feeding it, it runs until the graph is stopped, unless `once` is set.
 
@@ -49,7 +49,7 @@ class prediction(RecordListener, gr.sync_block):
     def __init__(
         self,
         sf: int = 7,
-        snr_db: Sequence[float] | None = None,
+        snr_db: Sequence[float] | float | str | None = None,
         sir_db: float | None = None,
         model: str = "fractional",
         frame_len: int = 1,
@@ -64,7 +64,9 @@ class prediction(RecordListener, gr.sync_block):
         once: bool = False,
     ) -> None:
         link = Link(sf, None, sir_db, model, frame_len, overlap, oversampling, tau, phase)
-        self.snr_db = _checked_snrs(range(3 - 3 * link.sf, 28 - 3 * link.sf) if snr_db is None else snr_db)
+        self.snr_db = values.levels_db(
+            "snr_db", range(3 - 3 * link.sf, 28 - 3 * link.sf) if snr_db is None else snr_db, MAX_POINTS
+        )
         theory.predict(link, [], method, epsilon)  # refuses what the method cannot express
         self._method, self._epsilon = method, epsilon
         self._rate = checks.choice("rate", rate, ("ser", "fer"))
@@ -182,12 +184,6 @@ class prediction(RecordListener, gr.sync_block):
             self._changed.wait_for(lambda: self._fresh, _REPEAT_S)
             if self._vector is None:
                 return 0
-            output_items[0][:_COPIES], self._fresh = self._vector, False
-            return _COPIES
-
-
-def _checked_snrs(snr_db: Any) -> tuple[float, ...]:
-    listed = snr_db.ndim == 1 if isinstance(snr_db, np.ndarray) else isinstance(snr_db, Sequence)
-    if not (listed and 0 < len(snr_db) <= MAX_POINTS):
-        raise checks.refuse("snr_db", snr_db, f"a list of 1 to {MAX_POINTS} SNRs in dB")
-    return tuple(checks.decibels("snr_db", value) for value in snr_db)
+            # All that fits: a source learns that its reader has ended only when its buffer is full.
+            output_items[0][:], self._fresh = self._vector, False
+            return len(output_items[0])

@@ -1,27 +1,15 @@
 """The snr_sweep block."""
 
 from collections.abc import Sequence
-from typing import Any
 
-import numpy as np
 from gnuradio import gr
 
 from .. import checks, values
 from ..errors import ParameterError
 from ..link import Link
-from ..metrics.board import COUNT_KEYS
-from ..metrics.record import Record
+from ..metrics.record import COUNT_KEYS, Record
 from .record_ports import RecordListener, has_subscribers
 from .tunable import COMMAND_PORT
-
-
-def _checked_points(snr_db: Any) -> list[float]:
-    if isinstance(snr_db, str):
-        snr_db = values.numbers("snr_db", snr_db)
-    points = snr_db if isinstance(snr_db, Sequence) else np.atleast_1d(snr_db)
-    if not 0 < len(points) <= values.MAX_POINTS:
-        raise checks.refuse("snr_db", snr_db, f"from 1 to {values.MAX_POINTS:,} values")
-    return list(dict.fromkeys(checks.decibels("snr_db", point) for point in points))
 
 
 class snr_sweep(RecordListener, gr.basic_block):
@@ -46,7 +34,7 @@ class snr_sweep(RecordListener, gr.basic_block):
         rate: str = "ser",
         repeat: bool = False,
     ) -> None:
-        self._points = _checked_points(snr_db)
+        self._points = list(dict.fromkeys(values.levels_db("snr_db", snr_db)))
         self._limits = checks.whole("max_errors", max_errors, 0), checks.whole("max_trials", max_trials, 0)
         if not any(self._limits):
             raise ParameterError("max_errors and max_trials are both 0, so no point would end: set one")

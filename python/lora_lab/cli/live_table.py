@@ -7,10 +7,10 @@ import time
 from collections.abc import Iterable, Sequence
 
 from ..link import LINK_FIELDS, Link
-from ..metrics.board import COUNT_KEYS, Board
+from ..metrics.board import Board
 from ..metrics.curves import describe
 from ..metrics.formats import RecordWriter, records_as_text, table_cell
-from ..metrics.record import Record
+from ..metrics.record import COUNT_KEYS, Record
 
 _REDRAW_S = 0.2
 _MAX_LINKS = 8

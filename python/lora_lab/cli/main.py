@@ -79,6 +79,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="lora-lab: %(message)s")
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")  # GNU Radio would log among the results
     try:
+        if sys.stdout is None:
+            raise ParameterError(f"standard output is closed: send it to {os.devnull} instead")
         return _dispatch(sys.argv[1:] if argv is None else argv)
     except LoraLabError as error:
         _complain(f"error: {error}")

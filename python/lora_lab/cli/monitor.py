@@ -10,8 +10,9 @@ from pathlib import Path
 
 from .. import checks, values
 from ..errors import InputError
-from ..metrics.board import COUNT_KEYS, Board
+from ..metrics.board import Board
 from ..metrics.formats import RecordWriter, columns_of, format_for
+from ..metrics.record import COUNT_KEYS
 from ..metrics.zeromq import DEFAULT_ENDPOINT, Subscriber
 from ..text_files import check_writable
 from .live_table import LiveTable, ScrollingTable

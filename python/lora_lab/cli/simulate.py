@@ -66,13 +66,13 @@ def sweep(args: argparse.Namespace) -> list[Record]:
     engine = engine_named(args.engine)
     if args.resume and not args.output:
         raise ParameterError("--resume needs the --output of the run to go on with")
-    outputs.check_plot(args, overwrite=args.overwrite or args.resume)
     store, progress = None, [Progress()] * len(plan.links)
     if args.output:
         store = Store(args.output)
         plan, progress = store.begin(
             plan, resume=args.resume, overwrite=args.overwrite, any_seed=args.seed is None
         )
+    outputs.check_plot(args, overwrite=args.overwrite or bool(store and store.resumed))
     reporter = Reporter(plan, None if args.method == "none" else args.method)
     with contextlib.ExitStack() as stack:
         publish = None

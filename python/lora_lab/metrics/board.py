@@ -5,12 +5,9 @@ import threading
 from .. import checks
 from ..link import Link
 from .curves import AXIS_LABELS
-from .record import Record
+from .record import COUNT_KEYS, Record
 
 MAX_RECORDS = 30_000
-
-# For each rate, the keys of its errors and its trials.
-COUNT_KEYS = {"ser": ("symbol_errors", "symbols"), "fer": ("frame_errors", "frames")}
 
 
 class Board:

@@ -14,7 +14,8 @@ class Counts:
     """Counts at one operating point. Those of separate runs add with `+`.
 
     `frames` and `frame_errors` cover whole frames only. `error_squares` sums the square of each
-    frame's symbol errors, whole or not: it tells the interval how errors cluster.
+    frame's symbol errors, which tells the interval how errors cluster. For a cut frame the square is
+    divided by the share that is there, so that it weighs as that share of a frame with its own rate.
     """
 
     symbols: int = 0
@@ -52,7 +53,9 @@ class Tally:
 
     @property
     def counts(self) -> Counts:
-        return self._closed + dataclasses.replace(self._open, error_squares=self._open.symbol_errors**2)
+        part = self._open
+        squares = -(-(part.symbol_errors**2) * self._frame_len // max(part.symbols, 1))
+        return self._closed + dataclasses.replace(part, error_squares=squares)
 
     def copy(self) -> Tally:
         return copy.copy(self)

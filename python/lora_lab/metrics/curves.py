@@ -64,8 +64,8 @@ def describe(link: Link, axis: str = "snr_db") -> list[str]:
     if link.sir_db is not None:
         phrases.append(f"SIR {link.sir_db:g} dB")
     phrases.append(link.model)
-    if link.overlap != "full":
-        phrases.append("random overlap" if link.overlap == "random" else f"{link.overlap} symbols hit")
+    if link.overlap != "full" or link.frame_len > 1:
+        phrases.append(f"{link.overlap} {'overlap' if isinstance(link.overlap, str) else 'symbols hit'}")
     if link.tau is not None:
         phrases.append(f"τ {link.tau:g}")
     if link.phase is not None:

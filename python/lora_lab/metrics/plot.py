@@ -93,6 +93,10 @@ def plot_records(
             (record.get("frame_len") or 1) > 1 and record.get("fer") is not None for record in records
         )
         rate = "fer" if framed else "ser"
+    if any(record.get("status") for record in records):
+        raise InputError(
+            "these are thresholds from required-snr, not curves: plot the results of simulate or predict"
+        )
     axis = axis_of(records)
     rate = checks.choice("rate", rate, tuple(RATE_LABELS))
     named = [(name, curve) for name, group in sources.items() for curve in curves_of(group, rate, axis)]

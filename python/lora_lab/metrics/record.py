@@ -66,6 +66,8 @@ KEYS: dict[str, dict[str, type]] = {
         "sequence": int,
     },
 }
+# For each rate, the keys of its errors and its trials.
+COUNT_KEYS = {"ser": ("symbol_errors", "symbols"), "fer": ("frame_errors", "frames")}
 COMMON_KEYS = ("version", "kind", *LINK_FIELDS)
 
 
@@ -156,6 +158,9 @@ def checked_record(candidate: object) -> Record:
                 record[key] = _checked_value(key, value, types[key])
             elif not isinstance(value, str | int | float) or _plain(value) is None:
                 raise checks.refuse(key[:40], value, "text, a finite number, true, false or null")
+        for errors, trials in COUNT_KEYS.values():
+            if record["kind"] == "measured" and None not in (record.get(errors), record.get(trials)):
+                checks.whole(errors, record[errors], 0, record[trials])
     except ParameterError as error:
         raise InputError(str(error)) from None
     return record

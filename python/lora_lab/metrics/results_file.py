@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..link import LINK_FIELDS
 from ..text_files import read_text
 from .formats import TEXT_GUARDED, columns_of
-from .record import KEYS, Rate, Record, checked_record
+from .record import COUNT_KEYS, KEYS, Rate, Record, checked_record
 
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_LINES = 50
@@ -109,7 +109,7 @@ def _json_rows(text: str) -> Iterator[tuple[int, Any]]:
 
 def _checked_against_counts(record: Record) -> Record:
     """A spreadsheet saves numbers as it shows them, so 4.6e-5 may come back as 0.00. The counts tell."""
-    for rate, errors, trials in (("ser", "symbol_errors", "symbols"), ("fer", "frame_errors", "frames")):
+    for rate, (errors, trials) in COUNT_KEYS.items():
         if record.get(trials) and record.get(errors) is not None and record.get(rate) is not None:
             counted = record[errors] / record[trials]
             if abs(record[rate] - counted) > 0.01 * counted or record.get(f"{rate}_high") == 0:

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 
-from ..errors import LoraLabError
+from ..errors import LoraLabError, MissingDependencyError
 from ..metrics.counts import Counts
 from .engines import Engine
 from .plan import Plan, Progress
@@ -75,7 +75,11 @@ def drive(
                 yield from collect(index)
     except (BrokenExecutor, CancelledError) as error:
         raise LoraLabError(
-            "a worker process or the cluster's scheduler was lost: run the sweep again"
+            "a worker process or the cluster's scheduler was lost: see that memory and network hold"
+        ) from error
+    except ImportError as error:
+        raise MissingDependencyError(
+            f"the cluster lacks a package ({error}): start it by `python -m dask` beside gr-lora_lab"
         ) from error
     finally:
         for future in running:
