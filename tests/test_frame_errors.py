@@ -185,3 +185,9 @@ def test_bins_lie_on_the_theory_through_the_receiver():
         assert record["frames"] > 130  # by their own estimates only three in four would be here
         assert record["ser_high"] > theory.ser(7, snr_db)
         assert record["ser_low"] < theory.ser(7, snr_db - 0.3)  # what the synchroniser may cost
+
+
+def test_a_period_that_is_a_fraction_of_the_true_one_is_doubted():
+    frames = [carrying(PAYLOAD, time_s) for time_s in range(12)]
+    assert "multiple of 2 periods" in counted(frames, PLAIN, PAYLOAD, 0.5).doubts()[0]
+    assert counted(frames, PLAIN, PAYLOAD, 1.0).doubts() == []

@@ -116,3 +116,20 @@ def test_lora_phy_decodes_us(lora_phy, sf, cr):
     (symbols,), _, _ = listener.demodulate(np.pad(burst, 4 * settings.n_chips))
     data, crc = listener.decode(symbols)
     assert data.tobytes() == b"to lora-phy" + bytes(crc)
+
+
+@pytest.mark.parametrize("lacking", [20, 100])
+def test_a_last_frame_that_lacks_its_tail_leaves_before_the_block_stops(lacking):
+    samples = frame(b"tail", FrameSettings(sample_rate=500e3))[:-lacking]
+    graph, receiver, store = (
+        gr.top_block(),
+        lora_lab.frame_receiver(sample_rate=500e3),
+        blocks.message_debug(),
+    )
+    receiver._receiver.flush = list  # what only stop() finds would reach a stock block by luck
+    graph.connect(blocks.vector_source_c(samples), receiver)
+    graph.msg_connect(receiver, "frames", store, "store")
+    lora_lab.run(graph, 1000)
+    assert [
+        bytes(pmt.u8vector_elements(pmt.cdr(store.get_message(i)))) for i in range(store.num_messages())
+    ] == [b"tail"]

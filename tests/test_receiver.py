@@ -256,3 +256,14 @@ def test_bad_input_is_refused():
     for samples in (np.zeros(10), np.zeros((2, 5), np.complex64)):
         with pytest.raises(InputError, match="flat complex array"):
             Receiver(PLAIN).push(samples)
+
+
+def test_a_sender_that_restarts_its_phase_with_each_chirp_decodes_in_noise():
+    settings, rng = FrameSettings(sample_rate=250e3), np.random.default_rng(1)
+    sent = frame(b"restarted", settings)
+    index, data_start = np.arange(sent.size), round(12.25 * 256)
+    in_chirp_s = np.where(index < data_start, index, index - data_start) % 256 / settings.sample_rate
+    for seed in range(40):
+        shifted = sent * np.exp(2j * np.pi * rng.uniform(-1e4, 1e4) * in_chirp_s).astype(np.complex64)
+        air = noisy(np.concatenate([silence(3, settings), shifted, silence(1, settings)]), -2, settings, seed)
+        assert good_payloads(air, settings) == [b"restarted"]

@@ -1,5 +1,6 @@
 """The frame_receiver block."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,8 @@ from .record_ports import METRICS_PORT, deliver_final, has_subscribers
 
 FRAMES_PORT = "frames"
 _CHUNK_SAMPLES = 1 << 20  # the more frames a call holds, the more of them share each NumPy call
+_POLL_S = 0.005
+_SILENCE_S = 0.5
 
 
 class frame_receiver(Block, gr.sync_block):
@@ -28,10 +31,14 @@ class frame_receiver(Block, gr.sync_block):
     def __init__(self, **settings: Any) -> None:
         self.settings = FrameSettings(**settings)
         self._receiver = Receiver(self.settings)
+        self._held, self._heard_s = 0, 0.0
         gr.sync_block.__init__(self, "frame_receiver", [np.complex64], None)
         self.add_message_output(FRAMES_PORT)
         self.add_message_output(METRICS_PORT)
         self.want_large_input(_CHUNK_SAMPLES)
+        self.set_max_noutput_items(
+            2 * _CHUNK_SAMPLES
+        )  # whatever the graph's limit: it must see past the held sample
 
     @property
     def summary(self) -> ReceiverSummary:
@@ -39,12 +46,27 @@ class frame_receiver(Block, gr.sync_block):
         return self._receiver.summary
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
-        frames = self._receiver.push(input_items[0])
+        # Nothing tells a block of its stream's end, and a message from stop() is often lost. So while a
+        # frame lacks only its tail, one sample stays unconsumed, and a long silence is taken for the end.
+        samples = input_items[0]
+        if len(samples) > self._held:
+            frames = self._receiver.push(samples[self._held :])
+            self._held, self._heard_s = int(self._receiver.awaits_tail), time.monotonic()
+        else:
+            time.sleep(_POLL_S)
+            frames = []
+            if time.monotonic() > self._heard_s + _SILENCE_S:
+                frames = self._receiver.skip_tail()
+                self._held = int(bool(frames))  # for one more poll, so that "done" cannot overtake them
         self._send_pdus(frames)
         if frames and has_subscribers(self):
             for frame in frames:
                 self.send(METRICS_PORT, frame_record(self.settings.sf, frame))
-        return len(input_items[0])
+        return len(samples) - self._held
+
+    def start(self) -> bool:
+        self._held = self._held if self.nitems_read(0) else 0
+        return super().start()
 
     def stop(self) -> bool:
         frames = self._receiver.flush()

@@ -28,7 +28,7 @@ def add_radio_arguments(parser: argparse.ArgumentParser, rate_default: str) -> N
         "--sync-word",
         default="0x12",
         metavar="BYTE",
-        help="default 0x12; LoRaWAN has 0x34; receive takes any",
+        help="default 0x12; LoRaWAN has 0x34; the word any lets receive take all",
     )
     radio.add_argument(
         "--ldro",

@@ -18,6 +18,7 @@ from .sent_frames import NumberedFrames, RepeatedPayload, Verdict
 from .snr_levels import NEIGHBOURS, level_db
 
 _LABELS = ("snr_db", "sir_db", "model", "overlap")
+_FRAMES_TO_DOUBT_PERIOD = 10
 _MAX_SNR_DB = 150.0  # a frame without noise reads anything
 
 
@@ -91,6 +92,7 @@ class FrameErrorCounter:
         self._last: ReceivedFrame | None = None
         self._foreign = 0
         self._breaks = 0
+        self._steps_divisor = 0
 
     def add(self, frame: ReceivedFrame) -> None:
         """Counts the stream's next frame."""
@@ -104,6 +106,7 @@ class FrameErrorCounter:
             is_near = abs(frame.time_s - self._last.time_s) < self._sent.duration_s / 2
             if is_near and frame.sequence == self._last.sequence:
                 return  # an echo, decoded as well
+            self._steps_divisor = math.gcd(self._steps_divisor, steps)
         self._last = frame
         self._breaks += steps == 0
         estimate_db = float(np.clip(np.nan_to_num(frame.snr_db), -_MAX_SNR_DB, _MAX_SNR_DB))
@@ -150,6 +153,10 @@ class FrameErrorCounter:
         if total.foreign and not total.counts.frames:
             doubts.append(
                 "no frame holds the expected payload: those with another one are left out as foreign"
+            )
+        if self._has_payload and self._steps_divisor > 1 and total.counts.frames >= _FRAMES_TO_DOUBT_PERIOD:
+            doubts.append(
+                f"all frames came a multiple of {self._steps_divisor} periods apart: check the period"
             )
         if self._breaks and self._has_payload:
             doubts.append(

@@ -119,7 +119,9 @@ def _lock(settings: FrameSettings, position: int, run: RunFit, lag: float, down:
     by_phase = fraction + round(by_peaks - fraction)
     # Noise, other users and aliasing all shift the peaks, so only clean ones may overrule the phase.
     is_clean = run.typical > settings.n_chips / 2 and not _is_aliased(settings)
-    coherent = not is_clean or abs(by_peaks - by_phase) < 0.12
+    # In noise, only a gross disagreement counts: near half a bin, the phase would pick a wrong whole bin.
+    slack = 0.12 if is_clean else max(0.28, 1.6 / math.sqrt(run.typical + TINY))
+    coherent = _is_aliased(settings) or abs(by_peaks - by_phase) < slack
     cfo_bins = by_phase if coherent else by_peaks
     start = position + symbols * period + up_lag + SAMPLES_PER_CHIP * cfo_bins
     # A frame of the opposite IQ gives faint or uneven runs, and its upchirps pass for strong downchirps.

@@ -69,13 +69,25 @@ class Receiver:
             frames += self._decode(self._history.end - REACH, self._history.end + 3 + self._period / 256)
         return frames
 
+    @property
+    def awaits_tail(self) -> bool:
+        """Whether a frame lacks under half a symbol, as when a filter has swallowed a stream's end."""
+        return any(each.track.position(each.wanted) <= self._tail_limit for each in self._receptions)
+
+    def skip_tail(self) -> list[ReceivedFrame]:
+        """Give those frames without their last samples. Unlike `flush`, the stream may go on."""
+        return self._decode(self._history.end - REACH, self._tail_limit)
+
+    @property
+    def _tail_limit(self) -> float:
+        return self._history.end + self._period / 2
+
     def flush(self) -> list[ReceivedFrame]:
         """End the stream: give the frames that lack under half a symbol, and count the rest as cut off.
 
         Later samples begin a new stream, at time 0. The summary runs on.
         """
-        end = self._history.end
-        frames = self._decode(end + _FLUSH_SYMBOLS * self._period, end + self._period / 2)
+        frames = self._decode(self._history.end + _FLUSH_SYMBOLS * self._period, self._tail_limit)
         for reception in self._receptions:
             reception.cut_off()
         self._begin_stream()
