@@ -182,6 +182,13 @@ def test_gnu_radios_own_log_stays_out_of_the_results(lora_lab_process, tmp_path)
     assert [json.loads(line)["snr_db"] for line in result.stdout.splitlines()] == [-10, -8]
 
 
+def test_a_missing_package_is_named_in_one_line(lora_lab_cli, monkeypatch):
+    monkeypatch.delitem(sys.modules, "gnuradio.lora_lab.metrics.zeromq", raising=False)
+    monkeypatch.setitem(sys.modules, "zmq", None)
+    result = lora_lab_cli(*QUICK, "--publish", "ipc://unused")
+    assert (result.returncode, result.stderr.count("\n"), "package zmq" in result.stderr) == (2, 1, True)
+
+
 def test_a_closed_pipe_gives_no_traceback(lora_lab_process):
     reader, writer = os.pipe()
     os.close(reader)

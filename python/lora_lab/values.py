@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
-import numpy as np
-
 from . import checks
 
 MAX_POINTS = 10_000
@@ -86,7 +84,8 @@ def levels_db(name: str, given: Any, limit: int = MAX_POINTS) -> tuple[float, ..
     """A block's list of levels in dB, from a sequence, an array, one number, or text as for `numbers`."""
     if isinstance(given, str):
         given = numbers(name, given)
-    points = given if isinstance(given, Sequence) else np.atleast_1d(given)
+    is_list = isinstance(given, Sequence) or getattr(given, "ndim", 0)  # no NumPy here: doctor runs without
+    points = given if is_list else [given]
     if not 0 < len(points) <= limit:
         raise checks.refuse(name, given, f"a list of 1 to {limit:,} values in dB")
     return tuple(checks.decibels(name, point) for point in points)

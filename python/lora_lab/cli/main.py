@@ -84,6 +84,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _dispatch(sys.argv[1:] if argv is None else argv)
     except LoraLabError as error:
         _complain(f"error: {error}")
+    except ModuleNotFoundError as error:
+        _complain(f"error: this needs the Python package {error.name}: install it, or run `lora-lab doctor`")
     except BrokenPipeError:
         _discard_output()
         return 141
