@@ -12,8 +12,7 @@ import pytest
 import yaml
 from gnuradio import gr, lora_lab
 from gnuradio.grc.core import Constants, schema_checker
-from gnuradio.grc.core.cache import Cache
-from gnuradio.grc.core.platform import Platform
+from gnuradio.grc.core.platform import Cache, Platform  # its own module cannot be imported first
 from gnuradio.lora_lab.phy import FrameSettings
 from grc_support import DEFINITIONS
 
