@@ -84,7 +84,7 @@ def levels_db(name: str, given: Any, limit: int = MAX_POINTS) -> tuple[float, ..
     """A block's list of levels in dB, from a sequence, an array, one number, or text as for `numbers`."""
     if isinstance(given, str):
         given = numbers(name, given)
-    is_list = isinstance(given, Sequence) or getattr(given, "ndim", 0)  # no NumPy here: doctor runs without
+    is_list = isinstance(given, Sequence) or getattr(given, "ndim", 0) > 0  # doctor runs without NumPy
     points = given if is_list else [given]
     if not 0 < len(points) <= limit:
         raise checks.refuse(name, given, f"a list of 1 to {limit:,} values in dB")

@@ -94,7 +94,7 @@ class CurveWidget(QtWidgets.QWidget):
 
     def showEvent(self, event: Any) -> None:
         # Companion's windows scroll rather than grow, and would open with most of the plot hidden.
-        window = self.window()
+        window = self.window() or self
         QtCore.QTimer.singleShot(0, lambda: window.resize(window.size().expandedTo(_WINDOW_SIZE)))
         super().showEvent(event)
 
