@@ -71,10 +71,10 @@ class Block:
         self._buffer_multiple = output_items
         self.set_output_multiple(output_items)
 
-    def want_large_output(self) -> None:
-        """Gets a large buffer on output 0. Call it in the constructor."""
+    def want_large_output(self, chunks: int = 4) -> None:
+        """Gets a buffer of this many chunks on output 0. Call it in the constructor."""
         self._has_large_output = True
-        self.set_min_output_buffer(0, 4 * CHUNK_SAMPLES)
+        self.set_min_output_buffer(0, chunks * CHUNK_SAMPLES)
 
     def start(self) -> bool:
         # On GNU Radio's threads Python builds and frees its state for every call of work(), which costs
@@ -92,9 +92,8 @@ class Block:
         if self._buffer_multiple:
             self.set_output_multiple(self._buffer_multiple)
         if self._has_large_output:
-            self.set_max_output_buffer(
-                0, -1
-            )  # GNU Radio has set one, which would hide the minimum on a restart
+            # GNU Radio has set a maximum, which would hide the minimum on a restart.
+            self.set_max_output_buffer(0, -1)
         return True
 
     def add_message_input(self, port: str, handler: Callable[[Any], None]) -> None:
@@ -115,6 +114,11 @@ class Block:
         setattr(self, guarded.__name__, guarded)
         self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), guarded)
+
+    def handle_queued(self, port: str) -> None:
+        """Handles now the messages that wait on an input from `add_message_input`."""
+        while not self.empty_p(pmt.intern(port)):
+            getattr(self, f"_handle_{port}")(self.delete_head_nowait(pmt.intern(port)))
 
     def add_message_output(self, port: str) -> None:
         self.message_port_register_out(pmt.intern(port))

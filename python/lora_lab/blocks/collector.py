@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import pmt
-
 from ..metrics.record import Record
 from .record_ports import METRICS_PORT, RecordListener
 
@@ -17,10 +15,9 @@ class Collector(RecordListener):
 
     def take_late(self) -> None:
         """Handles the messages that came after the block ended."""
-        port = pmt.intern(METRICS_PORT)
         with self._record_lock:
-            while self._has_stopped and not self.empty_p(port):
-                self._handle_metrics(self.delete_head_nowait(port))
+            if self._has_stopped:
+                self.handle_queued(METRICS_PORT)
 
     def take_final(self, records: Sequence[Record]) -> None:
         with self._record_lock:

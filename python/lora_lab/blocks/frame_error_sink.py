@@ -102,8 +102,7 @@ class frame_error_sink(Block, gr.basic_block):
 
     def _finish(self, reason: str) -> list[Record]:
         with self._lock:
-            while not self.empty_p(pmt.intern(FRAMES_PORT)):
-                self._handle_frames(self.delete_head_nowait(pmt.intern(FRAMES_PORT)))
+            self.handle_queued(FRAMES_PORT)
             self._stop_reason = self._stop_reason or reason
             records = self.records()
             self._report(records)

@@ -36,9 +36,8 @@ class frame_receiver(Block, gr.sync_block):
         self.add_message_output(FRAMES_PORT)
         self.add_message_output(METRICS_PORT)
         self.want_large_input(_CHUNK_SAMPLES)
-        self.set_max_noutput_items(
-            2 * _CHUNK_SAMPLES
-        )  # whatever the graph's limit: it must see past the held sample
+        # Whatever the graph's own limit, it must see past the held sample.
+        self.set_max_noutput_items(2 * _CHUNK_SAMPLES)
 
     @property
     def summary(self) -> ReceiverSummary:

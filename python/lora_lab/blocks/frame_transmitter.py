@@ -14,7 +14,7 @@ from .. import checks
 from ..errors import InputError, ParameterError
 from ..phy import FrameSettings, encode_frame, encode_test_frame
 from ..phy.transmission import Transmission, checked_amplitude, checked_gap_s
-from .base import CHUNK_SAMPLES, WORK_DONE, Block
+from .base import WORK_DONE, Block
 from .tags import add_marker
 
 PAYLOADS_PORT = "payloads"
@@ -67,7 +67,7 @@ class frame_transmitter(Block, gr.sync_block):
         self._begin_run()
         gr.sync_block.__init__(self, "frame_transmitter", None, [np.complex64])
         self.add_message_input(PAYLOADS_PORT, self._on_payload)
-        self.set_min_output_buffer(0, 2 * CHUNK_SAMPLES)
+        self.want_large_output(chunks=2)
 
     def set_gap_s(self, gap_s: float) -> None:
         """Holds from the next frame."""

@@ -18,7 +18,6 @@ from .record_ports import METRICS_PORT, RecordListener
 MAX_POINTS = 1000
 
 _SYSTEM_PORT = pmt.intern("system")
-_METRICS = pmt.intern(METRICS_PORT)
 _DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 _REPEAT_S = 0.1  # the stock Vector Sink drops what comes between two redraws, so the curve is repeated
 _COPIES = 2  # that sink draws the second vector that it is handed, even if it is handed only one
@@ -115,8 +114,7 @@ class prediction(RecordListener, gr.sync_block):
 
     def _on_system(self, message: Any) -> None:
         # Ports are served in no set order, so the news of the feed's end can overtake its last records.
-        while self.nmsgs(_METRICS):
-            self._handle_metrics(self.delete_head_nowait(_METRICS))
+        self.handle_queued(METRICS_PORT)
         # That news would end the block at once. The worker repeats it when the last curve is out.
         with self._changed:
             if pmt.equal(message, _DONE) and self._shown != self._wanted and self._worker:

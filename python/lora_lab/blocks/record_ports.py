@@ -25,11 +25,11 @@ class RecordListener(Block):
     on their sender's thread: so call `super().stop()` first, and keep open what they need.
     """
 
-    def listen(self, port: str = METRICS_PORT) -> None:
+    def listen(self) -> None:
         self._record_lock = threading.RLock()
         self._final_records: list[Record] = []
         self._has_stopped = False
-        self.add_message_input(port, self._on_message)
+        self.add_message_input(METRICS_PORT, self._on_message)
         with _listeners_lock:
             _listeners.add(self)
 
