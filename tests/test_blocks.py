@@ -11,6 +11,7 @@ import pytest
 from gnuradio import blocks, gr, lora_lab
 from gnuradio.lora_lab.blocks.record_ports import RecordListener
 from gnuradio.lora_lab.metrics.pmt_form import dict_from_pmt, dict_to_pmt
+from live_support import wait_until
 
 
 class Graph(gr.top_block):
@@ -42,11 +43,6 @@ class Graph(gr.top_block):
 
     def records(self):
         return [dict_from_pmt(self.messages.get_message(i)) for i in range(self.messages.num_messages())]
-
-
-def wait_until(condition):
-    while not condition():
-        time.sleep(0.005)
 
 
 @pytest.mark.parametrize("sf", range(7, 13))

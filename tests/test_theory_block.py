@@ -1,8 +1,8 @@
 import threading
-import time
 
 import numpy as np
 import pytest
+from live_support import wait_until
 
 pytest.importorskip("gnuradio.gr")
 
@@ -26,11 +26,6 @@ def watch(graph, block, stream=True):
         lambda: [record_from_pmt(store.get_message(i)) for i in range(store.num_messages())],
         lambda: np.array(vectors.data()[-len(block.snr_db) :]),
     )
-
-
-def wait_until(condition):
-    while not condition():
-        time.sleep(0.01)
 
 
 @pytest.mark.parametrize("stream", [True, False])

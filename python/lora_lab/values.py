@@ -38,6 +38,11 @@ def number(name: str, text: str) -> float:
     return float(_decimal(name, text))
 
 
+def optional_number(name: str, text: str | None) -> float | None:
+    """As `number`, for a flag that may be left out."""
+    return None if text is None else number(name, text)
+
+
 def integer(name: str, text: str) -> int:
     """A whole number, in decimal or with 0x in hexadecimal."""
     value = _decimal(name, text)

@@ -9,6 +9,7 @@ from pathlib import Path
 from .. import share_files
 from ..errors import InputError, LoraLabError, MissingDependencyError
 from . import companion
+from .messages import tell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +30,7 @@ def _flowgraph(name: str) -> Path:
     copy = Path(example.name)
     if not copy.exists():
         shutil.copyfile(example, copy)
-        print(f"lora-lab: copied the example to {copy.resolve()}", file=sys.stderr, flush=True)
+        tell(f"copied the example to {copy.resolve()}")
     return copy
 
 

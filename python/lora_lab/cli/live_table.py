@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from ..link import LINK_FIELDS, Link
 from ..metrics.board import Board
 from ..metrics.curves import describe
-from ..metrics.formats import RecordWriter, records_as_text, table_cell
+from ..metrics.formats import RecordWriter, printable, records_as_text
 from ..metrics.record import COUNT_KEYS, Record
 
 _REDRAW_S = 0.2
@@ -68,7 +68,7 @@ class LiveTable:
         if not at_once and time.monotonic() < self._drawn_s + _REDRAW_S:
             return
         width, height = shutil.get_terminal_size()
-        lines = [table_cell("", line)[: width - 1] for line in self._lines(max(height - 1, 6))]
+        lines = [printable(line)[: width - 1] for line in self._lines(max(height - 1, 6))]
         back = f"\x1b[{self._height}F" if self._height else ""
         sys.stdout.write(back + "".join(f"\x1b[2K{line}\n" for line in lines) + "\x1b[J")
         sys.stdout.flush()

@@ -11,6 +11,7 @@ from typing import NoReturn
 
 from .. import __version__, values
 from ..errors import LoraLabError, ParameterError
+from .messages import tell
 
 # Each has a module of its name with add_arguments(parser) and run(args), loaded only when it is used.
 COMMANDS = {
@@ -66,7 +67,7 @@ def _dispatch(arguments: Sequence[str]) -> int:
 
 
 def _complain(message: str) -> None:
-    print("lora-lab: " + " ".join(message.splitlines()), file=sys.stderr)
+    tell(" ".join(message.splitlines()))
 
 
 def _discard_output() -> None:

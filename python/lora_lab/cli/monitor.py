@@ -16,6 +16,7 @@ from ..metrics.record import COUNT_KEYS
 from ..metrics.zeromq import DEFAULT_ENDPOINT, Subscriber
 from ..text_files import check_writable
 from .live_table import LiveTable, ScrollingTable
+from .messages import tell
 from .options import add_format_argument, word
 
 _POLL_S = 0.1
@@ -70,7 +71,7 @@ def run(args: argparse.Namespace) -> None:
             stack.callback(live.draw, at_once=True)
         else:
             writers.append(ScrollingTable(board))
-        print(f"lora-lab: waiting for records on {subscriber.endpoint}", file=sys.stderr, flush=True)
+        tell(f"waiting for records on {subscriber.endpoint}")
 
         skipped = 0
         while time.monotonic() < end_s:

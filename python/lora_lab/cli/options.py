@@ -78,8 +78,8 @@ def links_from(args: argparse.Namespace, max_points: int = values.MAX_POINTS) ->
         "model": args.model,
         "frame_len": values.integer("--frame-len", args.frame_len),
         "oversampling": values.integer("--oversampling", args.oversampling),
-        "tau": None if args.tau is None else values.number("--tau", args.tau),
-        "phase": None if args.phase is None else values.number("--phase", args.phase),
+        "tau": values.optional_number("--tau", args.tau),
+        "phase": values.optional_number("--phase", args.phase),
     }
     return [
         Link(**dict(zip(axes, point, strict=True)), **fixed) for point in itertools.product(*axes.values())

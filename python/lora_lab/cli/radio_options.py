@@ -2,7 +2,6 @@
 
 import argparse
 import re
-import sys
 from typing import Any
 
 from .. import checks, values
@@ -75,10 +74,6 @@ def settings_from(args: argparse.Namespace) -> dict[str, Any]:
     return fields | {"offset": values.number("--offset", args.offset)}
 
 
-def optional_number(name: str, text: str | None) -> float | None:
-    return None if text is None else values.number(name, text)
-
-
 def payload_from(name: str, text: str) -> bytes:
     """Bytes in hexadecimal, with or without 0x, spaces, colons or commas between them."""
     groups = [group.removeprefix("0x") for group in re.split(r"[\s:,-]+", word(text))]
@@ -88,11 +83,6 @@ def payload_from(name: str, text: str) -> bytes:
     if len(payload) > MAX_PAYLOAD_LEN:
         raise checks.refuse(name, text, f"at most {MAX_PAYLOAD_LEN} bytes, not {len(payload)}")
     return payload
-
-
-def tell(text: str) -> None:
-    """A line for the user, beside the results."""
-    print(f"lora-lab: {text}", file=sys.stderr, flush=True)
 
 
 def plural(count: int, noun: str) -> str:

@@ -16,7 +16,8 @@ from ..phy import FrameSettings, ReceivedFrame, Receiver
 from ..recording import Recording, open_recording
 from . import options
 from .diagnosis import Diagnosis
-from .radio_options import add_radio_arguments, optional_number, payload_from, settings_from, tell
+from .messages import tell
+from .radio_options import add_radio_arguments, payload_from, settings_from
 
 _TIME_COLUMN = "time_s".rjust(12)  # a column is as wide as its heading
 _FRAME_COLUMNS = (_TIME_COLUMN, "snr_db", "cfo_hz", "sync_word", " cr", "crc_ok", "payload")
@@ -89,10 +90,10 @@ def _counter(
                 )
         return None
     given: dict[str, Any] = {
-        "period_s": optional_number("--period", args.period),
-        "snr_bin_db": optional_number("--snr-bin", args.snr_bin),
-        "snr_db": optional_number("--snr", args.snr),
-        "sir_db": optional_number("--sir", args.sir),
+        "period_s": values.optional_number("--period", args.period),
+        "snr_bin_db": values.optional_number("--snr-bin", args.snr_bin),
+        "snr_db": values.optional_number("--snr", args.snr),
+        "sir_db": values.optional_number("--sir", args.sir),
         "model": None if args.sir is None else "continuous",  # a radio's chirp folds
     }
     return FrameErrorCounter(
@@ -136,7 +137,7 @@ def run(args: argparse.Namespace) -> None:
     payload = None if args.expect is None else payload_from("--expect", args.expect)
     fields = settings_from(args) | {"payload_len": _payload_len(args, payload)}
     sent = None if args.count is None else checks.whole("--count", values.integer("--count", args.count), 1)
-    rate = optional_number("--sample-rate", args.sample_rate)
+    rate = values.optional_number("--sample-rate", args.sample_rate)
     with contextlib.ExitStack() as closing:
         recording = closing.enter_context(open_recording(args.file, args.iq_format, rate, tell))
         settings = FrameSettings(**fields, sample_rate=recording.sample_rate)

@@ -37,8 +37,8 @@ def required_record(link: Link, target: Target, method: str, epsilon: float | No
 
 def run(args: argparse.Namespace) -> None:
     links, epsilon = options.links_from(args), predict.epsilon_from(args)
-    ser = None if args.ser is None else values.number("--ser", args.ser)
-    fer = None if args.fer is None else values.number("--fer", args.fer)
+    ser = values.optional_number("--ser", args.ser)
+    fer = values.optional_number("--fer", args.fer)
     target = Target.of(ser, fer)
     records = (required_record(link, target, args.method, epsilon) for link in links)
     predict.report(args, records, len(links), [*outputs.link_columns(links), "target", "floor", "status"])

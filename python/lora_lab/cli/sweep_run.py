@@ -17,6 +17,7 @@ from ..sweep.engines import Engine
 from ..sweep.plan import Plan, Progress
 from ..sweep.simulation import Reporter
 from ..sweep.store import Store
+from .messages import tell
 from .outputs import link_columns
 
 _SAVE_INTERVAL_S = 0.5
@@ -34,7 +35,7 @@ def _table_columns(plan: Plan) -> list[str]:
 def _unresolved_note(link: Link, record: Record) -> str:
     bounds = f"SER {record['ser_high']:.2e}" + f", FER {record['fer_high']:.2e}" * (link.frame_len > 1)
     return (
-        f"lora-lab: not resolved at {', '.join(describe(link))}: {record['symbol_errors']:,} errors in "
+        f"not resolved at {', '.join(describe(link))}: {record['symbol_errors']:,} errors in "
         f"{record['symbols']:,} symbols, upper bound {bounds}; raise --max-symbols"
     )
 
@@ -91,7 +92,7 @@ class SweepRun:
             if self._store:
                 with contextlib.suppress(OSError):  # the last checkpoint stands
                     self._save()
-                print("lora-lab: the same command with --resume goes on from the checkpoint", file=sys.stderr)
+                tell("the same command with --resume goes on from the checkpoint")
             raise
         self._save()
         return self._finished
@@ -120,4 +121,4 @@ class SweepRun:
             with tqdm.external_write_mode():
                 self._writer.write(record)
                 if counts.frame_errors < max(self._plan.errors, 1):
-                    print(_unresolved_note(link, record), file=sys.stderr)
+                    tell(_unresolved_note(link, record))

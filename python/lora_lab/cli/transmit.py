@@ -11,7 +11,8 @@ from ..errors import ParameterError
 from ..phy import FrameSettings, encode_frame, encode_test_frame
 from ..phy.transmission import Transmission, silence
 from ..recording import write_recording
-from .radio_options import add_radio_arguments, optional_number, payload_from, plural, settings_from, tell
+from .messages import tell
+from .radio_options import add_radio_arguments, payload_from, plural, settings_from
 
 _GAP_SYMBOLS = 4
 
@@ -42,7 +43,7 @@ def run(args: argparse.Namespace) -> None:
     )
     count = checks.whole("--count", values.integer("--count", args.count), 1, 10**9)
     amplitude = checks.real("--amplitude", values.number("--amplitude", args.amplitude), 1e-6, 1)
-    gap_s = optional_number("--gap", args.gap)
+    gap_s = values.optional_number("--gap", args.gap)
 
     def transmission(sequence: int) -> Transmission:
         symbols = encode_test_frame(sequence, settings) if repeated is None else repeated

@@ -42,6 +42,10 @@ def csv_cell(value: Any) -> Any:
     return value
 
 
+def printable(text: str) -> str:
+    return "".join(char if char.isprintable() else "?" for char in text)
+
+
 def table_cell(key: str, value: Any) -> str:
     if value is None:
         return "-"
@@ -49,8 +53,7 @@ def table_cell(key: str, value: Any) -> str:
         return f"{value:.3e}" if key in _RATE_KEYS and value else f"{value:.6g}"
     if isinstance(value, bool):
         return "yes" if value else "no"
-    # Text from a socket must not steer the terminal.
-    return "".join(char if char.isprintable() else "?" for char in str(value))
+    return printable(str(value))  # text from a socket must not steer the terminal
 
 
 class RecordWriter:

@@ -14,6 +14,7 @@ from .. import checks
 from ..errors import InputError
 from ..text_files import replacing
 from .curves import AXIS_LABELS, RATE_LABELS, Curve, axis_of, curves_of, title_and_labels
+from .formats import printable
 from .record import Record
 
 __all__ = ["plot_records", "save_figure"]
@@ -42,7 +43,7 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 def _literal(text: str) -> str:
     # Matplotlib reads $...$ as maths, and cannot draw control characters.
-    return "".join(char if char.isprintable() else "?" for char in text).replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def _columns(curve: Curve) -> Any:
