@@ -2,7 +2,7 @@
 
 import numpy as np
 from gnuradio.lora_lab.phy import FrameSettings, frame_duration_s
-from gnuradio.lora_lab.phy.waveform import frame_chirps, frame_phase_cycles, phasor
+from gnuradio.lora_lab.phy.frame.waveform import frame_chirps, frame_phase_cycles, phasor
 from numpy.typing import NDArray
 
 CARRIER_HZ = 868e6

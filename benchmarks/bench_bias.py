@@ -3,8 +3,8 @@
 import numpy as np
 from gnuradio.lora_lab import Link, phy, theory
 from gnuradio.lora_lab.metrics import FrameErrorCounter
-from gnuradio.lora_lab.phy.interferer import Interferer
-from gnuradio.lora_lab.phy.noise import Noise
+from gnuradio.lora_lab.phy.channel.interferer import Interferer
+from gnuradio.lora_lab.phy.channel.noise import Noise
 
 FRAMES = 600
 TEST_LEN = 50

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 from gnuradio import blocks, gr, lora_lab
-from gnuradio.lora_lab.metrics.pmt_form import record_from_pmt
+from gnuradio.lora_lab.blocks.runtime.pmt_form import record_from_pmt
 
 RATE_HZ = 125e3
 CHANGES = 6

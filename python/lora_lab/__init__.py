@@ -34,7 +34,7 @@ __all__ += _SUBMODULES
 
 def run(top_block: Any, max_noutput_items: int = 10_000_000) -> None:
     """Like `top_block.run()`, but raises the first error of a lora_lab block, and lets Ctrl-C through."""
-    from .blocks.lifetime import run_graph
+    from .blocks.runtime.lifetime import run_graph
 
     run_graph(top_block, max_noutput_items)
 

@@ -30,4 +30,4 @@ def definitions() -> list[Path]:
 
 def examples() -> dict[str, Path]:
     """The example flowgraphs, by name."""
-    return {path.stem: path for path in sorted(_folder("examples").glob("*.grc"))}
+    return {path.stem: path for path in sorted(_folder("examples").glob("*/*.grc"))}

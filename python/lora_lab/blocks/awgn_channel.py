@@ -7,9 +7,9 @@ from gnuradio import gr
 
 from .. import checks
 from ..link import Link
-from ..phy.noise import Noise
-from .base import CHUNK_SAMPLES, WORK_DONE
-from .tunable import Tunable
+from ..phy.channel.noise import Noise
+from .runtime.base import CHUNK_SAMPLES, WORK_DONE
+from .runtime.tunable import Tunable
 
 
 class awgn_channel(Tunable, gr.sync_block):

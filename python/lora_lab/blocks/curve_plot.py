@@ -8,14 +8,14 @@ from gnuradio import gr
 
 from .. import checks
 from ..errors import MissingDependencyError
-from ..metrics.board import Board
-from ..metrics.curves import RATE_LABELS
-from ..metrics.formats import columns_of, write_records
-from ..metrics.record import Record
-from .collector import Collector
+from ..metrics.display.board import Board
+from ..metrics.display.curves import RATE_LABELS
+from ..metrics.records.formats import columns_of, write_records
+from ..metrics.records.schema import Record
+from .runtime.collector import Collector
 
 if TYPE_CHECKING:
-    from .curve_widget import CurveWidget
+    from .qt.curve_widget import CurveWidget
 
 MAX_LINKS = 8
 
@@ -60,7 +60,7 @@ class curve_plot(Collector, gr.basic_block):
         """The plot, made on the first call. Call it on the GUI thread, once there is a QApplication."""
         if self._widget is None:
             try:
-                from .curve_widget import CurveWidget
+                from .qt.curve_widget import CurveWidget
             except ImportError as error:
                 raise MissingDependencyError(
                     f"curve_plot needs PyQt5 and pyqtgraph ({error}): install python3-pyqtgraph"

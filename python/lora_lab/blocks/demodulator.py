@@ -7,10 +7,10 @@ import numpy as np
 from gnuradio import gr
 
 from ..link import Link
-from ..metrics.pmt_form import dict_from_pmt
 from ..phy.demodulation import Demodulator
-from .base import CHUNK_SAMPLES, Block
-from .tags import LINK_KEY, MIXED_KEY, add_link_tag, add_marker, has_key
+from .runtime.base import CHUNK_SAMPLES, Block
+from .runtime.pmt_form import dict_from_pmt
+from .runtime.tags import LINK_KEY, MIXED_KEY, add_link_tag, add_marker, has_key
 
 
 class demodulator(Block, gr.decim_block):

@@ -11,12 +11,12 @@ from gnuradio import gr
 
 from .. import checks
 from ..link import LINK_FIELDS, Link
-from ..metrics.counts import Counts, Tally
-from ..metrics.pmt_form import dict_from_pmt
-from ..metrics.record import Record, measured_record
-from .base import WORK_DONE, Block
-from .record_ports import METRICS_PORT, deliver_final, has_subscribers
-from .tags import END_KEY, LINK_KEY, MIXED_KEY, has_key
+from ..metrics.counting.counts import Counts, Tally
+from ..metrics.records.schema import Record, measured_record
+from .runtime.base import WORK_DONE, Block
+from .runtime.pmt_form import dict_from_pmt
+from .runtime.record_ports import METRICS_PORT, deliver_final, has_subscribers
+from .runtime.tags import END_KEY, LINK_KEY, MIXED_KEY, has_key
 
 _PAUSE_S = 0.005
 _BATCH_SYMBOLS = 8192

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..metrics.counts import Counts
+from ..metrics.counting.counts import Counts
 from .error_sink import ErrorSink
 
 

@@ -12,13 +12,13 @@ from gnuradio import gr
 from .. import checks
 from ..errors import InputError
 from ..link import Link
-from ..metrics.frame_errors import FrameErrorCounter
-from ..metrics.pmt_form import dict_from_pmt
-from ..metrics.record import Record
+from ..metrics.counting.frame_errors import FrameErrorCounter
+from ..metrics.records.schema import Record
 from ..phy import FrameSettings, ReceivedFrame
-from .base import Block
 from .frame_receiver import FRAMES_PORT
-from .record_ports import METRICS_PORT, deliver_final
+from .runtime.base import Block
+from .runtime.pmt_form import dict_from_pmt
+from .runtime.record_ports import METRICS_PORT, deliver_final
 
 _REPORT_INTERVAL_S = 0.2
 

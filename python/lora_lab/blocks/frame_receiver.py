@@ -8,11 +8,11 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ..metrics.frame_record import FRAME_FIELDS, frame_record
-from ..metrics.pmt_form import dict_to_pmt
+from ..metrics.records.frame_record import FRAME_FIELDS, frame_record
 from ..phy import FrameSettings, ReceivedFrame, Receiver, ReceiverSummary
-from .base import Block
-from .record_ports import METRICS_PORT, deliver_final, has_subscribers
+from .runtime.base import Block
+from .runtime.pmt_form import dict_to_pmt
+from .runtime.record_ports import METRICS_PORT, deliver_final, has_subscribers
 
 FRAMES_PORT = "frames"
 _CHUNK_SAMPLES = 1 << 20  # the more frames a call holds, the more of them share each NumPy call

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from .. import checks
 from ..errors import InputError, ParameterError
 from ..phy import FrameSettings, encode_frame, encode_test_frame
-from ..phy.transmission import Transmission, checked_amplitude, checked_gap_s
-from .base import WORK_DONE, Block
-from .tags import add_marker
+from ..phy.frame.transmission import Transmission, checked_amplitude, checked_gap_s
+from .runtime.base import WORK_DONE, Block
+from .runtime.tags import add_marker
 
 PAYLOADS_PORT = "payloads"
 _MAX_WAITING = 10_000

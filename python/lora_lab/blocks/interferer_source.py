@@ -6,9 +6,9 @@ import numpy as np
 from gnuradio import gr
 
 from ..link import Link
-from ..phy.interferer import Interferer
-from .base import WORK_DONE
-from .tunable import Tunable
+from ..phy.channel.interferer import Interferer
+from .runtime.base import WORK_DONE
+from .runtime.tunable import Tunable
 
 
 class interferer_source(Tunable, gr.sync_block):

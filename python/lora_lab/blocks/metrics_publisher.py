@@ -6,9 +6,9 @@ import weakref
 from gnuradio import gr
 
 from .. import checks
-from ..metrics.record import Record
-from ..metrics.zeromq import DEFAULT_ENDPOINT, Publisher, checked_endpoint
-from .collector import Collector
+from ..metrics.records.schema import Record
+from ..metrics.records.zeromq import DEFAULT_ENDPOINT, Publisher, checked_endpoint
+from .runtime.collector import Collector
 
 _LATE_POLL_S = 0.05
 

@@ -7,7 +7,7 @@ from gnuradio import gr
 
 from ..link import Link
 from ..phy.chirp import modulate
-from .base import Block
+from .runtime.base import Block
 
 
 class modulator(Block, gr.interp_block):

@@ -11,9 +11,9 @@ from gnuradio import gr
 from .. import checks, theory, values
 from ..errors import LoraLabError
 from ..link import Link
-from ..metrics.record import Record, predicted_record
-from .base import WORK_DONE
-from .record_ports import METRICS_PORT, RecordListener
+from ..metrics.records.schema import Record, predicted_record
+from .runtime.base import WORK_DONE
+from .runtime.record_ports import METRICS_PORT, RecordListener
 
 MAX_POINTS = 1000
 

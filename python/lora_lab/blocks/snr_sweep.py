@@ -7,9 +7,9 @@ from gnuradio import gr
 from .. import checks, values
 from ..errors import ParameterError
 from ..link import Link
-from ..metrics.record import COUNT_KEYS, Record
-from .record_ports import RecordListener, has_subscribers
-from .tunable import COMMAND_PORT
+from ..metrics.records.schema import COUNT_KEYS, Record
+from .runtime.record_ports import RecordListener, has_subscribers
+from .runtime.tunable import COMMAND_PORT
 
 
 class snr_sweep(RecordListener, gr.basic_block):

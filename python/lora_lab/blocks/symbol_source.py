@@ -7,8 +7,8 @@ from gnuradio import gr
 
 from .. import checks
 from ..phy.randomness import Purpose, RandomStream
-from .base import WORK_DONE, Block
-from .tags import END_KEY, add_marker
+from .runtime.base import WORK_DONE, Block
+from .runtime.tags import END_KEY, add_marker
 
 
 class symbol_source(Block, gr.sync_block):

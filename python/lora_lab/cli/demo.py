@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 
 from ..link import Link
-from ..metrics.formats import write_records
-from ..metrics.plot import plot_records, save_figure
+from ..metrics.display.plot import plot_records, save_figure
+from ..metrics.records.formats import write_records
 from ..sweep.predictions import predicted_records
 from ..text_files import check_writable
 from . import options, simulate

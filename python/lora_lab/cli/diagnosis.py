@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..phy import Receiver
-from ..phy.codec import FIRST_BLOCK_SYMBOLS
-from ..phy.frame_settings import MIN_PREAMBLE_LEN
+from ..phy.frame.codec import FIRST_BLOCK_SYMBOLS
+from ..phy.frame.settings import MIN_PREAMBLE_LEN
+from ..phy.frame.waveform import frame_duration_s
 from ..phy.survey import Sign, find_channel, sign_of
-from ..phy.waveform import frame_duration_s
 from ..recording.samples import RAW_FORMATS
 from .radio_options import plural
 

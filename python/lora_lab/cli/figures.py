@@ -7,13 +7,13 @@ from pathlib import Path
 from tqdm import tqdm
 
 from .. import checks, values
-from ..metrics.formats import columns_of, write_records
-from ..metrics.plot import save_figure
+from ..figures.drawing import draw
+from ..figures.experiments import FULL, PLOTS, QUICK
+from ..metrics.display.plot import save_figure
+from ..metrics.records.formats import columns_of, write_records
 from ..sweep.executors import MAX_WORKERS
 from ..text_files import check_writable
 from . import options
-from .figure_data import FULL, PLOTS, QUICK
-from .figure_drawing import draw
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,10 +7,10 @@ import time
 from collections.abc import Iterable, Sequence
 
 from ..link import LINK_FIELDS, Link
-from ..metrics.board import Board
-from ..metrics.curves import describe
-from ..metrics.formats import RecordWriter, printable, records_as_text
-from ..metrics.record import COUNT_KEYS, Record
+from ..metrics.display.board import Board
+from ..metrics.display.curves import describe
+from ..metrics.records.formats import RecordWriter, printable, records_as_text
+from ..metrics.records.schema import COUNT_KEYS, Record
 
 _REDRAW_S = 0.2
 _MAX_LINKS = 8

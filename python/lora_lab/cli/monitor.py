@@ -10,10 +10,10 @@ from pathlib import Path
 
 from .. import checks, values
 from ..errors import InputError
-from ..metrics.board import Board
-from ..metrics.formats import RecordWriter, columns_of, format_for
-from ..metrics.record import COUNT_KEYS
-from ..metrics.zeromq import DEFAULT_ENDPOINT, Subscriber
+from ..metrics.display.board import Board
+from ..metrics.records.formats import RecordWriter, columns_of, format_for
+from ..metrics.records.schema import COUNT_KEYS
+from ..metrics.records.zeromq import DEFAULT_ENDPOINT, Subscriber
 from ..text_files import check_writable
 from .live_table import LiveTable, ScrollingTable
 from .messages import tell

@@ -8,7 +8,7 @@ from typing import Any
 from .. import checks, values
 from ..errors import ParameterError
 from ..link import MODELS, Link
-from ..metrics.formats import FORMATS
+from ..metrics.records.formats import FORMATS
 
 _SPAN = "a value, a comma list or an inclusive start:stop:step"
 

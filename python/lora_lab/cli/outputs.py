@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import ParameterError
 from ..link import Link
-from ..metrics.record import Record
+from ..metrics.records.schema import Record
 from ..text_files import check_writable
 from . import options
 
@@ -29,7 +29,7 @@ def link_columns(links: Sequence[Link]) -> list[str]:
 def check_plot(args: argparse.Namespace, *, overwrite: bool) -> None:
     """Refuses, before the long work, a --plot that could not be saved."""
     if args.plot:
-        from ..metrics.plot import image_format  # Matplotlib is slow to import
+        from ..metrics.display.plot import image_format  # Matplotlib is slow to import
 
         image_format(args.plot)
         check_writable(args.plot, overwrite=overwrite)
@@ -39,6 +39,6 @@ def check_plot(args: argparse.Namespace, *, overwrite: bool) -> None:
 
 def save_plot(args: argparse.Namespace, records: Sequence[Record]) -> None:
     if args.plot:
-        from ..metrics.plot import plot_records, save_figure
+        from ..metrics.display.plot import plot_records, save_figure
 
         save_figure(plot_records({"": records}), args.plot)

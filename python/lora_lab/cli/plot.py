@@ -4,9 +4,9 @@ import argparse
 import sys
 from pathlib import Path
 
-from ..metrics.curves import RATE_LABELS
-from ..metrics.plot import image_format, plot_records, save_figure
-from ..metrics.results_file import read_records
+from ..metrics.display.curves import RATE_LABELS
+from ..metrics.display.plot import image_format, plot_records, save_figure
+from ..metrics.records.results_file import read_records
 from ..text_files import check_writable
 from . import options
 

@@ -8,8 +8,8 @@ from tqdm import tqdm
 
 from .. import theory, values
 from ..errors import ParameterError
-from ..metrics.formats import RecordWriter, write_records
-from ..metrics.record import Record
+from ..metrics.records.formats import RecordWriter, write_records
+from ..metrics.records.schema import Record
 from ..sweep.predictions import predicted_records
 from ..text_files import check_writable
 from . import options, outputs

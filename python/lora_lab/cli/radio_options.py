@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import checks, values
 from ..phy import FrameSettings
-from ..phy.frame_settings import LDRO_MODES, MAX_PAYLOAD_LEN
+from ..phy.frame.settings import LDRO_MODES, MAX_PAYLOAD_LEN
 from ..recording import IQ_FORMATS
 from .options import word
 

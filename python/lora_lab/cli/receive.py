@@ -8,10 +8,10 @@ from typing import Any
 
 from .. import checks, values
 from ..errors import ParameterError
-from ..metrics.formats import RecordWriter, columns_of
-from ..metrics.frame_errors import FrameErrorCounter
-from ..metrics.frame_record import frame_record
-from ..metrics.record import Record
+from ..metrics.counting.frame_errors import FrameErrorCounter
+from ..metrics.records.formats import RecordWriter, columns_of
+from ..metrics.records.frame_record import frame_record
+from ..metrics.records.schema import Record
 from ..phy import FrameSettings, ReceivedFrame, Receiver
 from ..recording import Recording, open_recording
 from . import options
@@ -121,7 +121,7 @@ def _frames(recording: Recording, receiver: Receiver, diagnosis: Diagnosis) -> I
 def _publisher(endpoint: str | None, closing: contextlib.ExitStack) -> Callable[[Sequence[Record]], None]:
     if endpoint is None:
         return lambda records: None
-    from ..metrics.zeromq import Publisher
+    from ..metrics.records.zeromq import Publisher
 
     publisher = closing.enter_context(Publisher(endpoint))
     publisher.flush()  # lets a waiting subscriber connect: frame records go out only once

@@ -1,12 +1,10 @@
 """lora-lab required-snr."""
 
 import argparse
-import math
 
 from .. import values
-from ..link import Link
-from ..metrics.record import Record, predicted_record
-from ..theory.thresholds import Target, threshold
+from ..sweep.thresholds import required_record
+from ..theory.thresholds import Target
 from . import options, outputs, predict
 
 
@@ -17,22 +15,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     target.add_argument("--fer", metavar="RATE", help="the frame error rate to meet; see --frame-len")
     predict.add_theory_arguments(parser)
     outputs.add_output_arguments(parser, plot=False)
-
-
-def required_record(link: Link, target: Target, method: str, epsilon: float | None = None) -> Record:
-    """The predicted point at which `link` meets `target`. Where there is none, the point with no noise."""
-    snr_db, floor = threshold(link, "snr_db", target, method, epsilon)
-    found = math.isfinite(snr_db)
-    rates = {"ser": None, "fer": None, target.rate: target.value if found else floor}
-    return predicted_record(
-        link.replace(snr_db=round(snr_db, 2) if found else None),
-        method,
-        **rates,
-        epsilon=epsilon,
-        target=target.value,
-        floor=floor,
-        status="ok" if found else "unreachable" if snr_db > 0 else "always",
-    )
 
 
 def run(args: argparse.Namespace) -> None:

@@ -6,7 +6,7 @@ import os
 
 from .. import theory, values
 from ..errors import ParameterError
-from ..metrics.record import Record
+from ..metrics.records.schema import Record
 from ..sweep.engines import ENGINES, engine_named
 from ..sweep.executors import MAX_WORKERS, open_executor
 from ..sweep.plan import Plan, Progress
@@ -77,7 +77,7 @@ def sweep(args: argparse.Namespace) -> list[Record]:
     with contextlib.ExitStack() as stack:
         publish = None
         if args.publish is not None:
-            from ..metrics.zeromq import Publisher
+            from ..metrics.records.zeromq import Publisher
 
             publish = stack.enter_context(Publisher(args.publish)).publish
         executor, slots = stack.enter_context(open_executor(_workers(args), args.scheduler))

@@ -9,9 +9,9 @@ from concurrent.futures import Executor
 from tqdm import tqdm
 
 from ..link import Link
-from ..metrics.curves import describe
-from ..metrics.formats import RecordWriter
-from ..metrics.record import Record
+from ..metrics.display.curves import describe
+from ..metrics.records.formats import RecordWriter
+from ..metrics.records.schema import Record
 from ..sweep.driver import drive
 from ..sweep.engines import Engine
 from ..sweep.plan import Plan, Progress

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .. import checks, values
 from ..errors import ParameterError
 from ..phy import FrameSettings, encode_frame, encode_test_frame
-from ..phy.transmission import Transmission, silence
+from ..phy.frame.transmission import Transmission, silence
 from ..recording import write_recording
 from .messages import tell
 from .radio_options import add_radio_arguments, payload_from, plural, settings_from

@@ -1,11 +1,18 @@
 """Counts, intervals, the record and its forms."""
 
-from .counts import Counts, Tally
-from .formats import RecordWriter, record_to_json
-from .frame_errors import FrameErrorCounter
-from .intervals import binomial_interval, clustered_interval
-from .record import RECORD_VERSION, Record, checked_record, make_record, measured_record, predicted_record
-from .results_file import read_records
+from .counting.counts import Counts, Tally
+from .counting.frame_errors import FrameErrorCounter
+from .counting.intervals import binomial_interval, clustered_interval
+from .records.formats import RecordWriter, record_to_json
+from .records.results_file import read_records
+from .records.schema import (
+    RECORD_VERSION,
+    Record,
+    checked_record,
+    make_record,
+    measured_record,
+    predicted_record,
+)
 
 __all__ = [
     "RECORD_VERSION",

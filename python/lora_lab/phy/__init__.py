@@ -1,14 +1,14 @@
 """Arrays in, arrays out: chirps, the frame code and the receiver, with no GNU Radio."""
 
+from .channel.interferer import Interferer
+from .channel.noise import Noise
 from .chirp import modulate, upchirp
-from .codec import comparable_symbols, decode_frame, encode_frame
 from .demodulation import Demodulator
-from .frame_settings import FrameSettings
-from .interferer import Interferer
-from .noise import Noise
+from .frame.codec import comparable_symbols, decode_frame, encode_frame
+from .frame.settings import FrameSettings
+from .frame.uncoded import SEQUENCE_MODULUS, encode_test_frame, seeded_symbols
+from .frame.waveform import burst_chunks, burst_length, frame_duration_s, modulate_frame
 from .receiver import ReceivedFrame, Receiver, ReceiverSummary
-from .uncoded import SEQUENCE_MODULUS, encode_test_frame, seeded_symbols
-from .waveform import burst_chunks, burst_length, frame_duration_s, modulate_frame
 
 __all__ = [
     "SEQUENCE_MODULUS",

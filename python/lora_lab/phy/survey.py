@@ -8,7 +8,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from .. import checks
-from .frame_settings import MAX_SAMPLES_PER_CHIP, FrameSettings
+from .frame.settings import MAX_SAMPLES_PER_CHIP, FrameSettings
 from .receiver import Receiver
 
 _USUAL_BW_HZ = (125e3, 250e3, 500e3)

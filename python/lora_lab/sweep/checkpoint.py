@@ -9,7 +9,7 @@ from typing import Any
 from .. import checks
 from ..errors import InputError
 from ..link import Link
-from ..metrics.counts import Counts
+from ..metrics.counting.counts import Counts
 from ..text_files import read_text, write_text
 from .plan import Plan, Progress
 

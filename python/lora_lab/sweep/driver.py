@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 
 from ..errors import LoraLabError, MissingDependencyError
-from ..metrics.counts import Counts
+from ..metrics.counting.counts import Counts
 from .engines import Engine
 from .plan import Plan, Progress
 

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import checks
-from ..metrics.counts import Counts, Tally
+from ..metrics.counting.counts import Counts, Tally
+from ..phy.channel.interferer import Interferer
+from ..phy.channel.noise import Noise
 from ..phy.chirp import modulate
 from ..phy.demodulation import Demodulator
-from ..phy.interferer import Interferer
-from ..phy.noise import Noise
 from ..phy.randomness import Purpose, RandomStream
 from ..phy.slicing import SLICE_SAMPLES, slices
 from .plan import Batch

@@ -5,11 +5,11 @@ import importlib
 from ..blocks.awgn_channel import awgn_channel
 from ..blocks.demodulator import demodulator
 from ..blocks.interferer_source import interferer_source
-from ..blocks.lifetime import run_graph
 from ..blocks.modulator import modulator
+from ..blocks.runtime.lifetime import run_graph
 from ..blocks.ser_sink import ser_sink
 from ..blocks.symbol_source import symbol_source
-from ..metrics.counts import Counts
+from ..metrics.counting.counts import Counts
 from .plan import Batch
 
 # After our blocks, whose import explains a missing GNU Radio.

@@ -12,7 +12,7 @@ import json
 from .. import checks, values
 from ..errors import ParameterError
 from ..link import Link
-from ..metrics.counts import Counts
+from ..metrics.counting.counts import Counts
 
 MAX_SYMBOLS = 10**15
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from .. import theory
 from ..link import Link
-from ..metrics.record import Record, predicted_record
+from ..metrics.records.schema import Record, predicted_record
 
 
 def check_predictable(links: Iterable[Link], method: str, epsilon: float | None = None) -> None:

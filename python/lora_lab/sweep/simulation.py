@@ -4,8 +4,8 @@ import secrets
 from collections.abc import Iterable
 
 from ..link import Link
-from ..metrics.counts import Counts
-from ..metrics.record import Record, measured_record
+from ..metrics.counting.counts import Counts
+from ..metrics.records.schema import Record, measured_record
 from .driver import drive
 from .engines import engine_named
 from .executors import open_executor

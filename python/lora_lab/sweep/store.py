@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..link import Link
-from ..metrics.formats import write_records
-from ..metrics.record import Record
-from ..metrics.results_file import read_records
+from ..metrics.records.formats import write_records
+from ..metrics.records.results_file import read_records
+from ..metrics.records.schema import Record
 from ..text_files import check_writable
 from .checkpoint import checkpoint_path, load_checkpoint, require_same_plan, save_checkpoint
 from .plan import Plan, Progress

@@ -17,8 +17,8 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from ..chirp import upchirp
-from ..frame_settings import FrameSettings
-from ..waveform import DOWNCHIRPS, SYNC_SYMBOLS, phasor
+from ..frame.settings import FrameSettings
+from ..frame.waveform import DOWNCHIRPS, SYNC_SYMBOLS, phasor
 from .channel_filter import SAMPLES_PER_CHIP
 from .correlator import correlate
 from .detector import RUN, SPREAD, TINY, Candidate

@@ -8,8 +8,8 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from ..frame_settings import FrameSettings
-from ..waveform import phasor
+from ..frame.settings import FrameSettings
+from ..frame.waveform import phasor
 
 SAMPLES_PER_CHIP = 2
 REACH = 64  # output samples over which the filter's response dies away, on either side

@@ -7,7 +7,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from ..chirp import upchirp
-from ..waveform import phasor
+from ..frame.waveform import phasor
 from .channel_filter import SAMPLES_PER_CHIP
 from .history import History
 

@@ -10,7 +10,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from ..chirp import upchirp
-from ..frame_settings import MIN_PREAMBLE_LEN
+from ..frame.settings import MIN_PREAMBLE_LEN
 from .channel_filter import SAMPLES_PER_CHIP
 from .history import History
 

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from ..frame_settings import FrameSettings
+from ..frame.settings import FrameSettings
 
 _CLOCK_ERROR = 30e-6
 _CARRIER_RAMP_HZ_S = 50.0  # a crystal that its own amplifier warms

@@ -7,9 +7,9 @@ from collections.abc import Generator
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import codec, uncoded
-from ..frame_settings import FrameSettings
-from ..waveform import SYNC_STEP, SYNC_SYMBOLS
+from ..frame import codec, uncoded
+from ..frame.settings import FrameSettings
+from ..frame.waveform import SYNC_STEP, SYNC_SYMBOLS
 from .acquisition import Lock
 from .channel_filter import SAMPLES_PER_CHIP
 from .detector import RUN

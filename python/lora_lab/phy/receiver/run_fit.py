@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..frame_settings import FrameSettings
+from ..frame.settings import FrameSettings
 from .channel_filter import SAMPLES_PER_CHIP
 from .detector import RUN, SPREAD, TINY
 from .oscillator import rate_sigmas

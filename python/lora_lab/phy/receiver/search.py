@@ -2,7 +2,7 @@
 
 import collections
 
-from ..frame_settings import FrameSettings
+from ..frame.settings import FrameSettings
 from .acquisition import LOOKAHEAD_SYMBOLS, Lock, acquire
 from .channel_filter import SAMPLES_PER_CHIP
 from .detector import Candidate, Detector

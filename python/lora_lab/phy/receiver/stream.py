@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...errors import InputError
-from .. import codec
-from ..frame_settings import FrameSettings
+from ..frame import codec
+from ..frame.settings import FrameSettings
 from .acquisition import LOOKAHEAD_SYMBOLS
 from .channel_filter import REACH, SAMPLES_PER_CHIP, ChannelFilter
 from .detector import overrun

@@ -19,8 +19,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..frame_settings import FrameSettings
-from ..waveform import DOWNCHIRPS, SYNC_SYMBOLS
+from ..frame.settings import FrameSettings
+from ..frame.waveform import DOWNCHIRPS, SYNC_SYMBOLS
 from .acquisition import Lock
 from .channel_filter import SAMPLES_PER_CHIP
 from .correlator import correlate, floor

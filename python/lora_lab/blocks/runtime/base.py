@@ -1,0 +1,128 @@
+"""What every block shares. List these mixins before the GNU Radio base class."""
+
+import ctypes
+import logging
+import threading
+import weakref
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pmt
+
+from ...errors import LoraLabError
+from .lifetime import keep_alive
+from .pmt_form import dict_to_pmt
+
+WORK_DONE = -1
+
+# A call of work() has a fixed cost, so small buffers are slow; large ones delay a live change.
+CHUNK_SAMPLES = 1 << 16
+
+_log = logging.getLogger("lora_lab")
+
+
+class Block:
+    """Survives having no reference, and ends its stream instead of hanging when `work` raises.
+
+    Attributes:
+        error: The exception that ended the block, or None. `lora_lab.run` raises it.
+    """
+
+    error: BaseException | None = None
+    _buffer_multiple = 0
+    _has_large_output = False
+    _kept_state: tuple[int, int] | None = None
+    _warnings: frozenset[str] = frozenset()
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
+
+    def to_basic_block(self) -> Any:
+        keep_alive(self)
+        return self.gateway.to_basic_block()
+
+    def handle_general_work(self, *arguments: Any) -> int:
+        try:
+            return super().handle_general_work(*arguments)  # type: ignore[misc]
+        except BaseException as error:
+            self.fail(error)
+            return WORK_DONE
+
+    def fail(self, error: BaseException) -> None:
+        """Keeps and logs an error that ends the block."""
+        self.error = error
+        _log.error(
+            "%s stopped: %s", self.name(), error, exc_info=None if isinstance(error, LoraLabError) else error
+        )
+
+    def warn(self, text: str) -> None:
+        """Logs each of the first hundred distinct warnings once."""
+        if text not in self._warnings and len(self._warnings) < 100:
+            self._warnings |= {text}
+            _log.warning("%s: %s", self.name(), text)
+
+    def want_large_input(self, output_items: int) -> None:
+        """Gets buffers that hold twice the input for, and twice, `output_items`. Call it in the constructor.
+
+        Buffers are sized by the output multiple when the graph starts. `start` then lifts the
+        multiple, which would otherwise strand the end of the stream.
+        """
+        self._buffer_multiple = output_items
+        self.set_output_multiple(output_items)
+
+    def want_large_output(self, chunks: int = 4) -> None:
+        """Gets a buffer of this many chunks on output 0. Call it in the constructor."""
+        self._has_large_output = True
+        self.set_min_output_buffer(0, chunks * CHUNK_SAMPLES)
+
+    def start(self) -> bool:
+        # On GNU Radio's threads Python builds and frees its state for every call of work(), which costs
+        # more than the call. Holding the state once more keeps it until stop().
+        if self._kept_state is None:
+            self._kept_state = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
+        if self._buffer_multiple:
+            self.set_output_multiple(1)
+        return True
+
+    def stop(self) -> bool:
+        kept, self._kept_state = self._kept_state, None
+        if kept and kept[0] == threading.get_ident():
+            ctypes.pythonapi.PyGILState_Release(kept[1])
+        if self._buffer_multiple:
+            self.set_output_multiple(self._buffer_multiple)
+        if self._has_large_output:
+            # GNU Radio has set a maximum, which would hide the minimum on a restart.
+            self.set_max_output_buffer(0, -1)
+        return True
+
+    def add_message_input(self, port: str, handler: Callable[[Any], None]) -> None:
+        """Calls `handler`, a method of this block, with each PMT. A LoraLabError skips it with a warning."""
+        # Weakly, or a finished graph's buffers would wait for the garbage collector.
+        block, method = weakref.proxy(self), weakref.WeakMethod(handler)
+
+        def guarded(message: Any) -> None:
+            try:
+                if alive := method():
+                    alive(message)
+            except LoraLabError as error:
+                block.warn(f"skipped a message on '{port}': {error}")
+            except Exception as error:
+                block.fail(error)
+
+        guarded.__name__ = f"_handle_{port}"  # GNU Radio looks the handler up by this name
+        setattr(self, guarded.__name__, guarded)
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), guarded)
+
+    def handle_queued(self, port: str) -> None:
+        """Handles now the messages that wait on an input from `add_message_input`."""
+        while not self.empty_p(pmt.intern(port)):
+            getattr(self, f"_handle_{port}")(self.delete_head_nowait(pmt.intern(port)))
+
+    def add_message_output(self, port: str) -> None:
+        self.message_port_register_out(pmt.intern(port))
+
+    def send(self, port: str, fields: Mapping[str, Any]) -> None:
+        """Sends a record, or any flat dictionary."""
+        self.message_port_pub(pmt.intern(port), dict_to_pmt(fields))

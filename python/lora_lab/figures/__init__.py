@@ -1,0 +1,1 @@
+"""The result plots of the paper: the experiments, and how they are drawn."""

@@ -1,0 +1,1 @@
+"""Counts, their intervals, the rules for stopping, and missed frames."""

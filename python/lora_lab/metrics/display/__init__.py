@@ -1,0 +1,1 @@
+"""Records as curves, tables and plots."""

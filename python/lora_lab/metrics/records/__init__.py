@@ -1,0 +1,1 @@
+"""The record's keys, and its forms in files and on sockets."""

@@ -1,0 +1,138 @@
+"""Reads records back from CSV or JSON Lines, also after a spreadsheet has saved them."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ... import checks, values
+from ...errors import InputError
+from ...link import LINK_FIELDS
+from ...text_files import read_text
+from .formats import TEXT_GUARDED, columns_of
+from .schema import COUNT_KEYS, KEYS, Rate, Record, checked_record
+
+_DELIMITERS = ",;\t|"
+_HEADER_SEARCH_LINES = 50
+_KNOWN = frozenset(columns_of(*KEYS))
+_TYPES: dict[str, type] = (
+    dict.fromkeys(LINK_FIELDS, float)
+    | dict.fromkeys(("version", "sf", "frame_len", "oversampling"), int)
+    | dict.fromkeys(("kind", "model", "overlap"), str)
+    | {key: kind for types in KEYS.values() for key, kind in types.items()}
+)
+_NULLS = ("", "null", "none", "na", "n/a", "#n/a", "nan", "-")
+_BOOLEANS = {"true": True, "false": False, "yes": True, "no": False, "1": True, "0": False}
+_GROUPED = re.compile(r"[1-9]\d{0,2}([,. '’])\d{3}(\1\d{3})*")
+
+
+def _key(cell: str) -> str:
+    return re.sub(r"[\s-]+", "_", values.plain(cell).strip('"').lower())
+
+
+def _number(key: str, text: str, kind: type) -> float | int:
+    if kind is int:  # a count has no decimals, so 1,024 and 1.024 are both a thousand and more
+        if _GROUPED.fullmatch(text):
+            return int(re.sub(r"\D", "", text))
+        return values.integer(key, text.replace(",", "."))
+    if kind is Rate and text.endswith("%"):
+        return values.number(key, text[:-1].replace(",", ".")) / 100
+    if key in ("tau", "cfo_hz", "time_s") and re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
+        raise checks.refuse(key, text, "a decimal point and no thousands separator: this could be either")
+    return values.number(key, text.replace(",", "."))
+
+
+def _value(key: str, cell: str) -> Any:
+    text, kind = values.plain(cell), _TYPES[key]
+    if "\ufffd" in text:
+        raise InputError(f"{key} holds text in a legacy code page: save the file as UTF-8")
+    if text.startswith("'") and text[1:].startswith(TEXT_GUARDED):
+        text = text[1:]
+    if text.lower() in _NULLS:
+        return None
+    if kind is bool:
+        return _BOOLEANS.get(text.lower(), text)
+    if kind is str and not (key == "overlap" and text[0].isdigit()):
+        return text.lower()
+    return _number(key, text, int if key == "overlap" else kind)
+
+
+def _find_header(lines: list[str]) -> tuple[int, str]:
+    for index, line in enumerate(lines[:_HEADER_SEARCH_LINES]):
+        for delimiter in _DELIMITERS:
+            if {"kind", "sf"} <= {_key(cell) for cell in line.split(delimiter)}:
+                return index, delimiter
+    raise InputError("no header row with the columns kind and sf: use a file from --output or --format csv")
+
+
+def _csv_rows(text: str) -> Iterator[tuple[int, Any]]:
+    lines = io.StringIO(text, newline=None).readlines()
+    first, delimiter = _find_header(lines)
+    rows = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        header = [_key(cell) for cell in next(rows)]
+        if twice := [key for key in _KNOWN if header.count(key) > 1]:
+            raise InputError(f"the column {twice[0]} stands twice: delete one")
+        if lost := [
+            key for key in LINK_FIELDS if key not in header and key not in ("tau", "phase", "oversampling")
+        ]:
+            raise InputError(f"the column {lost[0]} is missing: keep the columns that describe the link")
+        width = max(index for index, key in enumerate(header) if key) + 1
+        for row in rows:
+            if not "".join(row).strip() or row[0].startswith("#") or list(map(_key, row)) == header:
+                continue
+            if len(row) < width or "".join(row[len(header) :]).strip():
+                raise InputError(
+                    f"the row has {len(row)} cells and the header {width}: mend or delete the row"
+                )
+            cells = zip(header, row, strict=False)
+            yield first + rows.line_num, {key: _value(key, cell) for key, cell in cells if key in _KNOWN}
+    except (csv.Error, ValueError) as error:
+        raise InputError(f"line {first + rows.line_num}: {error}") from None
+
+
+def _json_rows(text: str) -> Iterator[tuple[int, Any]]:
+    # One value after another, so that indented JSON and an array of records open too.
+    decoder, position, line = json.JSONDecoder(), 0, 1
+    while start := re.compile(r"\S").search(text, position):
+        line += text.count("\n", position, start.start())
+        try:
+            value, position = decoder.raw_decode(text, start.start())
+        except (ValueError, RecursionError):
+            raise InputError(f"line {line}: this is not JSON: mend or delete it") from None
+        yield from ((line, item) for item in (value if isinstance(value, list) else [value]))
+        line += text.count("\n", start.start(), position)
+
+
+def _checked_against_counts(record: Record) -> Record:
+    """A spreadsheet saves numbers as it shows them, so 4.6e-5 may come back as 0.00. The counts tell."""
+    for rate, (errors, trials) in COUNT_KEYS.items():
+        if record.get(trials) and record.get(errors) is not None and record.get(rate) is not None:
+            counted = record[errors] / record[trials]
+            if abs(record[rate] - counted) > 0.01 * counted or record.get(f"{rate}_high") == 0:
+                raise InputError(
+                    f"{rate} is {record[rate]:g} (up to {record.get(f'{rate}_high')}), but the counts give "
+                    f"{counted:.3g}: save the numbers with all their digits"
+                )
+    return record
+
+
+def read_records(path: str | Path) -> list[Record]:
+    """Every record in a results file of up to 64 MiB. The content tells CSV from JSON, not the name."""
+    text = read_text(Path(path), lenient=True)
+    records = []
+    try:
+        for line, row in _json_rows(text) if re.match(r"\s*(\{|\[\s*[{\]])", text) else _csv_rows(text):
+            try:
+                records.append(_checked_against_counts(checked_record(row)))
+            except InputError as error:
+                raise InputError(f"line {line}: {error}") from None
+    except InputError as error:
+        cause = error if text.strip() else "the file is empty: name a results file"
+        raise InputError(f"{path}: {cause}") from None
+    if not records:
+        raise InputError(f"{path} holds no records: name a results file")
+    return records

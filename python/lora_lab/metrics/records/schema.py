@@ -1,0 +1,166 @@
+"""The flat record that sinks, messages, ZeroMQ, CSV and JSON all carry."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ... import checks
+from ...errors import InputError, ParameterError
+from ...link import LINK_FIELDS, Link
+from ..counting.counts import Counts
+from ..counting.intervals import binomial_interval, clustered_interval
+
+Record = dict[str, Any]
+
+RECORD_VERSION = 1
+
+
+class Rate(float):
+    """Marks the keys that hold a probability."""
+
+
+# The keys of each kind beside the common ones, in column order.
+KEYS: dict[str, dict[str, type]] = {
+    "measured": {
+        "symbols": int,
+        "symbol_errors": int,
+        "ser": Rate,
+        "ser_low": Rate,
+        "ser_high": Rate,
+        "frames": int,
+        "frame_errors": int,
+        "fer": Rate,
+        "fer_low": Rate,
+        "fer_high": Rate,
+        "stop_reason": str,
+        "ser_predicted": Rate,
+        "fer_predicted": Rate,
+        "method": str,
+        "seed": int,
+        "frames_missed": int,
+        "fer_with_missed": Rate,
+        "payload_errors": int,
+        "frames_foreign": int,
+        "snr_mean_db": float,
+    },
+    "predicted": {
+        "method": str,
+        "ser": Rate,
+        "fer": Rate,
+        "ser_error": Rate,
+        "fer_error": Rate,
+        "epsilon": float,
+        "target": Rate,
+        "floor": Rate,
+        "status": str,
+    },
+    "frame": {
+        "payload": str,
+        "crc_ok": bool,
+        "cr": int,
+        "cfo_hz": float,
+        "time_s": float,
+        "sync_word": int,
+        "sequence": int,
+    },
+}
+# For each rate, the keys of its errors and its trials.
+COUNT_KEYS = {"ser": ("symbol_errors", "symbols"), "fer": ("frame_errors", "frames")}
+COMMON_KEYS = ("version", "kind", *LINK_FIELDS)
+
+
+def _plain(value: Any) -> Any:
+    # JSON and PMT take no NumPy scalars, and JSON no NaN.
+    if isinstance(value, np.generic):
+        value = value.item()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def make_record(kind: str, link: Link, **fields: Any) -> Record:
+    """A record of `kind` that describes `link`. `fields` add keys, or replace the link's."""
+    head = {"version": RECORD_VERSION, "kind": checks.choice("kind", kind, tuple(KEYS)), **link.as_dict()}
+    return head | {key: _plain(value) for key, value in fields.items()}
+
+
+def _rate(name: str, errors: int, trials: int, interval: tuple[float, float]) -> Record:
+    values = (errors / trials, *interval) if trials else (None, None, None)
+    return dict(zip((name, f"{name}_low", f"{name}_high"), values, strict=True))
+
+
+def measured_record(
+    link: Link, counts: Counts, stop_reason: str | None = None, *, clustered: bool = True, **fields: Any
+) -> Record:
+    """Counts with their rates and 95 % intervals.
+
+    Clear `clustered` only where the symbols of a frame are known to fail independently.
+    """
+    if clustered:
+        interval = clustered_interval(
+            counts.symbol_errors, counts.error_squares, counts.symbols, link.frame_len
+        )
+    else:
+        interval = binomial_interval(counts.symbol_errors, counts.symbols)
+    return make_record(
+        "measured",
+        link,
+        symbols=counts.symbols,
+        symbol_errors=counts.symbol_errors,
+        **_rate("ser", counts.symbol_errors, counts.symbols, interval),
+        frames=counts.frames,
+        frame_errors=counts.frame_errors,
+        **_rate(
+            "fer", counts.frame_errors, counts.frames, binomial_interval(counts.frame_errors, counts.frames)
+        ),
+        stop_reason=stop_reason,
+        **fields,
+    )
+
+
+def predicted_record(link: Link, method: str, ser: float | None, fer: float | None, **fields: Any) -> Record:
+    """One point of a predicted curve."""
+    return make_record("predicted", link, method=method, ser=ser, fer=fer, **fields)
+
+
+def _checked_value(key: str, value: Any, kind: type) -> Any:
+    if kind is int:
+        return checks.whole(key, value, 0)
+    if kind is Rate:
+        return checks.real(key, value, 0, 1)
+    if kind is float:
+        return checks.real(key, value, -math.inf, math.inf)
+    if not isinstance(value, kind):
+        raise checks.refuse(key, value, "text" if kind is str else "true or false")
+    return value
+
+
+def checked_record(candidate: object) -> Record:
+    """A record that came from outside, or an InputError that says what is wrong with it.
+
+    Unknown keys pass if they are flat, so that a later release may add some.
+    """
+    if not isinstance(candidate, Mapping) or not all(isinstance(key, str) for key in candidate):
+        raise InputError(f"a record is a dictionary with text keys, not this {type(candidate).__name__}")
+    record = dict(candidate)
+    try:
+        version = record.get("version")
+        if isinstance(version, bool) or version != RECORD_VERSION:
+            raise checks.refuse("version", version, f"version {RECORD_VERSION}, or a later gr-lora_lab")
+        types = KEYS[checks.choice("kind", record.get("kind"), tuple(KEYS))]
+        link = Link.from_record(record).as_dict() | {"version": RECORD_VERSION}
+        for key, value in record.items():
+            if value is None:
+                continue
+            if key in link:
+                record[key] = link[key]
+            elif key in types:
+                record[key] = _checked_value(key, value, types[key])
+            elif not isinstance(value, str | int | float) or _plain(value) is None:
+                raise checks.refuse(key[:40], value, "text, a finite number, true, false or null")
+        for errors, trials in COUNT_KEYS.values():
+            if record["kind"] == "measured" and None not in (record.get(errors), record.get(trials)):
+                checks.whole(errors, record[errors], 0, record[trials])
+    except ParameterError as error:
+        raise InputError(str(error)) from None
+    return record

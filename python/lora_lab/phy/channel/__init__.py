@@ -1,0 +1,1 @@
+"""What happens to the signal on the air: noise, interferers and fading."""

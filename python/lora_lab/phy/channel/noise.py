@@ -1,0 +1,70 @@
+"""Complex white Gaussian noise."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import checks
+from ..randomness import Purpose, RandomStream
+from ..slicing import SLICE_SAMPLES, Polar, slices
+
+_TAIL_BITS = 16  # the rarest 2^-16 of the powers are drawn again
+
+
+def noise_power(snr_db: float, oversampling: int = 1) -> float:
+    """Noise power a sample beside a unit-power signal. One part in `oversampling` is in the LoRa band."""
+    return checks.oversampling(oversampling) * 10 ** (-checks.decibels("snr_db", snr_db) / 10)
+
+
+class Noise:
+    """Fresh noise by the Box-Muller method: an exponential power and a uniform angle, 32 bits each.
+
+    32 bits alone would cut the tail off at 1e-10. An exponential's excess over any level is again
+    exponential, so the largest powers are redrawn, as often as they land in the tail again.
+    """
+
+    def __init__(self, seed: int | None = None) -> None:
+        self._stream = RandomStream(seed, Purpose.NOISE)
+        self._tail_stream = RandomStream(seed, Purpose.NOISE_TAIL)
+        self._polar = Polar()
+        self._radius = np.empty(SLICE_SAMPLES, dtype=np.float32)
+        self._noise = np.empty(SLICE_SAMPLES, dtype=np.complex64)
+
+    def add(
+        self,
+        samples: NDArray[np.complex64],
+        snr_db: float | None,
+        oversampling: int = 1,
+        out: NDArray[np.complex64] | None = None,
+    ) -> NDArray[np.complex64]:
+        """The flat array `samples` plus noise, for a signal of unit power. An SNR of None adds none."""
+        if out is None:
+            out = np.empty(len(samples), dtype=np.complex64)
+        if snr_db is None:
+            out[:] = samples
+            return out
+        power = noise_power(snr_db, oversampling)
+        for part in slices(len(samples)):
+            np.add(samples[part], self._draw(part.stop - part.start, power), out=out[part])
+        return out
+
+    def _draw(self, count: int, power: float) -> NDArray[np.complex64]:
+        halves = self._stream.words(count).view(np.uint32)
+        level = self._radius[:count]
+        np.copyto(level, halves[0::2], casting="unsafe")
+        in_tail = np.flatnonzero(level < 2 ** (32 - _TAIL_BITS))
+        level += np.float32(0.5)
+        level *= np.float32(2.0**-32)
+        np.log(level, out=level)
+        for index in in_tail:
+            level[index] = -self._tail_power()
+        level *= np.float32(-power)
+        self._polar(np.sqrt(level, out=level), halves[1::2], self._noise[:count])
+        return self._noise[:count]
+
+    def _tail_power(self) -> float:
+        depth = 1
+        while (uniform := self._tail_stream.uniform(1)[0]) < 2.0**-_TAIL_BITS:
+            depth += 1
+        return depth * _TAIL_BITS * math.log(2) - math.log(uniform)

@@ -1,0 +1,1 @@
+"""The LoRa frame: its settings, its code, its waveform, and test frames."""

@@ -1,0 +1,1 @@
+"""The packet error rate from theory."""

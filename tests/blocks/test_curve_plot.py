@@ -1,0 +1,108 @@
+import csv
+import math
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from gnuradio import lora_lab
+from gnuradio.lora_lab.metrics.display import board
+from live_support import LinkGraph, application, measured, predicted
+from PyQt5 import QtGui, QtWidgets
+
+
+@pytest.fixture(scope="module", autouse=True)
+def qt():
+    application()
+
+
+def drawn(plot, *records):
+    for record in records:
+        plot.on_record(record)
+    plot.qwidget().redraw()
+    return [trace for trace in plot.qwidget()._traces if trace.link]
+
+
+def legend(plot):
+    return [label.text for _, label in plot.qwidget()._legend.items]
+
+
+def test_points_bars_bounds_and_curves_stand_at_their_logarithms():
+    plot, seen = lora_lab.curve_plot(), measured(10, 1000, snr_db=-8)
+    curves = [
+        predicted(rate, method, snr_db=x) for method in ("exact", "paper") for x, rate in ((0, 0), (-8, 0.1))
+    ]
+    (trace,) = drawn(plot, measured(1, 10, snr_db=-8), seen, measured(0, 1000, snr_db=0), *curves)
+    assert np.allclose(trace.points.getData(), [[-8], [-2]])
+    assert np.allclose(10 ** (-2 + trace.bars.opts["top"]), seen["ser_high"])
+    assert np.allclose(10 ** (-2 - trace.bars.opts["bottom"]), seen["ser_low"])
+    assert np.allclose(trace.bounds.getData(), [[0], [math.log10(1 - 0.025 ** (1 / 1000))]])
+    x, y = trace.lines["exact"].getData()
+    assert list(x) == [-8, 0] and y[0] == -1 and y[1] < -20
+    assert legend(plot) == ["measured, 95 % interval", "no errors: upper bound", "exact", "paper"]
+
+
+def test_the_switch_shows_the_fer_of_records_that_have_no_ser():
+    plot = lora_lab.curve_plot()
+    radio = {"version": 1, "kind": "measured", "snr_db": -7.5, "frames": 10, "frame_errors": 1, "fer": 0.1}
+    assert drawn(plot, radio, {"version": 1, "kind": "frame"}, measured(snr_db=None)) == []
+    plot.qwidget()._switch.textActivated.emit("FER")
+    (trace,) = drawn(plot)
+    assert np.allclose(trace.points.getData(), [[-7.5], [-1]])
+    drawn(plot, radio | {"frames_missed": 3})
+    assert plot.qwidget()._status.text() == "SNR -7.5 dB: 1 errors in 10 frames; 3 frames missed"
+
+
+def test_sir_can_run_along_the_bottom():
+    (trace,) = drawn(lora_lab.curve_plot(axis="sir_db"), *(measured(snr_db=5, sir_db=x) for x in (1, 2)))
+    assert list(trace.points.getData()[0]) == [1, 2]
+
+
+def test_a_dragged_slider_does_not_push_out_a_measured_curve():
+    plot = lora_lab.curve_plot(max_links=2)
+    (first,) = drawn(plot, *(measured(snr_db=x, sir_db=3) for x in range(6)))
+    traces = drawn(plot, *(measured(snr_db=x, sir_db=sir_db) for sir_db in range(4, 12) for x in (0, 1)))
+    assert [trace.link.sir_db for trace in traces] == [3, 11] and traces[0] is first
+    assert legend(plot) == [f"SIR {sir_db} dB: measured, 95 % interval" for sir_db in (3, 11)]
+    assert len(plot.records()) == 22
+
+
+def test_memory_is_bounded(monkeypatch):
+    monkeypatch.setattr(board, "MAX_RECORDS", 5)
+    plot = lora_lab.curve_plot()
+    drawn(plot, *(measured(snr_db=index % 2, sir_db=index // 2) for index in range(40)))
+    assert [record["sir_db"] for record in plot.records()] == [17, 18, 18, 19, 19]
+
+
+def test_a_run_exports_the_sinks_final_counts(tmp_path, lora_lab_cli):
+    graph = LinkGraph(sir_db=3, count=3000)
+    plot = graph.feed(lora_lab.curve_plot(title="<b>mine"))
+    graph.feed(plot, graph.feed(lora_lab.prediction(snr_db=[-11, -9], sir_db=3, method="paper")))
+    lora_lab.run(graph)
+    plot.export_csv(tmp_path / "points.csv")
+    plot.export_png(tmp_path / "plot.png")
+    rows = list(csv.DictReader((tmp_path / "points.csv").read_text().splitlines()))
+    assert sorted((row["kind"], row["symbol_errors"]) for row in rows) == [
+        ("measured", str(graph.sink.errors)),
+        *2 * [("predicted", "")],
+    ]
+    assert lora_lab_cli("plot", "points.csv", "--output", "again.png").returncode == 0
+    image = QtGui.QImage(str(tmp_path / "plot.png"))
+    pixels = np.frombuffer(image.constBits().asstring(image.sizeInBytes()), np.uint32)
+    assert image.width() >= 640 and np.count_nonzero(pixels == 0xFF1F77B4) > 20
+    assert "&lt;b&gt;mine" in plot.qwidget()._plot.titleLabel.text
+
+
+def test_a_file_that_cannot_be_saved_is_a_message_and_no_crash(tmp_path, monkeypatch):
+    warnings = []
+    monkeypatch.setattr(QtWidgets.QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "no" / "x"), ""))
+    monkeypatch.setattr(QtWidgets.QMessageBox, "warning", lambda *arguments: warnings.append(arguments[2]))
+    for button in lora_lab.curve_plot().qwidget().findChildren(QtWidgets.QPushButton):
+        button.click()
+    assert warnings == 2 * [f"{tmp_path}/no/x: No such file or directory"]
+
+
+def test_a_widget_without_an_application_is_an_error_and_no_abort():
+    code = "from gnuradio import lora_lab; lora_lab.curve_plot().qwidget()"
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
+    assert result.returncode == 1 and "needs a QApplication" in result.stderr

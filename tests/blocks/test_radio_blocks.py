@@ -1,0 +1,129 @@
+"""frame_transmitter and frame_error_sink in running flowgraphs."""
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, gr, lora_lab
+from gnuradio.lora_lab import phy
+from gnuradio.lora_lab.blocks.runtime.pmt_form import record_from_pmt
+
+RADIO = {"sample_rate": 300e3, "offset": 50e3}
+SETTINGS = phy.FrameSettings(**RADIO)
+DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
+
+
+def pdu(payload):
+    return pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(payload), list(payload)))
+
+
+def burst(payload, gap_samples=3000):
+    return np.pad(phy.modulate_frame(phy.encode_frame(payload, SETTINGS), SETTINGS), (0, gap_samples))
+
+
+def transmit(transmitter, messages=(), head=None, max_items=10_000_000):
+    """The samples, and the tags as (offset, key, value)."""
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(transmitter, *([blocks.head(8, head)] if head else []), sink)
+    for port, message in messages:
+        transmitter._post(pmt.intern(port), message)
+    lora_lab.run(graph, max_items)
+    tags = sorted((tag.offset, str(tag.key), pmt.to_python(tag.value)) for tag in sink.tags())
+    return np.array(sink.data(), np.complex64), tags
+
+
+@pytest.mark.parametrize("max_items", [997, 10_000_000])
+def test_each_pdu_is_one_tagged_burst_and_no_sample_is_untagged(max_items):
+    payloads = [b"", b"a", bytes(range(255))]
+    transmitter = lora_lab.frame_transmitter(count=3, amplitude=0.5, length_tag="len", **RADIO)
+    samples, tags = transmit(transmitter, [("payloads", pdu(each)) for each in payloads], None, max_items)
+    bursts = [burst(each) for each in payloads]
+    assert np.array_equal(samples, 0.5 * np.concatenate(bursts))
+    expected, start = [], 0
+    for size in map(len, bursts):
+        expected += [(start, "len", size), (start, "tx_sob", True), (start + size - 1, "tx_eob", True)]
+        start += size
+    assert tags == expected
+
+
+def test_bad_messages_are_skipped_and_waiting_frames_outlive_their_sender(caplog):
+    messages = [pmt.from_long(3), pdu(bytes(256)), pmt.intern("text"), pdu(bytes(255))]
+    samples, _ = transmit(
+        lora_lab.frame_transmitter(**RADIO), [*(("payloads", each) for each in messages), ("system", DONE)]
+    )
+    assert np.array_equal(samples, np.concatenate([burst(b"text"), burst(bytes(255))]))
+    assert "no PDU" in caplog.text and "256 bytes" in caplog.text
+
+
+def test_an_unbroken_stream_has_zeros_and_no_tags():
+    transmitter = lora_lab.frame_transmitter(bursts=False, **RADIO)
+    samples, tags = transmit(transmitter, [("payloads", pdu(b"a"))], head=100_000)
+    assert np.array_equal(samples, np.pad(burst(b"a"), (0, 100_000 - burst(b"a").size))) and not tags
+
+
+def test_each_run_sends_count_frames_with_the_latest_settings():
+    transmitter = lora_lab.frame_transmitter(payload=b"a", count=2, **RADIO)
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(transmitter, sink)
+    lora_lab.run(graph)
+    transmitter.set_gap_s(0)
+    transmitter.set_amplitude(0.25)
+    graph.disconnect_all()
+    graph.connect(transmitter, sink)
+    lora_lab.run(graph)
+    assert np.array_equal(sink.data(), np.concatenate([burst(b"a")] * 2 + [0.25 * burst(b"a", 0)] * 2))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"sample_rate": 100e3},
+        {"sync_word": None},
+        {"payload": b"a", "test_len": 5},
+        {"payload": bytes(256)},
+        {"gap_s": -1},
+        {"amplitude": float("nan")},
+        {"length_tag": ""},
+    ],
+)
+def test_bad_transmitter_arguments(options):
+    with pytest.raises(lora_lab.LoraLabError):
+        lora_lab.frame_transmitter(**options)
+
+
+def measure(source, receiver, sink):
+    """The last record of each bin that reached a stock block."""
+    graph, debug = gr.top_block(), blocks.message_debug()
+    graph.connect(*source, receiver)
+    graph.msg_connect(receiver, "frames", sink, "frames")
+    graph.msg_connect(sink, "metrics", debug, "store")
+    lora_lab.run(graph)
+    records = [record_from_pmt(debug.get_message(index)) for index in range(debug.num_messages())]
+    return sorted({record["snr_db"]: record for record in records}.values(), key=lambda r: r["snr_db"])
+
+
+@pytest.mark.parametrize("sent", [{"test_len": 30, "test_seed": 5}, {"payload": b"hello, world"}])
+def test_the_sink_counts_every_frame_and_its_last_message_is_final(sent):
+    test = {key: value for key, value in sent.items() if key != "payload"}
+    source = (
+        lora_lab.frame_transmitter(count=60, sample_rate=250e3, **sent),
+        lora_lab.awgn_channel(-8, oversampling=2, seed=1),
+    )
+    sink = lora_lab.frame_error_sink(**sent, snr_bin_db=4, sir_db=30)
+    (record,) = measure(source, lora_lab.frame_receiver(sample_rate=250e3, **test), sink)
+    assert [record] == sink.records()
+    assert (record["snr_db"], record["sir_db"], record["frames"]) == (-8, 30, 60)
+    assert record["stop_reason"] == "end_of_stream"
+    assert record["ser_low"] < lora_lab.theory.ser(7, -8.3) and record["ser_high"] > lora_lab.theory.ser(
+        7, -8
+    )
+    sink.reset()
+    assert sink.records()[0]["frames"] == 0
+
+
+def test_the_sink_skips_what_is_no_frame(caplog):
+    sink = lora_lab.frame_error_sink(test_len=10, snr_db=0)
+    for message in (pmt.PMT_T, pdu(b"a"), pmt.cons(pmt.from_long(1), pmt.init_u8vector(0, []))):
+        sink._post(pmt.intern("frames"), message)
+    source = [lora_lab.frame_transmitter(count=2, test_len=10)]
+    (record,) = measure(source, lora_lab.frame_receiver(test_len=10), sink)
+    assert record["frames"] == 2 and sink.error is None and "no frame" in caplog.text

@@ -1,0 +1,193 @@
+"""Counting the errors of received frames: the bookkeeping by hand, and the rates against theory."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from gnuradio.lora_lab import InputError, ParameterError, phy, theory
+from gnuradio.lora_lab.metrics import FrameErrorCounter, checked_record
+from gnuradio.lora_lab.phy.channel.noise import Noise
+from hypothesis import given
+from hypothesis import strategies as st
+
+TEST = phy.FrameSettings(sample_rate=250e3, test_len=50)
+PLAIN = phy.FrameSettings()
+PAYLOAD = b"sixteen bytes..."
+
+
+def spoilt(symbols, errors):
+    return (symbols + (np.arange(symbols.size) < errors)) % 128
+
+
+def numbered(sequence, snr_db=0.0, errors=0, time_s=None):
+    symbols = spoilt(phy.seeded_symbols(sequence, TEST), errors)
+    time_s = 0.1 * sequence if time_s is None else time_s
+    return phy.ReceivedFrame(b"", None, None, 0.0, snr_db, time_s, symbols, 0x12, sequence)
+
+
+def carrying(payload, time_s, errors=0, crc_ok=True, cr=1):
+    symbols = spoilt(phy.encode_frame(payload, PLAIN.replace(cr=cr)), errors)
+    return phy.ReceivedFrame(payload, crc_ok, cr, 0.0, 0.0, time_s, symbols, 0x12)
+
+
+def counted(frames, settings=TEST, *arguments, **options):
+    counter = FrameErrorCounter(settings, *arguments, **options)
+    for frame in frames:
+        counter.add(frame)
+    return counter
+
+
+def rows(records, *keys):
+    return [tuple(checked_record(record)[key] for key in keys) for record in records]
+
+
+def test_missed_frames_stand_apart_from_wrong_ones():
+    counter = counted([numbered(100), numbered(101, errors=3), numbered(104), numbered(105)])
+    keys = ("frame_len", "symbols", "symbol_errors", "frames", "fer", "frames_missed", "fer_with_missed")
+    assert rows(counter.records(), *keys) == [(50, 200, 3, 4, 1 / 4, 2, 3 / 6)]
+    assert counter.doubts() == []
+
+
+def test_missed_frames_go_to_the_weaker_bin_around_them():
+    levels = {
+        **dict.fromkeys(range(6), 0),
+        **dict.fromkeys(range(8, 14), -10),
+        **dict.fromkeys(range(17, 23), 5),
+    }
+    counter = counted(numbered(sequence, level) for sequence, level in levels.items())
+    keys = ("snr_db", "frames", "frames_missed")
+    assert rows(counter.records(), *keys) == [(-10, 6, 5), (0, 6, 0), (5, 6, 0)]
+    assert rows(counter.records(frames_sent=30), *keys) == [(-10, 6, 12), (0, 6, 0), (5, 6, 0)]
+    assert "more frames" in counter.doubts(frames_sent=22)[0]
+
+
+def test_nothing_received_is_no_rate_of_zero():
+    keys = ("frames", "fer", "frames_missed", "fer_with_missed")
+    assert rows(counted([]).records(frames_sent=9), *keys) == [(0, None, 9, 1)]
+
+
+def test_sequence_wraps():
+    last = phy.SEQUENCE_MODULUS - 1
+    counter = counted([numbered(last - 1, time_s=0), numbered(last, time_s=0.1), numbered(1, time_s=0.3)])
+    assert rows(counter.records(), "frames", "frames_missed") == [(3, 1)] and not counter.doubts()
+
+
+@pytest.mark.parametrize(("before", "after"), [(500, 0), (0, 0), (2**24 - 5000, 3), (5, 1_000_000)])
+def test_a_restart_is_no_run_of_missed_frames(before, after):
+    counter = counted([numbered(before, time_s=0), numbered(after, time_s=5), numbered(after + 2, time_s=6)])
+    assert rows(counter.records(), "frames", "frames_missed") == [(3, 1)]
+    assert "restarted" in counter.doubts()[0]
+
+
+def test_an_echo_counts_once():
+    assert rows(counted([numbered(1), numbered(1, time_s=0.1001)]).records(), "frames") == [(1,)]
+
+
+def test_a_frame_that_lost_lock_stays_in_its_bin():
+    frames = [numbered(index, -16, 40) if index == 7 else numbered(index, -5.1) for index in range(15)]
+    assert rows(counted(frames).records(), "snr_db", "frames", "symbol_errors") == [(-5, 15, 40)]
+
+
+def test_under_fast_fading_each_frame_keeps_its_own_snr():
+    levels = np.random.default_rng(2).choice([-12, -8, -4, 0, 4, 8, 12, 16], 200).tolist()
+    records = counted(numbered(index, level) for index, level in enumerate(levels)).records()
+    assert rows(records, "snr_db", "frames") == [
+        (level, levels.count(level)) for level in sorted(set(levels))
+    ]
+
+
+def test_a_known_snr_is_one_bin_with_the_labels():
+    counter = counted([numbered(0, -9), numbered(1, -3)], snr_db=-5.2, sir_db=3, model="continuous")
+    keys = ("snr_db", "sir_db", "model", "frames", "snr_mean_db")
+    assert rows(counter.records(), *keys) == [(-5.2, 3, "continuous", 2, -6)]
+
+
+@given(
+    st.lists(st.tuples(st.integers(1, 4), st.floats(-20, 20), st.integers(0, 50)), min_size=1, max_size=30)
+)
+def test_every_frame_is_counted_once_and_live_counts_never_shrink(steps):
+    counter, sequence, earlier = FrameErrorCounter(TEST), 0, {}
+    for step, snr_db, errors in steps:
+        sequence += step
+        counter.add(numbered(sequence, snr_db, errors))
+        live = dict(rows(counter.settled_records(), "snr_db", "frames"))
+        assert all(live[level] >= frames for level, frames in earlier.items())
+        earlier = live
+    totals = np.sum(rows(counter.records(), "frames", "frames_missed", "symbol_errors"), axis=0).tolist()
+    assert totals == [len(steps), sum(step[0] - 1 for step in steps[1:]), sum(step[2] for step in steps)]
+
+
+def test_known_payload():
+    damaged = dataclasses.replace(carrying(PAYLOAD, 5, errors=9, crc_ok=False), payload=bytes(16))
+    foreign = [carrying(b"another sender's", 0.5), carrying(b"short", 0.7, crc_ok=False)]
+    frames = [carrying(PAYLOAD, 0), *foreign, carrying(PAYLOAD, 1.02, errors=1), damaged]
+    keys = ("frames", "symbol_errors", "frame_errors", "payload_errors", "frames_foreign", "frames_missed")
+    assert rows(counted(frames, PLAIN, PAYLOAD).records(), *keys) == [(3, 10, 2, 1, 2, None)]
+    assert rows(counted(frames, PLAIN, PAYLOAD, period_s=1).records(), *keys) == [(3, 10, 2, 1, 2, 3)]
+    assert "period" in counted(frames, PLAIN, PAYLOAD, period_s=2).doubts()[0]
+
+
+def test_without_a_period_no_bin_claims_to_have_missed_none():
+    frames = [dataclasses.replace(carrying(PAYLOAD, time_s), snr_db=-5 * time_s) for time_s in (0, 1)]
+    counter = counted(frames, PLAIN, PAYLOAD)
+    assert rows(counter.records(frames_sent=9), "snr_db", "frames_missed") == [(-5, 7), (0, None)]
+    assert rows(counter.records(frames_sent=2), "snr_db", "frames_missed") == [(-5, 0), (0, 0)]
+
+
+def test_a_damaged_frame_that_passes_its_crc_is_wrong_not_foreign():
+    frame = dataclasses.replace(carrying(PAYLOAD, 0, errors=2), payload=PAYLOAD[:-1] + b"?")
+    keys = ("frames", "symbol_errors", "payload_errors", "frames_foreign")
+    assert rows(counted([frame], PLAIN, PAYLOAD).records(), *keys) == [(1, 2, 1, 0)]
+
+
+def test_the_coding_rate_is_the_headers_and_padding_is_left_out():
+    frame = carrying(PAYLOAD, 0, cr=4)
+    frame.symbols[-8:] += 1  # 36 nibbles after the first block: five blocks of 7, and one part filled
+    assert rows(counted([frame], PLAIN, PAYLOAD).records(), "symbols", "symbol_errors") == [(48, 0)]
+
+
+def test_ends_that_disagree_are_named():
+    assert "most symbols are wrong" in counted([numbered(0)], TEST.replace(test_seed=1)).doubts()[0]
+    assert "expected payload" in counted([carrying(b"x", 0)], PLAIN, PAYLOAD).doubts()[0]
+    with pytest.raises(InputError, match="test_len"):
+        counted([numbered(0)], TEST.replace(test_len=49))
+    with pytest.raises(InputError, match="test frame"):
+        counted([numbered(0)], PLAIN, PAYLOAD)
+
+
+@pytest.mark.parametrize(
+    ("settings", "options"),
+    [
+        (PLAIN, {}),
+        (TEST, {"payload": PAYLOAD}),
+        (TEST, {"period_s": 1}),
+        (TEST, {"snr_bin_db": 0}),
+        (TEST, {"sf": 8}),
+        (PLAIN, {"payload": PAYLOAD, "period_s": 1e-3}),
+        (PLAIN.replace(sf=12), {"payload": b""}),
+    ],
+)
+def test_bad_arguments(settings, options):
+    with pytest.raises(ParameterError):
+        FrameErrorCounter(settings, **options)
+
+
+def test_bins_lie_on_the_theory_through_the_receiver():
+    receiver, noise, frames, unsent = phy.Receiver(TEST), Noise(3), [], {40, 41, 250}
+    for sequence in range(300):
+        burst = phy.modulate_frame(phy.encode_test_frame(sequence, TEST), TEST) * (sequence not in unsent)
+        frames += receiver.push(noise.add(np.pad(burst, 333), -9 if sequence < 150 else -10, 2))
+    frames += receiver.flush()
+    records = {record["snr_db"]: record for record in counted(frames).records()}
+    assert sum(record["frames_missed"] for record in records.values()) == 300 - len(frames) >= len(unsent)
+    for snr_db in (-9, -10):
+        record = records[snr_db]
+        assert record["frames"] > 130  # by their own estimates only three in four would be here
+        assert record["ser_high"] > theory.ser(7, snr_db)
+        assert record["ser_low"] < theory.ser(7, snr_db - 0.3)  # what the synchroniser may cost
+
+
+def test_a_period_that_is_a_fraction_of_the_true_one_is_doubted():
+    frames = [carrying(PAYLOAD, time_s) for time_s in range(12)]
+    assert "multiple of 2 periods" in counted(frames, PLAIN, PAYLOAD, 0.5).doubts()[0]
+    assert counted(frames, PLAIN, PAYLOAD, 1.0).doubts() == []
