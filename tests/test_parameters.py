@@ -20,7 +20,7 @@ from hypothesis import strategies as st
         ("Link", {"frame_len": 1e9}, "frame_len"),
         ("Link", {"model": "aligned", "tau": 1.5}, "tau"),
         ("Link", {"overlap": "half"}, "overlap"),
-        ("symbol_source", {"sf": 6}, "sf"),
+        ("symbol_source", {"sf": 4}, "sf"),
         ("symbol_source", {"count": -1}, "count"),
         ("symbol_source", {"seed": -1}, "seed"),
         ("modulator", {"oversampling": 1e6}, "oversampling"),

@@ -10,7 +10,7 @@ from .errors import ParameterError
 
 T = TypeVar("T")
 
-MIN_SF = 7
+MIN_SF = 5
 MAX_SF = 12
 MAX_OVERSAMPLING = 16
 MAX_FRAME_LEN = 10_000

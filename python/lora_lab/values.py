@@ -60,6 +60,11 @@ def coding_rate(name: str, text: str) -> int:
     return spellings[cleaned]
 
 
+def checked_coding_rate(name: str, value: Any) -> int:
+    """As `coding_rate`, for an argument in Python, which may also be the number itself."""
+    return coding_rate(name, value) if isinstance(value, str) else checks.whole(name, value, 1, 4)
+
+
 def _span(name: str, text: str, room: int) -> list[Decimal]:
     parts = [_decimal(name, part) for part in text.split(":")]
     if len(parts) > 3:

@@ -19,6 +19,7 @@ LAYERS = [
     {"link"},
     {"phy", "recording"},
     {"metrics", "theory"},
+    {"listening"},
     {"blocks"},
     {"sweep"},
     {"figures", "planning"},

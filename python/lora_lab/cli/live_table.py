@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Iterable, Sequence
 
-from ..link import LINK_FIELDS, Link
+from ..link import Link, fields_of
 from ..metrics.display.board import Board
 from ..metrics.display.curves import describe
 from ..metrics.records.formats import RecordWriter, printable, records_as_text
@@ -32,7 +32,7 @@ class ScrollingTable:
 
     def __init__(self, board: Board) -> None:
         self._board = board
-        columns = [*LINK_FIELDS, *_rate_columns("ser"), *_rate_columns("fer"), "frames_missed", "method"]
+        columns = [*fields_of(1), *_rate_columns("ser"), *_rate_columns("fer"), "frames_missed", "method"]
         self._points = RecordWriter(sys.stdout, "table", columns)
         self._frames = RecordWriter(sys.stdout, "table", _FRAME_COLUMNS)
 

@@ -1,16 +1,19 @@
-"""Flags that several subcommands share."""
+"""Flags that several subcommands share. The link's flags follow from its declarations."""
 
 import argparse
 import itertools
 import math
+from collections.abc import Collection
 from typing import Any
 
 from .. import checks, values
 from ..errors import ParameterError
-from ..link import MODELS, Link
+from ..link import PARAMETERS, Link
 from ..metrics.records.formats import FORMATS
+from ..parameters import Parameter
 
-_SPAN = "a value, a comma list or an inclusive start:stop:step"
+_LISTS = "A flag marked * takes a value, a comma list or an inclusive start:stop:step."
+_FASTEST = ("overlap", "sir_db", "snr_db")
 
 
 def word(text: str) -> str:
@@ -24,63 +27,67 @@ def add_format_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_link_arguments(parser: argparse.ArgumentParser, *, snr: bool = True) -> None:
-    """The link's flags, for `links_from`. They stay text until then, so that errors are ours."""
-    group = parser.add_argument_group("link")
-    group.add_argument("--sf", default="7", help=f"spreading factor, 7 to 12: {_SPAN} (default 7)")
-    if snr:
-        group.add_argument("--snr", required=True, metavar="DB", help=f"SNR in the LoRa band: {_SPAN}")
-    group.add_argument(
-        "--sir", metavar="DB", help=f"signal over interferer: {_SPAN} (default: no interferer)"
-    )
-    group.add_argument("--model", type=word, choices=MODELS, default="fractional", help="default fractional")
-    group.add_argument("--frame-len", default="1", metavar="SYMBOLS", help="symbols a frame (default 1)")
-    group.add_argument(
-        "--overlap",
-        default="full",
-        help="full (default), random or a number of hit symbols; or a list or range",
-    )
-    group.add_argument("--oversampling", default="1", metavar="N", help="samples a chip, 1 to 16 (default 1)")
-    group.add_argument(
-        "--tau", metavar="CHIPS", help="fix the interferer's offset (default: drawn each frame)"
-    )
-    group.add_argument(
-        "--phase", metavar="RAD", help="fix the interferer's phase (default: drawn each frame)"
-    )
+def _argument(parameter: Parameter, default: Any) -> dict[str, Any]:
+    if parameter.kind is bool:
+        return {"action": "store_const", "const": not default, "help": parameter.help}
+    help_text = "* " * parameter.many + parameter.help
+    if default is not None and "default" not in help_text:
+        help_text += f" (default {default:g})" if isinstance(default, float) else f" (default {default})"
+    if parameter.kind is str:
+        return {"type": word, "choices": parameter.words, "help": help_text}
+    return {"metavar": parameter.unit, "help": help_text}
 
 
-def _whole_where_possible(name: str, text: str) -> list[Any]:
-    return [int(value) if value.is_integer() else value for value in values.numbers(name, text)]
+def add_link_arguments(
+    parser: argparse.ArgumentParser,
+    *,
+    without: Collection[str] = (),
+    required: Collection[str] = ("snr_db",),
+    **defaults: Any,
+) -> None:
+    """The link's flags, for `links_from`. They stay text until then, so that errors are ours.
+
+    `without` and `required` name parameters, and `defaults` replaces the defaults of `Link`.
+    """
+    groups = {
+        about: parser.add_argument_group(about, _LISTS if about == "link" else None)
+        for about in ("link", "interferer", "packet")
+    }
+    for name, parameter in PARAMETERS.items():
+        if name not in without:
+            argument = _argument(parameter, defaults.get(name, parameter.default))
+            groups[parameter.about].add_argument(
+                parameter.flag, dest=name, required=name in required, **argument
+            )
+    parser.set_defaults(link_defaults=defaults)
 
 
-def _overlaps(text: str) -> list[Any]:
-    overlaps: list[Any] = []
-    for item in word(text).split(","):
-        overlaps += [item.strip()] if item.strip().isalpha() else _whole_where_possible("--overlap", item)
-        if len(overlaps) > values.MAX_POINTS:
-            raise checks.refuse("--overlap", text, f"fewer points: the limit is {values.MAX_POINTS:,}")
-    return list(dict.fromkeys(overlaps))
+def _typed_values(args: argparse.Namespace) -> dict[str, list[Any]]:
+    order = [name for name in PARAMETERS if name not in _FASTEST] + list(_FASTEST)
+    given = {name: getattr(args, name, None) for name in order}
+    return {
+        name: [text] if isinstance(text, bool) else PARAMETERS[name].typed(text)
+        for name, text in given.items()
+        if text is not None
+    }
+
+
+def _refuse_what_is_overruled(link: Link, typed: dict[str, Any]) -> None:
+    if typed.get("frame_len", link.frame_len) != link.frame_len:
+        raise checks.refuse("--frame-len", typed["frame_len"], "no --frame-len with --payload-len")
+    if typed.get("decoding", link.decoding) != link.decoding:
+        raise checks.refuse("--decoding", typed["decoding"], f"soft with the {link.receiver} receiver")
 
 
 def links_from(args: argparse.Namespace, max_points: int = values.MAX_POINTS) -> list[Link]:
-    """Every operating point that the flags name, all checked; the SNR varies fastest."""
-    snr = getattr(args, "snr", None)
-    axes: dict[str, list[Any]] = {
-        "sf": _whole_where_possible("--sf", args.sf),
-        "overlap": _overlaps(args.overlap),
-        "sir_db": [None] if args.sir is None else values.numbers("--sir", args.sir),
-        "snr_db": [None] if snr is None else values.numbers("--snr", snr),
-    }
+    """Every operating point that the flags name, all checked. The SNR varies fastest, then the SIR."""
+    axes = _typed_values(args)
     count = math.prod(map(len, axes.values()))
     if count > max_points:
         raise ParameterError(f"these flags name {count:,} points: use fewer, the limit is {max_points:,}")
-    fixed: dict[str, Any] = {
-        "model": args.model,
-        "frame_len": values.integer("--frame-len", args.frame_len),
-        "oversampling": values.integer("--oversampling", args.oversampling),
-        "tau": values.optional_number("--tau", args.tau),
-        "phase": values.optional_number("--phase", args.phase),
-    }
-    return [
-        Link(**dict(zip(axes, point, strict=True)), **fixed) for point in itertools.product(*axes.values())
-    ]
+    links = []
+    for point in itertools.product(*axes.values()):
+        typed = dict(zip(axes, point, strict=True))
+        links.append(Link(**args.link_defaults | typed))
+        _refuse_what_is_overruled(links[-1], typed)
+    return links

@@ -9,7 +9,7 @@ from . import options, outputs, predict
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_link_arguments(parser, snr=False)
+    options.add_link_arguments(parser, without=("snr_db",))
     target = parser.add_argument_group("target").add_mutually_exclusive_group(required=True)
     target.add_argument("--ser", metavar="RATE", help="the symbol error rate to meet")
     target.add_argument("--fer", metavar="RATE", help="the frame error rate to meet; see --frame-len")

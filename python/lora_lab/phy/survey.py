@@ -49,7 +49,7 @@ def find_channel(samples: NDArray[np.complex64], settings: FrameSettings) -> Fra
 
 def _candidates(samples: NDArray[np.complex64], settings: FrameSettings) -> Iterator[FrameSettings]:
     power = _spectrum(samples)
-    by_nearness = sorted(range(checks.MIN_SF, checks.MAX_SF + 1), key=lambda sf: abs(sf - settings.sf))
+    by_nearness = sorted(range(7, checks.MAX_SF + 1), key=lambda sf: abs(sf - settings.sf))
     for bw in dict.fromkeys((settings.bw, *_USUAL_BW_HZ)):
         if bw <= settings.sample_rate <= bw * MAX_SAMPLES_PER_CHIP:
             for offset in _offsets(power, bw, settings):

@@ -28,7 +28,7 @@ def _digest(body: Any) -> str:
 
 def save_checkpoint(path: Path, plan: Plan, progress: list[Progress]) -> None:
     points = [
-        {"link": link.as_dict(), "batches": done.batches, "counts": vars(done.counts)}
+        {"link": link.as_dict(), "batches": done.batches, "counts": dict(list(vars(done.counts).items())[:5])}
         for link, done in zip(plan.links, progress, strict=True)
     ]
     body = {"seed": plan.seed, "errors": plan.errors, "max_symbols": plan.max_symbols, "points": points}
@@ -39,7 +39,7 @@ def save_checkpoint(path: Path, plan: Plan, progress: list[Progress]) -> None:
 
 def _progress(point: Any) -> Progress:
     counts = (
-        checks.whole(field.name, point["counts"][field.name], 0) for field in dataclasses.fields(Counts)
+        checks.whole(field.name, point["counts"][field.name], 0) for field in dataclasses.fields(Counts)[:5]
     )
     return Progress(checks.whole("batches", point["batches"], 0), Counts(*counts))
 

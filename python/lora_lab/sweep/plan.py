@@ -68,7 +68,7 @@ class Plan:
     def batch(self, link: Link, index: int, symbols_before: int) -> Batch:
         samples = _FIRST_BATCH_SAMPLES << min(index, _DOUBLINGS)
         frames = max(1, samples // (link.samples_per_symbol * link.frame_len))
-        digest = hashlib.sha256(json.dumps([self.seed, link.as_dict(), index]).encode()).digest()
+        digest = hashlib.sha256(json.dumps([self.seed, link.identity(), index]).encode()).digest()
         seed = int.from_bytes(digest[:8], "big") >> 1
         return Batch(link, seed, min(frames * link.frame_len, self.budget(link) - symbols_before))
 

@@ -41,7 +41,7 @@ class Reporter:
             link,
             counts,
             self._plan.stop_reason(link, counts),
-            clustered=link.sir_db is not None,
+            clustered=link.errors_cluster,
             ser_predicted=predicted.get("ser"),
             fer_predicted=predicted.get("fer"),
             method=self._method,

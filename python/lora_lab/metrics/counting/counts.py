@@ -23,6 +23,8 @@ class Counts:
     frames: int = 0
     frame_errors: int = 0
     error_squares: int = 0
+    packets: int = 0
+    packet_errors: int = 0
 
     def __add__(self, other: Counts) -> Counts:
         return Counts(

@@ -52,25 +52,7 @@ def curves_of(records: Iterable[Record], rate: str = "ser", axis: str = "snr_db"
 
 def describe(link: Link, axis: str = "snr_db") -> list[str]:
     """Short phrases for what sets `link` apart, such as "SF7" and "SIR 3 dB"."""
-    phrases = [f"SF{link.sf}"]
-    if link.snr_db is not None:
-        phrases.append(f"SNR {link.snr_db:g} dB")
-    if link.frame_len > 1:
-        phrases.append(f"{link.frame_len}-symbol frames")
-    if link.oversampling > 1:
-        phrases.append(f"{link.oversampling} samples a chip")
-    if link.sir_db is None and axis != "sir_db":
-        return [*phrases, "no interferer"]
-    if link.sir_db is not None:
-        phrases.append(f"SIR {link.sir_db:g} dB")
-    phrases.append(link.model)
-    if link.overlap != "full" or link.frame_len > 1:
-        phrases.append(f"{link.overlap} {'overlap' if isinstance(link.overlap, str) else 'symbols hit'}")
-    if link.tau is not None:
-        phrases.append(f"τ {link.tau:g}")
-    if link.phase is not None:
-        phrases.append(f"phase {link.phase:g}")
-    return phrases
+    return link.phrases(interferer=True if axis == "sir_db" else None)
 
 
 def title_and_labels(links: Sequence[Link], axis: str = "snr_db") -> tuple[str, list[str]]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from ... import checks
+from ...link import LATEST_VERSION, fields_of
 from ...text_files import write_text
 from .schema import COMMON_KEYS, KEYS, Rate, Record
 
@@ -29,9 +30,16 @@ def format_for(path: Path) -> str:
     return "json" if path.suffix.lower() in (".json", ".jsonl", ".ndjson") else "csv"
 
 
-def columns_of(*kinds: str) -> list[str]:
-    """Every key that records of these kinds can hold."""
-    return list(dict.fromkeys([*COMMON_KEYS, *(key for kind in kinds for key in KEYS[kind])]))
+def columns_of(*kinds: str, version: int = LATEST_VERSION) -> list[str]:
+    """Every key that records of these kinds can hold, up to this version."""
+    keys = [key for kind in kinds for key in KEYS[kind]]
+    # Later parameters go last, so that the released columns keep their places.
+    return list(dict.fromkeys([*COMMON_KEYS, *keys, *fields_of(version)]))
+
+
+def keys_in(records: Iterable[Record]) -> list[str]:
+    """The keys of all these records, in the order first met."""
+    return list(dict.fromkeys(key for record in records for key in record))
 
 
 def csv_cell(value: Any) -> Any:
@@ -102,8 +110,8 @@ class RecordWriter:
 
 
 def records_as_text(records: Iterable[Record], form: str, columns: Sequence[str] | None = None) -> str:
-    text = io.StringIO()
-    writer = RecordWriter(text, form, columns)
+    text, records = io.StringIO(), list(records)
+    writer = RecordWriter(text, form, columns or keys_in(records))
     for record in records:
         writer.write(record)
     return text.getvalue()

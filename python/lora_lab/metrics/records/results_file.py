@@ -1,29 +1,29 @@
 """Reads records back from CSV or JSON Lines, also after a spreadsheet has saved them."""
 
 import csv
+import functools
 import io
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 from ... import checks, values
 from ...errors import InputError
-from ...link import LINK_FIELDS
+from ...link import LATEST_VERSION, PARAMETERS, fields_of
 from ...text_files import read_text
-from .formats import TEXT_GUARDED, columns_of
+from .formats import TEXT_GUARDED
 from .schema import COUNT_KEYS, KEYS, Rate, Record, checked_record
 
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_LINES = 50
-_KNOWN = frozenset(columns_of(*KEYS))
 _TYPES: dict[str, type] = (
-    dict.fromkeys(LINK_FIELDS, float)
-    | dict.fromkeys(("version", "sf", "frame_len", "oversampling"), int)
-    | dict.fromkeys(("kind", "model", "overlap"), str)
+    {"version": int, "kind": str}
+    | {name: parameter.kind for name, parameter in PARAMETERS.items()}
     | {key: kind for types in KEYS.values() for key, kind in types.items()}
 )
+_MAY_BE_LEFT_OUT = ("tau", "phase", "oversampling")
 _NULLS = ("", "null", "none", "na", "n/a", "#n/a", "nan", "-")
 _BOOLEANS = {"true": True, "false": False, "yes": True, "no": False, "1": True, "0": False}
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. '’])\d{3}(\1\d{3})*")
@@ -51,13 +51,40 @@ def _value(key: str, cell: str) -> Any:
         raise InputError(f"{key} holds text in a legacy code page: save the file as UTF-8")
     if text.startswith("'") and text[1:].startswith(TEXT_GUARDED):
         text = text[1:]
+    if key in PARAMETERS and text.lower() in PARAMETERS[key].words:
+        return text.lower()
     if text.lower() in _NULLS:
         return None
     if kind is bool:
         return _BOOLEANS.get(text.lower(), text)
-    if kind is str and not (key == "overlap" and text[0].isdigit()):
+    if key == "cr":
+        return values.coding_rate(key, text) if "/" in text else _number(key, text, kind)
+    if kind is str:
         return text.lower()
-    return _number(key, text, int if key == "overlap" else kind)
+    return (
+        text if key in PARAMETERS and PARAMETERS[key].words and text.isalpha() else _number(key, text, kind)
+    )
+
+
+def _require_columns(version: int, header: Collection[str]) -> None:
+    if lost := [key for key in fields_of(version) if key not in header and key not in _MAY_BE_LEFT_OUT]:
+        raise InputError(f"the column {lost[0]} is missing: keep the columns that describe the link")
+
+
+def _csv_record(cells: dict[str, str]) -> Record:
+    """A row holds the columns of its own version and kind. In version 1 a user may have added `receiver`."""
+    version = _value("version", cells.get("version", ""))
+    known = _known_keys(
+        version if version in range(1, LATEST_VERSION + 1) else 1, _value("kind", cells["kind"])
+    )
+    if version in range(2, LATEST_VERSION + 1):
+        _require_columns(version, cells)
+    return {key: _value(key, cell) for key, cell in cells.items() if key in known}
+
+
+@functools.lru_cache(maxsize=16)
+def _known_keys(version: int, kind: str | None) -> frozenset[str]:
+    return frozenset(_TYPES.keys() - PARAMETERS.keys() | {*fields_of(version), *KEYS.get(kind or "", ())})
 
 
 def _find_header(lines: list[str]) -> tuple[int, str]:
@@ -74,12 +101,9 @@ def _csv_rows(text: str) -> Iterator[tuple[int, Any]]:
     rows = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         header = [_key(cell) for cell in next(rows)]
-        if twice := [key for key in _KNOWN if header.count(key) > 1]:
+        if twice := [key for key in _TYPES if header.count(key) > 1]:
             raise InputError(f"the column {twice[0]} stands twice: delete one")
-        if lost := [
-            key for key in LINK_FIELDS if key not in header and key not in ("tau", "phase", "oversampling")
-        ]:
-            raise InputError(f"the column {lost[0]} is missing: keep the columns that describe the link")
+        _require_columns(1, header)
         width = max(index for index, key in enumerate(header) if key) + 1
         for row in rows:
             if not "".join(row).strip() or row[0].startswith("#") or list(map(_key, row)) == header:
@@ -88,8 +112,7 @@ def _csv_rows(text: str) -> Iterator[tuple[int, Any]]:
                 raise InputError(
                     f"the row has {len(row)} cells and the header {width}: mend or delete the row"
                 )
-            cells = zip(header, row, strict=False)
-            yield first + rows.line_num, {key: _value(key, cell) for key, cell in cells if key in _KNOWN}
+            yield first + rows.line_num, _csv_record(dict(zip(header, row, strict=False)))
     except (csv.Error, ValueError) as error:
         raise InputError(f"line {first + rows.line_num}: {error}") from None
 

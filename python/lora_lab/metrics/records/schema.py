@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ... import checks
 from ...errors import InputError, ParameterError
-from ...link import LINK_FIELDS, Link
+from ...link import LATEST_VERSION, Link, fields_of
 from ..counting.counts import Counts
 from ..counting.intervals import binomial_interval, clustered_interval
 
 Record = dict[str, Any]
 
+# The version of a record whose link is the paper's. `Link.version` gives that of any link.
 RECORD_VERSION = 1
 
 
@@ -44,6 +45,15 @@ KEYS: dict[str, dict[str, type]] = {
         "payload_errors": int,
         "frames_foreign": int,
         "snr_mean_db": float,
+        "packets": int,
+        "packet_errors": int,
+        "per": Rate,
+        "per_low": Rate,
+        "per_high": Rate,
+        "per_predicted": Rate,
+        "per_predicted_bound": bool,
+        "frames_dropped": int,
+        "unmodelled": str,
     },
     "predicted": {
         "method": str,
@@ -55,6 +65,8 @@ KEYS: dict[str, dict[str, type]] = {
         "target": Rate,
         "floor": Rate,
         "status": str,
+        "per": Rate,
+        "per_error": Rate,
     },
     "frame": {
         "payload": str,
@@ -64,11 +76,35 @@ KEYS: dict[str, dict[str, type]] = {
         "time_s": float,
         "sync_word": int,
         "sequence": int,
+        "offset_hz": float,
+        "cancelled": int,
+        "text": str,
     },
 }
 # For each rate, the keys of its errors and its trials.
-COUNT_KEYS = {"ser": ("symbol_errors", "symbols"), "fer": ("frame_errors", "frames")}
-COMMON_KEYS = ("version", "kind", *LINK_FIELDS)
+COUNT_KEYS = {
+    "ser": ("symbol_errors", "symbols"),
+    "fer": ("frame_errors", "frames"),
+    "per": ("packet_errors", "packets"),
+}
+COMMON_KEYS = ("version", "kind", *fields_of(RECORD_VERSION))
+
+
+class Subject(NamedTuple):
+    """What a record is about. Records of different subjects are never merged.
+
+    `unmodelled` says why the graph that was measured is no link that the theory covers, or is None.
+    """
+
+    link: Link
+    unmodelled: str | None = None
+
+    @classmethod
+    def of(cls, record: Mapping[str, Any], without: str | None = None) -> "Subject":
+        """With `without`, such as "snr_db", it is the subject of the whole curve along that parameter."""
+        return cls(
+            Link.from_record({**record, without: None} if without else record), record.get("unmodelled")
+        )
 
 
 def _plain(value: Any) -> Any:
@@ -80,7 +116,7 @@ def _plain(value: Any) -> Any:
 
 def make_record(kind: str, link: Link, **fields: Any) -> Record:
     """A record of `kind` that describes `link`. `fields` add keys, or replace the link's."""
-    head = {"version": RECORD_VERSION, "kind": checks.choice("kind", kind, tuple(KEYS)), **link.as_dict()}
+    head = {"version": link.version, "kind": checks.choice("kind", kind, tuple(KEYS)), **link.as_dict()}
     return head | {key: _plain(value) for key, value in fields.items()}
 
 
@@ -102,6 +138,12 @@ def measured_record(
         )
     else:
         interval = binomial_interval(counts.symbol_errors, counts.symbols)
+    packets = {}
+    if link.payload_len is not None:
+        lost, sent = counts.packet_errors, counts.packets
+        packets = {"packets": sent, "packet_errors": lost} | _rate(
+            "per", lost, sent, binomial_interval(lost, sent)
+        )
     return make_record(
         "measured",
         link,
@@ -113,6 +155,7 @@ def measured_record(
         **_rate(
             "fer", counts.frame_errors, counts.frames, binomial_interval(counts.frame_errors, counts.frames)
         ),
+        **packets,
         stop_reason=stop_reason,
         **fields,
     )
@@ -145,10 +188,12 @@ def checked_record(candidate: object) -> Record:
     record = dict(candidate)
     try:
         version = record.get("version")
-        if isinstance(version, bool) or version != RECORD_VERSION:
-            raise checks.refuse("version", version, f"version {RECORD_VERSION}, or a later gr-lora_lab")
+        if isinstance(version, bool) or version not in range(1, LATEST_VERSION + 1):
+            raise checks.refuse("version", version, f"version 1 to {LATEST_VERSION}, or a later gr-lora_lab")
         types = KEYS[checks.choice("kind", record.get("kind"), tuple(KEYS))]
-        link = Link.from_record(record).as_dict() | {"version": RECORD_VERSION}
+        version = int(record["version"])
+        checked = Link.from_record(record)
+        link = {name: getattr(checked, name) for name in fields_of(version)} | {"version": version}
         for key, value in record.items():
             if value is None:
                 continue

@@ -16,9 +16,8 @@ from zmq.utils.monitor import recv_monitor_message
 
 from ... import checks, values
 from ...errors import InputError, ParameterError
-from ...link import LINK_FIELDS
 from .formats import record_to_json
-from .schema import Record, checked_record
+from .schema import Record, Subject, checked_record
 
 __all__ = ["Publisher", "Subscriber"]
 
@@ -53,7 +52,7 @@ def checked_endpoint(endpoint: object, bind: bool) -> str:
 def point_of(record: Mapping[str, Any]) -> Hashable:
     """Equal for two measured or predicted records when the later replaces the earlier."""
     method = record.get("method") if record["kind"] == "predicted" else None
-    return (record["kind"], method, *map(record.get, LINK_FIELDS))
+    return (record["kind"], method, Subject.of(record))
 
 
 def _ipc_is_taken(path: Path) -> bool:

@@ -1,0 +1,103 @@
+"""How a physical parameter is declared. `link.Link` holds the declarations."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+from . import checks, values
+
+Check = Callable[[str, Any], Any]
+
+
+@dataclasses.dataclass(frozen=True)
+class Parameter:
+    """All that the checks, the command line, files, tables and plot labels know about one parameter.
+
+    Attributes:
+        default: The value that leaves the link as it was before the parameter existed.
+        kind: The type of a value: int, float, str or bool.
+        check: Takes the name and a value, and returns the plain value or raises a ParameterError.
+        flag: The command line's flag. That of a bool takes no value, and turns the default round.
+        help: One line for --help.
+        label: The phrase for a plot's legend: a format for the value, or a function of the value.
+        unit: What --help shows in place of the value.
+        words: Text that is a valid value, also where `kind` is a number.
+        read: Takes the flag and typed text, and gives a value. The default reads a number of `kind`.
+        many: The flag takes a list or a range, and every value is a point of the sweep.
+        about: What it describes. A parameter of the interferer or the packet has no effect without one.
+        since: The first version of the records that has it.
+    """
+
+    default: Any
+    kind: type
+    check: Check
+    flag: str
+    help: str
+    label: str | Callable[[Any], str]
+    unit: str | None = None
+    words: Sequence[str] = ()
+    read: Callable[[str, str], Any] | None = None
+    many: bool = False
+    about: Literal["link", "interferer", "packet"] = "link"
+    since: int = 2
+
+    def checked(self, name: str, value: Any) -> Any:
+        if value is None and self.default is None:
+            return None
+        return value if isinstance(value, str) and value in self.words else self.check(name, value)
+
+    def phrase(self, value: Any) -> str:
+        return self.label.format(value) if isinstance(self.label, str) else self.label(value)
+
+    def typed(self, text: str) -> list[Any]:
+        """The values in the text that followed the flag. They are not checked yet."""
+        found: list[Any] = []
+        for item in values.plain(text).split(",") if self.many else [text]:
+            found += self._typed_item(values.plain(item))
+            if len(found) > values.MAX_POINTS:
+                raise checks.refuse(self.flag, text, f"fewer points: the limit is {values.MAX_POINTS:,}")
+        return list(dict.fromkeys(found))
+
+    def _typed_item(self, item: str) -> list[Any]:
+        if self.kind is str or (self.words and item.isalpha()):
+            return [item.lower()]
+        if self.read and ":" not in item:
+            return [self.read(self.flag, item)]
+        numbers = values.numbers(self.flag, item) if self.many else [values.number(self.flag, item)]
+        return [int(number) if self.kind is int and number.is_integer() else number for number in numbers]
+
+
+def declare(default: Any, kind: type, check: Check, flag: str, help: str, label: Any, **more: Any) -> Any:
+    """A dataclass field that carries its `Parameter`."""
+    parameter = Parameter(default, kind, check, flag, help, label, **more)
+    return dataclasses.field(default=default, metadata={"parameter": parameter})
+
+
+def declare_choice(words: Sequence[str], flag: str, help: str, label: Any, **more: Any) -> Any:
+    """A field that holds one of `words`. The default is the first, unless `default` is given."""
+    default = more.pop("default", words[0])
+    return declare(default, str, one_of(words), flag, help, label, words=words, **more)
+
+
+def declare_switch(default: bool, flag: str, help: str, label: str, **more: Any) -> Any:
+    """A field that is true or false. The flag, the help and the label stand for the other value."""
+    return declare(default, bool, one_of((False, True)), flag, help, label, **more)
+
+
+def one_of(options: Sequence[Any]) -> Check:
+    return lambda name, value: checks.choice(name, value, options)
+
+
+def whole(low: int, high: int) -> Check:
+    return lambda name, value: checks.whole(name, value, low, high)
+
+
+def real(limit: float) -> Check:
+    return lambda name, value: checks.real(name, value, -limit, limit)
+
+
+def left_to_the_link(name: str, value: Any) -> Any:
+    """For a parameter whose range depends on others."""
+    return value
