@@ -19,10 +19,16 @@ MAX_COUNT = 2**63 - 1
 
 
 def refuse(name: str, value: object, cure: str) -> ParameterError:
-    """The error for a bad `value` of `name`; `cure` completes "use ..."."""
+    """The error for a bad `value` of `name`; `cure` completes "use ...".
+
+    >>> print(refuse("gain_db", -3, "a gain of 0 dB or more"))
+    gain_db is -3: use a gain of 0 dB or more
+    """
     shown = value.item() if isinstance(value, numbers.Number) and hasattr(value, "item") else value
     too_long = isinstance(shown, int) and shown.bit_length() > 200
-    return ParameterError(f"{name} is {'huge' if too_long else reprlib.repr(shown)}: use {cure}")
+    error = ParameterError(f"{name} is {'huge' if too_long else reprlib.repr(shown)}: use {cure}")
+    error.name = name
+    return error
 
 
 def _is_real(value: object) -> bool:
@@ -52,18 +58,22 @@ def choice(name: str, value: object, options: Sequence[T]) -> T:
 
 
 def sf(value: object) -> int:
+    """A spreading factor, 5 to 12."""
     return whole("sf", value, MIN_SF, MAX_SF)
 
 
 def oversampling(value: object) -> int:
+    """Samples per chip, 1 to 16."""
     return whole("oversampling", value, 1, MAX_OVERSAMPLING)
 
 
 def frame_len(value: object) -> int:
+    """Symbols per frame, 1 to 10,000."""
     return whole("frame_len", value, 1, MAX_FRAME_LEN)
 
 
 def decibels(name: str, value: object) -> float:
+    """A level within ±200 dB."""
     return real(name, value, -MAX_DB, MAX_DB)
 
 

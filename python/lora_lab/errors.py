@@ -6,7 +6,13 @@ class LoraLabError(Exception):
 
 
 class ParameterError(LoraLabError, ValueError):
-    """An argument is of the wrong kind or out of range."""
+    """An argument is of the wrong kind or out of range.
+
+    Attributes:
+        name: The argument, where the message starts with it. The command line puts its flag there.
+    """
+
+    name: str | None = None
 
 
 class InputError(LoraLabError, ValueError):

@@ -69,7 +69,7 @@ class Link:
         rice_k_db: The steady path's power over the scattered power, for "rice".
         detector: "noncoherent" takes the largest magnitude. "coherent" knows the wanted signal's phase.
         receiver: "ideal" is perfectly synchronised. "real" sends whole frames through `phy.Receiver`, and
-            "cancelling" turns its cancellation on. Both decode softly, so they set `decoding`.
+            "cancelling" turns its cancellation on. Both set `decoding` to "soft" and `model` to "continuous".
 
     >>> link = Link(sf=7, snr_db=-8, sir_db=3, payload_len=16, cr="4/8")
     >>> link.cr, link.frame_len, link.version
@@ -78,7 +78,7 @@ class Link:
 
     # fmt: off
     sf: int = declare(
-        7, int, _SF, "--sf", "spreading factor, 5 to 12", "SF{}", many=True, since=1)
+        7, int, _SF, "--sf", "spreading factor, 5 to 12", "SF{}", unit="SF", many=True, since=1)
     snr_db: float | None = declare(
         None, float, checks.decibels, "--snr", "signal over noise in the LoRa band", "SNR {:g} dB",
         unit="DB", many=True, since=1)
@@ -94,7 +94,7 @@ class Link:
     overlap: str | int = declare(
         "full", int, left_to_the_link, "--overlap", "full, random, or the number of symbols that are hit",
         lambda overlap: f"{overlap} {'overlap' if isinstance(overlap, str) else 'symbols hit'}",
-        words=("full", "random"), many=True, about="interferer", since=1)
+        unit="SYMBOLS", words=("full", "random"), many=True, about="interferer", since=1)
     oversampling: int = declare(
         1, int, whole(1, checks.MAX_OVERSAMPLING), "--oversampling", "samples per chip, 1 to 16",
         "{} samples per chip", unit="N", since=1)
@@ -146,7 +146,8 @@ class Link:
 
     def __post_init__(self) -> None:
         for name, parameter in PARAMETERS.items():
-            self._keep(name, parameter.checked(name, getattr(self, name)))
+            if (value := getattr(self, name)) is not parameter.default:
+                self._keep(name, parameter.checked(name, value))
         self._check_packet()
         self._keep("overlap", self._checked_overlap())
         if self.tau is not None:
@@ -171,9 +172,21 @@ class Link:
             raise checks.refuse("frame_len", self.frame_len, cure)
         self._keep("frame_len", symbols)
         if self.receiver != "ideal":
-            if self.detector != "noncoherent":
-                raise checks.refuse("detector", self.detector, "it with the ideal receiver only")
-            self._keep("decoding", "soft")
+            self._check_real_receiver()
+
+    def _check_real_receiver(self) -> None:
+        # Whole frames from free-running transmitters have no fixed delay, phase or number of hit symbols.
+        for name, is_ideal_only in (
+            ("detector", self.detector == "coherent"),
+            ("model", self.model == "aligned"),
+            ("overlap", not isinstance(self.overlap, str)),
+            ("tau", self.tau is not None),
+            ("phase", self.phase is not None),
+        ):
+            if is_ideal_only:
+                raise checks.refuse(name, getattr(self, name), "it with the ideal receiver only")
+        self._keep("decoding", "soft")
+        self._keep("model", "continuous")
 
     def _checked_overlap(self) -> str | int:
         if isinstance(self.overlap, str) and self.overlap in PARAMETERS["overlap"].words:

@@ -44,8 +44,6 @@ class Parameter:
     since: int = 2
 
     def checked(self, name: str, value: Any) -> Any:
-        if value is None and self.default is None:
-            return None
         return value if isinstance(value, str) and value in self.words else self.check(name, value)
 
     def phrase(self, value: Any) -> str:

@@ -1,4 +1,4 @@
-"""Numbers as people type them: 125k, 2.4M, 1e6, 0x34, 4/5, a Unicode minus, lists and ranges."""
+"""Numbers as people type them: 125k, 1e6, 0x34, 4/5, SF9, 3dB, 10%, a Unicode minus, lists and ranges."""
 
 import re
 from collections.abc import Sequence
@@ -8,14 +8,17 @@ from typing import Any
 from . import checks
 
 MAX_POINTS = 10_000
+ANY_NUMBER = "a finite number such as -7.5, 1e6, 125k or 2.4M"
 
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
 _PREFIXES = {"": 1, "k": 10**3, "K": 10**3, "M": 10**6, "G": 10**9}
 _NUMBER = re.compile(
-    r"([+-]?(?:\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})(?:[eE][+-]?\d{1,3})?) ?([kKMG]?)(?i:hz|s/s|sps|db)?",
+    r"([+-]?(?:\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})(?:[eE][+-]?\d{1,3})?) ?([kKMG]?)"
+    r"(?i:hz|s/s|sps|db|bytes?)?",
     re.ASCII,
 )
 _HEX = re.compile(r"0[xX][0-9a-fA-F]{1,16}")
+_DBM = re.compile(r"(?<=[\d.]) ?dbm\b", re.IGNORECASE)
 
 
 def plain(text: str) -> str:
@@ -25,11 +28,15 @@ def plain(text: str) -> str:
 
 def _decimal(name: str, text: str) -> Decimal:
     cleaned = plain(text)
+    if name.endswith("sf"):
+        cleaned = re.sub(r"(?i)^sf ?", "", cleaned)
+    if _DBM.search(cleaned) and ("snr" in name or "sir" in name):
+        raise checks.refuse(name, text, "a ratio in dB: `lora-lab plan` takes powers in dBm")
     if _HEX.fullmatch(cleaned):
         return Decimal(int(cleaned, 16))
     match = _NUMBER.fullmatch(cleaned)
     if not match or abs(Decimal(match[1])) > Decimal("1e290"):
-        raise checks.refuse(name, text, "a finite number such as -7.5, 1e6, 125k or 2.4M")
+        raise checks.refuse(name, text, ANY_NUMBER)
     return Decimal(match[1]) * _PREFIXES[match[2]]
 
 
@@ -43,6 +50,16 @@ def optional_number(name: str, text: str | None) -> float | None:
     return None if text is None else number(name, text)
 
 
+def rate(name: str, text: str) -> float:
+    """A probability, as a fraction or in per cent.
+
+    >>> rate("--per", "10%"), rate("--per", "1e-3")
+    (0.1, 0.001)
+    """
+    cleaned = plain(text)
+    return float(_decimal(name, cleaned[:-1]) / 100 if cleaned.endswith("%") else _decimal(name, text))
+
+
 def integer(name: str, text: str) -> int:
     """A whole number, in decimal or with 0x in hexadecimal."""
     value = _decimal(name, text)
@@ -54,7 +71,7 @@ def integer(name: str, text: str) -> int:
 def coding_rate(name: str, text: str) -> int:
     """1 to 4, from that or from 4/5 to 4/8."""
     spellings = {spelling: cr for cr in range(1, 5) for spelling in (f"{cr}", f"4/{4 + cr}")}
-    cleaned = plain(text).replace(" ", "").replace("\u2044", "/")
+    cleaned = plain(text).replace(" ", "").replace("\u2044", "/").lower().removeprefix("cr")
     if cleaned not in spellings:
         raise checks.refuse(name, text, "4/5, 4/6, 4/7 or 4/8, or 1 to 4 for the same")
     return spellings[cleaned]
@@ -88,6 +105,15 @@ def numbers(name: str, text: str) -> list[float]:
     for item in plain(text).split(","):
         points += _span(name, item, MAX_POINTS - len(points))
     return list(dict.fromkeys(float(point) + 0.0 for point in points))
+
+
+def powers_dbm(name: str, text: str) -> list[float]:
+    """As `numbers`, where each value may carry the unit dBm.
+
+    >>> powers_dbm("--power", "-125dBm,-120 dBm")
+    [-125.0, -120.0]
+    """
+    return numbers(name, _DBM.sub("", plain(text)))
 
 
 def levels_db(name: str, given: Any, limit: int = MAX_POINTS) -> tuple[float, ...]:

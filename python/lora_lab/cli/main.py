@@ -12,12 +12,13 @@ from typing import NoReturn
 from .. import __version__, values
 from ..errors import LoraLabError, ParameterError
 from .messages import tell
+from .wording import reworded
 
 # Each has a module of its name with add_arguments(parser) and run(args), loaded only when it is used.
 COMMANDS = {
     "demo": "measure SF7 at SIR 3 dB with a flowgraph, beside the prediction",
-    "simulate": "count symbol and frame errors over a sweep",
-    "predict": "compute symbol and frame error rates from theory",
+    "simulate": "count symbol, frame and packet errors over a sweep",
+    "predict": "compute symbol, frame and packet error rates from theory",
     "required-snr": "find the SNR that meets a target error rate",
     "figures": "redraw the paper's eight result plots",
     "plot": "overlay result files in one plot",
@@ -61,7 +62,10 @@ def _dispatch(arguments: Sequence[str]) -> int:
             module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
     args = parser.parse_args(_join_negative_values(arguments))
-    status = args.run(args)
+    try:
+        status = args.run(args)
+    except ParameterError as error:
+        raise ParameterError(reworded(error, subparsers.choices[arguments[0]])) from None
     sys.stdout.flush()
     return status or 0
 

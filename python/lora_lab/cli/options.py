@@ -11,9 +11,11 @@ from ..errors import ParameterError
 from ..link import PARAMETERS, Link
 from ..metrics.records.formats import FORMATS
 from ..parameters import Parameter
+from .messages import tell
 
 _LISTS = "A flag marked * takes a value, a comma list or an inclusive start:stop:step."
 _FASTEST = ("overlap", "sir_db", "snr_db")
+_LOWEST_RATIO_DB = -60.0  # no link works anywhere near this, while received powers in dBm lie below it
 
 
 def word(text: str) -> str:
@@ -73,10 +75,21 @@ def _typed_values(args: argparse.Namespace) -> dict[str, list[Any]]:
 
 
 def _refuse_what_is_overruled(link: Link, typed: dict[str, Any]) -> None:
+    # `Link` cannot tell these values from its defaults, and replaces them.
     if typed.get("frame_len", link.frame_len) != link.frame_len:
         raise checks.refuse("--frame-len", typed["frame_len"], "no --frame-len with --payload-len")
-    if typed.get("decoding", link.decoding) != link.decoding:
-        raise checks.refuse("--decoding", typed["decoding"], f"soft with the {link.receiver} receiver")
+    for name in ("decoding", "model"):
+        if typed.get(name, used := getattr(link, name)) != used:
+            raise checks.refuse(name, typed[name], f"{used} with the {link.receiver} receiver")
+
+
+def _warn_of_powers(axes: dict[str, list[Any]]) -> None:
+    for name in ("snr_db", "sir_db"):
+        if name in axes and max(axes[name]) < _LOWEST_RATIO_DB:
+            tell(
+                f"{PARAMETERS[name].flag} {axes[name][0]:g} looks like a power in dBm, but is taken as "
+                "a ratio in dB: `lora-lab plan` takes powers"
+            )
 
 
 def links_from(args: argparse.Namespace, max_points: int = values.MAX_POINTS) -> list[Link]:
@@ -90,4 +103,5 @@ def links_from(args: argparse.Namespace, max_points: int = values.MAX_POINTS) ->
         typed = dict(zip(axes, point, strict=True))
         links.append(Link(**args.link_defaults | typed))
         _refuse_what_is_overruled(links[-1], typed)
+    _warn_of_powers(axes)
     return links
