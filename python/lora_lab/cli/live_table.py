@@ -3,44 +3,62 @@
 import collections
 import shutil
 import sys
+import textwrap
 import time
-from collections.abc import Iterable, Sequence
 
-from ..link import Link, fields_of
+from ..link import Link
+from ..metrics.display import columns
 from ..metrics.display.board import Board
-from ..metrics.display.curves import describe
-from ..metrics.records.formats import RecordWriter, printable, records_as_text
-from ..metrics.records.schema import COUNT_KEYS, Record
+from ..metrics.display.curves import describe, subject_of
+from ..metrics.display.rates import default_rate_of
+from ..metrics.display.table import WIDTH, Table
+from ..metrics.records.formats import printable
+from ..metrics.records.schema import Record, Subject
 
 _REDRAW_S = 0.2
 _MAX_LINKS = 8
 _MAX_FRAMES = 5
-_FRAME_COLUMNS = ("time_s", "snr_db", "cfo_hz", "crc_ok", "payload")
+_LOSSES = {"frames_missed": "missed", "frames_dropped": "dropped by the computer"}
 
 
-def _rate_columns(rate: str) -> list[str]:
-    errors, trials = COUNT_KEYS[rate]
-    return [trials, errors, rate, f"{rate}_low", f"{rate}_high", f"{rate}_predicted"]
+def _frame_table(record: Record) -> Table:
+    return Table(columns.frames(test=record.get("sequence") is not None, sf=True))
 
 
-def _table_lines(records: Iterable[Record], columns: Sequence[str]) -> list[str]:
-    return records_as_text(records, "table", columns).splitlines()
+def _losses(records: list[Record]) -> list[str]:
+    totals = {words: sum(record.get(key) or 0 for record in records) for key, words in _LOSSES.items()}
+    return [f"{total:,} frames {words}" for words, total in totals.items() if total]
 
 
 class ScrollingTable:
-    """A row for each new count, and another when a point's prediction comes after its count."""
+    """A row for each new count, and another when a point's prediction comes after its count.
 
-    def __init__(self, board: Board) -> None:
-        self._board = board
-        columns = [*fields_of(1), *_rate_columns("ser"), *_rate_columns("fer"), "frames_missed", "method"]
-        self._points = RecordWriter(sys.stdout, "table", columns)
-        self._frames = RecordWriter(sys.stdout, "table", _FRAME_COLUMNS)
+    What the columns do not tell of a link stands above the header, which is repeated whenever that changes.
+    """
+
+    def __init__(self, board: Board, rate: str | None) -> None:
+        self._board, self._rate = board, rate
+        self._head: list[str] = []
 
     def write(self, record: Record) -> None:
         if record["kind"] == "frame":
-            self._frames.write(record)
-        elif row := self._board.comparison(record):
-            self._points.write(row)
+            self._print(_frame_table(record), record, "")
+            return
+        for row in self._board.comparisons(record):
+            subject = subject_of(row, "snr_db")
+            in_columns = Link(subject.link.sf, sir_db=subject.link.sir_db)
+            caption = "" if subject == Subject(in_columns) else ", ".join(describe(subject))
+            rate = self._rate or default_rate_of([row])
+            self._print(Table(columns.followed(rate, with_link=True)), row, caption)
+            if losses := _losses([row]):
+                print(f"    {', '.join(losses)}", flush=True)
+
+    def _print(self, table: Table, row: Record, caption: str) -> None:
+        head = [*textwrap.wrap(printable(caption), WIDTH), table.header()]
+        if head != self._head:
+            print(*[""] * bool(self._head), *head, sep="\n")
+            self._head = head
+        print(table.row(row), flush=True)
 
 
 class LiveTable:
@@ -78,26 +96,25 @@ class LiveTable:
         age = f", the last {time.monotonic() - self._received_s:.0f} s ago" if self._received else ""
         lines = [f"{self._endpoint}: {self._received:,} records{age}", *filter(None, [self.warning])]
         if self._frames:
-            lines += ["", *_table_lines(self._frames, _FRAME_COLUMNS)]
-        for link in self._board.links(_MAX_LINKS):
-            lines += self._link_lines(link, room - len(lines) - 3)
+            lines += ["", *_frame_table(self._frames[-1]).lines(self._frames)]
+        for subject in self._board.subjects(_MAX_LINKS):
+            lines += self._subject_lines(subject, room - len(lines) - 4)
         return lines[:room]
 
-    def _link_lines(self, link: Link, max_rows: int) -> list[str]:
-        measured = [record for record in self._board.records(link) if record["kind"] == "measured"]
+    def _subject_lines(self, subject: Subject, max_rows: int) -> list[str]:
+        measured = [record for record in self._board.records(subject) if record["kind"] == "measured"]
+        counted_packets = [record for record in measured if record.get("packets")]
+        rate = self._rate or default_rate_of(counted_packets or measured)
+        measured = (counted_packets if rate == "per" else []) or measured
+        measured = list({record.get("snr_db"): record for record in measured}.values())
         if not measured or max_rows < 1:
             return []
-        rows = [self._board.comparison(record) or record for record in measured[-max_rows:]]
+        rows = [self._board.comparisons(record)[0] for record in measured[-max_rows:]]
         rows.sort(key=lambda row: (row.get("snr_db") is None, row.get("snr_db")))
-        rate = self._rate or ("fer" if link.frame_len > 1 or rows[0].get("ser") is None else "ser")
-        trials, errors, *rates = _rate_columns(rate)
-        heading = ", ".join(describe(link))
+        notes = [", ".join(describe(subject))]
         if methods := sorted({row["method"] for row in rows if row.get("method")}):
-            heading += f"; prediction: {' or '.join(methods)}"
+            notes.append(f"prediction: {' or '.join(methods)}")
         if len(rows) < len(measured):
-            heading += f"; newest {len(rows)} of {len(measured)}"
-        if missed := sum(record.get("frames_missed") or 0 for record in measured):
-            heading += f"; {missed:,} frames missed"
-        # The short name keeps the table inside 80 columns.
-        rows = [row | {" errors": row.get(errors)} for row in rows]
-        return ["", heading, *_table_lines(rows, ["snr_db", trials, " errors", *rates])]
+            notes.append(f"newest {len(rows)} of {len(measured)}")
+        heading = textwrap.wrap("; ".join(notes + _losses(measured)), WIDTH - 1)
+        return ["", *heading, *Table(columns.followed(rate, with_link=False), WIDTH - 1).lines(rows)]

@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--rate",
         type=word,
         choices=tuple(COUNT_KEYS),
-        help="of the live table (default: fer where a frame has several symbols)",
+        help="of the table (default: per for packets, fer for frames of several symbols, else ser)",
     )
     add_format_argument(parser)
 
@@ -70,7 +70,7 @@ def run(args: argparse.Namespace) -> None:
             writers.append(live := LiveTable(board, subscriber.endpoint, args.rate))
             stack.callback(live.draw, at_once=True)
         else:
-            writers.append(ScrollingTable(board))
+            writers.append(ScrollingTable(board, args.rate))
         tell(f"waiting for records on {subscriber.endpoint}")
 
         skipped = 0

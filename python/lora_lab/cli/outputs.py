@@ -1,12 +1,16 @@
 """The flags that save results, and what the commands that have them share."""
 
 import argparse
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ..errors import ParameterError
 from ..link import Link
+from ..metrics.display.table import Column, writer_for
+from ..metrics.records.formats import write_records
 from ..metrics.records.schema import Record
+from ..progress import Meter
 from ..text_files import check_writable
 from . import options
 
@@ -28,7 +32,7 @@ def link_columns(links: Sequence[Link]) -> list[str]:
 
 def check_plot(args: argparse.Namespace, *, overwrite: bool) -> None:
     """Refuses, before the long work, a --plot that could not be saved."""
-    if args.plot:
+    if getattr(args, "plot", None):
         from ..metrics.display.plot import image_format  # Matplotlib is slow to import
 
         image_format(args.plot)
@@ -38,7 +42,27 @@ def check_plot(args: argparse.Namespace, *, overwrite: bool) -> None:
 
 
 def save_plot(args: argparse.Namespace, records: Sequence[Record]) -> None:
-    if args.plot:
+    if getattr(args, "plot", None):
         from ..metrics.display.plot import plot_records, save_figure
 
         save_figure(plot_records({"": records}), args.plot)
+
+
+def report(
+    args: argparse.Namespace, records: Iterable[Record], links: Sequence[Link], shown: Sequence[Column]
+) -> None:
+    """Prints the record of each link as it comes, then saves and plots them all, as the flags ask."""
+    if args.output:
+        check_writable(args.output, overwrite=args.overwrite)
+    check_plot(args, overwrite=args.overwrite)
+    writer = writer_for(sys.stdout, args.format, shown, links)
+    done = []
+    with Meter("predicting", len(links), "points") as meter:
+        for record in records:
+            with meter.aside():
+                writer.write(record)
+            done.append(record)
+            meter.advance()
+    if args.output:
+        write_records(args.output, done)
+    save_plot(args, done)

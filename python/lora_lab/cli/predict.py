@@ -1,17 +1,14 @@
 """lora-lab predict."""
 
 import argparse
-import sys
 from collections.abc import Iterable
-
-from tqdm import tqdm
 
 from .. import theory, values
 from ..errors import ParameterError
-from ..metrics.records.formats import RecordWriter, write_records
+from ..link import Link
+from ..metrics.display import columns
 from ..metrics.records.schema import Record
 from ..sweep.predictions import predicted_records
-from ..text_files import check_writable
 from . import options, outputs
 
 
@@ -45,26 +42,14 @@ def epsilon_from(args: argparse.Namespace) -> float | None:
     return values.number("--epsilon", above) / divisor
 
 
-def report(
-    args: argparse.Namespace, records: Iterable[Record], count: int, columns: list[str]
-) -> list[Record]:
-    """Prints each record as it comes, then saves them all. A table shows only `columns`."""
-    if args.output:
-        check_writable(args.output, overwrite=args.overwrite)
-    writer = RecordWriter(sys.stdout, args.format, columns if args.format == "table" else None)
-    done = []
-    for record in tqdm(records, total=count, unit="point", delay=1, leave=False, disable=None):
-        with tqdm.external_write_mode():
-            writer.write(record)
-        done.append(record)
-    if args.output:
-        write_records(args.output, done)
-    return done
+def report(args: argparse.Namespace, records: Iterable[Record], count: int, keys: list[str]) -> None:
+    """Until `required-snr` calls `outputs.report`."""
+    done = list(records)
+    links = [Link.from_record(record) for record in done]
+    outputs.report(args, done, links, columns.thresholds(links, "snr_db"))
 
 
 def run(args: argparse.Namespace) -> None:
     links = options.links_from(args)
-    outputs.check_plot(args, overwrite=args.overwrite)
-    rates = ["ser", "ser_error", *(["fer", "fer_error"] if links[0].frame_len > 1 else [])]
-    predicted = predicted_records(links, args.method, epsilon_from(args))
-    outputs.save_plot(args, report(args, predicted, len(links), [*outputs.link_columns(links), *rates]))
+    records = predicted_records(links, args.method, epsilon_from(args))
+    outputs.report(args, records, links, columns.predicted(links))

@@ -1,28 +1,71 @@
 """Groups records into the labelled curves of a plot."""
 
 import dataclasses
+import functools
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ...link import Link
-from ..records.schema import Record
+from ...link import LINK_FIELDS, PARAMETERS, Link
+from ..records.schema import Record, Subject
+from .rates import RATE_LABELS, is_bound
+
+__all__ = [
+    "AXIS_LABELS",
+    "RATE_LABELS",
+    "Curve",
+    "axis_of",
+    "curves_of",
+    "describe",
+    "predicted_subject",
+    "subject_of",
+    "title_and_labels",
+]
 
 AXIS_LABELS = {"snr_db": "SNR in the LoRa band (dB)", "sir_db": "SIR (dB)"}
-RATE_LABELS = {"ser": "Symbol error rate", "fer": "Frame error rate"}
+
+_SUBJECT_KEYS = ("version", "unmodelled", *LINK_FIELDS)
+_NO_INTERFERER = {name: each.default for name, each in PARAMETERS.items() if each.about == "interferer"}
 
 
 @dataclasses.dataclass
 class Curve:
-    """The points of one link along one axis, by their place on it.
+    """The points of one subject along one axis, by their place on it.
 
-    `method` is None for a measured curve. A point is (rate, low, high), where a prediction has no
-    bounds, and a rate of 0 means that only `high` is known.
+    `method` is None for a measured curve. A point is (rate, low, high). A prediction has no low and high.
+    A rate of 0 with a `high` means that only this upper bound is known, whether measured or predicted.
     """
 
-    link: Link
+    subject: Subject
     method: str | None
     epsilon: float | None = None
     points: dict[float, tuple[float, float | None, float | None]] = dataclasses.field(default_factory=dict)
+
+    @property
+    def link(self) -> Link:
+        return self.subject.link
+
+
+@functools.lru_cache(maxsize=4096)
+def _subject(values: tuple[Any, ...]) -> Subject:
+    return Subject.of(dict(zip(_SUBJECT_KEYS, values, strict=True)))
+
+
+def subject_of(record: Record, axis: str) -> Subject:
+    """The subject of the record's curve along `axis`. Records repeat, and checking a link takes time."""
+    return _subject(tuple(None if key == axis else record.get(key) for key in _SUBJECT_KEYS))
+
+
+@functools.lru_cache(maxsize=4096)
+def predicted_subject(subject: Subject, axis: str = "snr_db") -> Subject | None:
+    """The subject whose predicted curve belongs beside this one, or None if the theory does not cover it.
+
+    A real receiver is compared with the ideal one, which decodes soft as it does.
+    """
+    if subject.unmodelled:
+        return None
+    link = subject.link.replace(receiver="ideal")
+    is_alone = link.sir_db is None and axis != "sir_db"
+    return Subject(link.replace(**_NO_INTERFERER) if is_alone else link)
 
 
 def axis_of(records: Sequence[Record]) -> str:
@@ -32,31 +75,40 @@ def axis_of(records: Sequence[Record]) -> str:
 
 
 def curves_of(records: Iterable[Record], rate: str = "ser", axis: str = "snr_db") -> list[Curve]:
-    """The `rate` curves in `records`. Counts are cumulative, so a point's last record holds."""
-    curves: dict[tuple[Link, str | None, float | None], Curve] = {}
+    """The `rate` curves in `records`. Counts are cumulative, so a point's last record holds.
 
-    def add(record: Record, method: str | None, point: tuple[Any, Any, Any]) -> None:
-        if point[0] is not None and record.get(axis) is not None:
-            key = (Link.from_record(record | {axis: None}), method, record.get("epsilon"))
-            curves.setdefault(key, Curve(*key)).points[record[axis]] = point
+    Links that have the same prediction share one predicted curve.
+    """
+    curves: dict[tuple[Subject, str | None, float | None], Curve] = {}
+
+    def add(record: Record, subject: Subject | None, method: str | None, point: tuple[Any, Any, Any]) -> None:
+        if subject and point[0] is not None:
+            key = (subject, method, record.get("epsilon"))
+            if key not in curves:
+                curves[key] = Curve(*key)
+            curves[key].points[record[axis]] = point
 
     for record in records:
-        method = record.get("method") or "predicted"
+        if record["kind"] == "frame" or record.get(axis) is None:
+            continue
+        subject, value = subject_of(record, axis), record.get(rate)
         if record["kind"] == "measured":
-            add(record, None, (record.get(rate), record.get(f"{rate}_low"), record.get(f"{rate}_high")))
-            add(record, method, (record.get(f"{rate}_predicted"), None, None))
-        elif record["kind"] == "predicted":
-            add(record, method, (record.get(rate), None, None))
+            add(record, subject, None, (value, record.get(f"{rate}_low"), record.get(f"{rate}_high")))
+            value = record.get(f"{rate}_predicted")
+        point = (0.0, None, value) if value and is_bound(record, rate) else (value, None, None)
+        add(record, predicted_subject(subject, axis), record.get("method") or "predicted", point)
     return list(curves.values())
 
 
-def describe(link: Link, axis: str = "snr_db") -> list[str]:
-    """Short phrases for what sets `link` apart, such as "SF7" and "SIR 3 dB"."""
-    return link.phrases(interferer=True if axis == "sir_db" else None)
+def describe(subject: Subject | Link, axis: str = "snr_db") -> list[str]:
+    """Short phrases for what sets a subject or a link apart, such as "SF7" and "SIR 3 dB"."""
+    link, unmodelled = subject if isinstance(subject, Subject) else Subject(subject)
+    phrases = link.phrases(interferer=True if axis == "sir_db" else None)
+    return phrases + [f"no prediction: {unmodelled}"] * bool(unmodelled)
 
 
-def title_and_labels(links: Sequence[Link], axis: str = "snr_db") -> tuple[str, list[str]]:
-    """What all `links` share, and for each the rest."""
-    phrases = [describe(link, axis) for link in links]
+def title_and_labels(subjects: Sequence[Subject | Link], axis: str = "snr_db") -> tuple[str, list[str]]:
+    """What all `subjects` share, and for each the rest."""
+    phrases = [describe(subject, axis) for subject in subjects]
     shared = [phrase for phrase in (phrases[0] if phrases else ()) if all(phrase in own for own in phrases)]
     return ", ".join(shared), [", ".join(phrase for phrase in own if phrase not in shared) for own in phrases]

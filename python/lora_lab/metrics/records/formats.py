@@ -3,19 +3,29 @@
 import csv
 import io
 import json
+import logging
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
 from ... import checks
-from ...link import LATEST_VERSION, fields_of
+from ...link import LATEST_VERSION, Link, fields_of
 from ...text_files import write_text
 from .schema import COMMON_KEYS, KEYS, Rate, Record
 
 FORMATS = ("table", "csv", "json")
 
 # A spreadsheet runs text that starts so as a formula. A leading apostrophe keeps it text.
-TEXT_GUARDED = ("=", "+", "-", "@", "\t", "\r", "'")
+TEXT_GUARDED = ("=", "+", "-", "@", "\t", "\r", "'", " ")
+# Spreadsheets and pandas take a payload such as 001e10 for a number. This column, which only a CSV has,
+# repeats it in a form that stays text. `payload` itself keeps the plain hex that programs expect.
+PAYLOAD_COPY, PAYLOAD_PREFIX = "payload_hex", "hex:"
+_ALTERED_AS_NUMBER = re.compile(r"0\d+|\d+e\d+|\d{16,}")
+
+# The keys up to these are the first release's, and keep their places in a CSV.
+_LAST_RELEASED = {"measured": "snr_mean_db", "predicted": "status", "frame": "sequence"}
+_PACKET_KEY = re.compile(r"per(_|$)|packet")
 
 _RATE_KEYS = {key for types in KEYS.values() for key, kind in types.items() if kind is Rate}
 _TABLE_WIDTHS = {"model": 10, "symbols": 11, "frames": 10, "stop_reason": 11} | dict.fromkeys(_RATE_KEYS, 9)
@@ -30,11 +40,23 @@ def format_for(path: Path) -> str:
     return "json" if path.suffix.lower() in (".json", ".jsonl", ".ndjson") else "csv"
 
 
+def _released_columns(kinds: Sequence[str]) -> list[str]:
+    keys = list(COMMON_KEYS)
+    for kind in kinds:
+        own = list(KEYS[kind])
+        keys += own[: own.index(_LAST_RELEASED[kind]) + 1]
+    return list(dict.fromkeys(keys))
+
+
 def columns_of(*kinds: str, version: int = LATEST_VERSION) -> list[str]:
-    """Every key that records of these kinds can hold, up to this version."""
-    keys = [key for kind in kinds for key in KEYS[kind]]
-    # Later parameters go last, so that the released columns keep their places.
-    return list(dict.fromkeys([*COMMON_KEYS, *keys, *fields_of(version)]))
+    """Every key that records of these kinds can hold, up to this version. The released ones come first."""
+    later = [key for kind in kinds for key in KEYS[kind] if version > 1 or not _PACKET_KEY.match(key)]
+    return list(dict.fromkeys([*_released_columns(kinds), *later, *fields_of(version)]))
+
+
+def columns_for(records: Iterable[Record], *kinds: str) -> list[str]:
+    """The released columns of these kinds, and then whatever else the records hold."""
+    return list(dict.fromkeys([*_released_columns(kinds), *keys_in(records)]))
 
 
 def keys_in(records: Iterable[Record]) -> list[str]:
@@ -67,14 +89,34 @@ def table_cell(key: str, value: Any) -> str:
 class RecordWriter:
     """Writes each record at once, after a header where the format has one.
 
-    `columns` are the keys that a table or CSV shows. The default is the first record's keys; give
-    `columns_of(...)` where kinds are mixed. JSON always holds the whole record.
+    Args:
+        stream: An open text file.
+        form: "table", "csv" or "json". JSON always holds the whole record.
+        columns: The keys that a table or CSV shows; give `columns_of(...)` where kinds are mixed. The
+            default is the first record's keys. Should a record of a later version follow, a CSV then
+            starts again with a wider header, which `read_records` understands.
+        links: The links whose records will follow, if known, so that one default header serves them all.
+
+    >>> import sys
+    >>> RecordWriter(sys.stdout, "csv", ["sf", "ser"]).write({"sf": 7, "snr_db": -8, "ser": 0.0016})
+    sf,ser
+    7,0.0016
     """
 
-    def __init__(self, stream: TextIO, form: str = "table", columns: Sequence[str] | None = None) -> None:
+    def __init__(
+        self,
+        stream: TextIO,
+        form: str = "table",
+        columns: Sequence[str] | None = None,
+        *,
+        links: Iterable[Link] = (),
+    ) -> None:
         self._stream = stream
         self._columns = list(columns or ())
+        self._chooses_columns = not columns
+        self._version = max((link.version for link in links), default=1)
         self._rows = 0
+        self._has_warned = False
         writers: dict[str, Callable[[Record], None]] = {
             "table": self._table,
             "csv": self._csv,
@@ -83,7 +125,8 @@ class RecordWriter:
         self._write = writers[checks.choice("format", form, FORMATS)]
 
     def write(self, record: Record) -> None:
-        self._columns = self._columns or list(record)
+        if self._chooses_columns and (not self._columns or record.get("version", 1) > self._version):
+            self._choose_columns(record)
         self._write(record)
         self._rows += 1
         self._stream.flush()
@@ -91,11 +134,31 @@ class RecordWriter:
     def _json(self, record: Record) -> None:
         self._stream.write(record_to_json(record) + "\n")
 
+    def _choose_columns(self, record: Record) -> None:
+        keys = [*self._columns, *record]
+        if self._version > 1 and record.get("kind") in KEYS:
+            keys += columns_of(record["kind"], version=self._version)
+        self._version = max(self._version, record.get("version", 1))
+        self._columns, self._rows = list(dict.fromkeys(keys)), 0
+
     def _csv(self, record: Record) -> None:
-        writer = csv.writer(self._stream, lineterminator="\n")
+        writer, columns = csv.writer(self._stream, lineterminator="\n"), self._columns
+        if "payload" in columns and PAYLOAD_COPY not in columns:
+            columns = [*columns, PAYLOAD_COPY]
+            record = record | {PAYLOAD_COPY: self._payload_copy(record.get("payload"))}
         if not self._rows:
-            writer.writerow(map(csv_cell, self._columns))
-        writer.writerow(csv_cell(record.get(key)) for key in self._columns)
+            writer.writerow(map(csv_cell, columns))
+        writer.writerow(csv_cell(record.get(key)) for key in columns)
+
+    def _payload_copy(self, payload: str | None) -> str | None:
+        if payload and not self._has_warned and _ALTERED_AS_NUMBER.fullmatch(payload):
+            self._has_warned = True
+            logging.getLogger("lora_lab").warning(
+                "a spreadsheet or pandas may take the payload %.16s for a number: use the column %s there",
+                payload,
+                PAYLOAD_COPY,
+            )
+        return None if payload is None else PAYLOAD_PREFIX + payload
 
     def _table(self, record: Record) -> None:
         if not self._rows:

@@ -1,0 +1,191 @@
+"""The columns of every table that the commands print."""
+
+import dataclasses
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
+
+from ...link import PARAMETERS, Link
+from ..records.formats import table_cell
+from ..records.schema import COUNT_KEYS, Record
+from .rates import default_rate, is_bound, rates_of
+from .table import Column
+
+_ALWAYS = ("sf", "sir_db", "snr_db")
+_LEVELS = ("sir_db", "snr_db")  # they vary fastest, so they stand last
+_LEVEL_WIDTH = 6
+_SHORT_HEADINGS = {
+    "snr_db": "snr",
+    "sir_db": "sir",
+    "overlap": "hit",
+    "payload_len": "len",
+    "interferer_sf": "i_sf",
+    "interferers": "i_n",
+    "interferer_cfo": "i_cfo",
+}
+_SHORT_STOPS = {"max_symbols": "budget", "max_trials": "budget", "end_of_stream": "end", "stopped": "user"}
+# What a table that is too wide gives up, the highest first.
+_SPARE_STOP, _SPARE_CONSTANT, _SPARE_LOW, _SPARE_DETAIL = 4, 3, 2, 1
+
+
+def _plain(key: str, heading: str, width: int, form: Callable[[Any], str] = str, spare: int = 0) -> Column:
+    return Column(heading, width, lambda row: "-" if row.get(key) is None else form(row[key]), spare=spare)
+
+
+def _coding_rate(cr: int) -> str:
+    return f"4/{4 + cr}"
+
+
+def _parameter(name: str, links: Sequence[Link], width: int = 1, spare: int = 0) -> Column:
+    def text(value: Any) -> str:
+        return _coding_rate(value) if name == "cr" else table_cell(name, value)
+
+    width = max([width, *(len(text(value)) for value in {getattr(link, name) for link in links})])
+    column = Column(name, width, lambda row: text(row.get(name, PARAMETERS[name].default)), spare=spare)
+    return dataclasses.replace(
+        column, narrow=dataclasses.replace(column, heading=_SHORT_HEADINGS.get(name, name))
+    )
+
+
+def varying(links: Sequence[Link]) -> list[str]:
+    """The parameters in which `links` differ. A packet's `frame_len` only follows from the others."""
+    differing = [name for name in PARAMETERS if len({getattr(link, name) for link in links}) > 1]
+    uncoded_lengths = {link.frame_len for link in links if link.payload_len is None}
+    return [name for name in differing if name != "frame_len" or len(uncoded_lengths) > 1]
+
+
+def of_links(links: Sequence[Link], without: Collection[str] = ()) -> list[Column]:
+    """The spreading factor, the SIR, the SNR, and every parameter in which `links` differ."""
+    differing = varying(links)
+    names = [name for name in PARAMETERS if name not in _LEVELS] + list(_LEVELS)
+    return [
+        _parameter(name, links, spare=0 if name in differing else _SPARE_CONSTANT)
+        for name in names
+        if name in (*_ALWAYS, *differing) and name not in without
+    ]
+
+
+def _rate(key: str, heading: str | None = None, spare: int = 0, *, predicts: str | None = None) -> Column:
+    """`predicts` names the rate where the column is a prediction, which may be only an upper bound."""
+
+    def with_decimals(decimals: int, heading: str) -> Column:
+        def cell(row: Record) -> str:
+            if not row.get(key):
+                return table_cell(key, row.get(key))
+            return f"<{row[key]:.{decimals - 1}e}" if is_bound(row, predicts) else f"{row[key]:.{decimals}e}"
+
+        return Column(heading, decimals + len("1.e-03"), cell, spare=spare)
+
+    return dataclasses.replace(with_decimals(3, key), narrow=with_decimals(2, heading or key))
+
+
+def _count(key: str, heading: str, width: int, spare: int = 0) -> Column:
+    def text(count: int) -> str:
+        return str(count) if count < 10**width else f"{count:.{max(0, width - 6)}e}"
+
+    return _plain(key, heading, width, text, spare)
+
+
+def _counted(rate: str, trials_width: int = 10) -> list[Column]:
+    errors, trials = COUNT_KEYS[rate]
+    return [
+        _count(trials, trials, trials_width, _SPARE_DETAIL),
+        _count(errors, "errors", 7),
+        _rate(rate),
+        _rate(f"{rate}_low", spare=_SPARE_LOW),
+        _rate(f"{rate}_high"),
+    ]
+
+
+def _prediction(rate: str) -> Column:
+    return _rate(f"{rate}_predicted", "predicted", predicts=rate)
+
+
+def measured(links: Sequence[Link]) -> list[Column]:
+    """For `simulate`: the counts of the PER, or else the FER or the SER, beside the prediction."""
+    rate = default_rate(links)
+    stop = _plain("stop_reason", "stop", 6, lambda reason: _SHORT_STOPS.get(reason, reason), _SPARE_STOP)
+    return [*of_links(links), *_counted(rate, 9), _prediction(rate), stop]
+
+
+def predicted(links: Sequence[Link]) -> list[Column]:
+    """For `predict`: each rate that the links have, with its numerical error under "+/-"."""
+    columns, main = of_links(links), default_rate(links)
+    for rate in rates_of(links):
+
+        def error(row: Record, rate: str = rate) -> str:
+            value = row.get(f"{rate}_error")
+            return "-" if value is None or is_bound(row, rate) else f"{value:.1e}" if value else "0"
+
+        columns += [
+            _rate(rate, spare=0 if rate == main else _SPARE_DETAIL, predicts=rate),
+            Column(f"{rate}+/-", 7, error, spare=0 if rate == main else _SPARE_STOP),
+        ]
+    return columns
+
+
+def thresholds(links: Sequence[Link], level: str) -> list[Column]:
+    """For `required-snr` and `required-sir`. `level`, "snr_db" or "sir_db", is the one that was sought."""
+    return [
+        *of_links(links, without=(level,)),
+        _plain(level, level, _LEVEL_WIDTH, "{:.2f}".format),
+        _rate("target", spare=_SPARE_CONSTANT),
+        _rate("floor"),
+        _plain("status", "status", len("unreachable")),
+    ]
+
+
+def followed(rate: str, *, with_link: bool) -> list[Column]:
+    """For `monitor`, which cannot know its links beforehand."""
+    link = [_parameter("sf", [], 2), _parameter("sir_db", [], _LEVEL_WIDTH)] if with_link else []
+    return [*link, _parameter("snr_db", [], _LEVEL_WIDTH), *_counted(rate), _prediction(rate)]
+
+
+def _payload(row: Record) -> str:
+    shown = row.get("payload") or "-"
+    return f'{shown}  "{row["text"]}"' if row.get("text") else shown
+
+
+def frames(
+    *, test: bool = False, sf: bool = False, offset: bool = False, cancel: bool = False
+) -> list[Column]:
+    """For received frames. The payload is never cut, so a long one runs past the table's width.
+
+    Args:
+        test: They are test frames, which have a sequence number in place of a payload.
+        sf: The receiver listens on several spreading factors.
+        offset: The receiver listens on several channels.
+        cancel: The receiver cancels frames.
+    """
+    columns = [_plain("time_s", "time_s", 10, "{:.6f}".format)]
+    columns += [_plain("sf", "sf", 2)] * sf + [_plain("offset_hz", "offset_hz", 8, "{:.0f}".format)] * offset
+    columns += [
+        _plain("snr_db", "snr_db", 5, "{:.1f}".format),
+        _plain("cfo_hz", "cfo_hz", 6, lambda hz: str(round(hz))),
+    ]
+    columns += [_plain("cancelled", "cancelled", 1)] * cancel
+    if test:
+        return [*columns, _plain("sequence", "sequence", 8)]
+    return [
+        *columns,
+        _plain("sync_word", "sync_word", 4, "0x{:02X}".format),
+        _plain("cr", "cr", 3, _coding_rate),
+        _plain("crc_ok", "crc_ok", 3, lambda is_ok: table_cell("crc_ok", is_ok)),
+        Column("payload", 0, _payload),
+    ]
+
+
+def snr_bins(*, test: bool = False, sf: bool = False, dropped: bool = False) -> list[Column]:
+    """For the error rates of received frames.
+
+    Args:
+        test: They are test frames, which have an SER and an FER. A known payload has a PER.
+        sf: The bins are of several spreading factors.
+        dropped: The computer dropped frames.
+    """
+    columns = [_plain("sf", "sf", 2)] * sf + [_parameter("snr_db", [], _LEVEL_WIDTH)]
+    if test:
+        columns += [*_counted("ser", 9)[:3], _count("frames", "frames", 7), _rate("fer")]
+    else:
+        columns += [*_counted("per", 7), _rate("ser", spare=_SPARE_STOP)]
+    columns += [_count("frames_missed", "missed", 6), *[_count("frames_dropped", "dropped", 7)] * dropped]
+    return columns + [_count("frames_foreign", "foreign", 7)] * (not test)
