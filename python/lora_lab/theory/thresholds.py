@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import logging
 import math
+from collections.abc import Callable
 from typing import Any
 
 from .. import checks
@@ -21,34 +22,47 @@ _log = logging.getLogger("lora_lab")
 
 @dataclasses.dataclass(frozen=True)
 class Target:
-    """The most that `rate`, "ser" or "fer", may be."""
+    """The most that `rate`, "ser", "fer" or "per", may be."""
 
     rate: str
     value: float
 
     @classmethod
-    def of(cls, ser: float | None, fer: float | None) -> Target:
-        if (ser is None) == (fer is None):
-            raise ParameterError("give one target: ser or fer")
-        rate, value = ("ser", ser) if fer is None else ("fer", fer)
+    def of(cls, ser: float | None, fer: float | None, per: float | None = None) -> Target:
+        """The one target that is given."""
+        given = {rate: v for rate, v in (("ser", ser), ("fer", fer), ("per", per)) if v is not None}
+        if len(given) != 1:
+            raise ParameterError("give one target: ser or fer, or per for coded packets")
+        ((rate, value),) = given.items()
         return cls(rate, checks.real(rate, value, _LOWEST_TARGET, 0.999))
 
 
 def threshold(
     link: Link, name: str, target: Target, method: str, epsilon: float | None
 ) -> tuple[float, float]:
-    """The level of `name`, snr_db or sir_db, that meets `target`, and the floor that the rate tends to.
+    """The level of `name`, snr_db or sir_db, that meets `target`, and the floor. See `level_for`."""
+    near_db = 15 - 10 * math.log10(link.n_chips) if name == "snr_db" else 3.0
+    return level_for(lambda level_db: link.replace(**{name: level_db}), target, near_db, method, epsilon)
+
+
+def level_for(
+    at_level: Callable[[float], Link],
+    target: Target,
+    near_db: float,
+    method: str = "exact",
+    epsilon: float | None = None,
+) -> tuple[float, float]:
+    """The level in dB at which the link `at_level(level)` meets `target`, and the floor of its rate.
 
     The level is inf if the floor is above the target, and -inf if every level meets it.
     """
     from scipy import optimize  # slow to import
 
-    rates = evaluator(link.replace(**{name: 0.0}), method, epsilon)
+    rates = evaluator(at_level(0.0), method, epsilon)
 
     @functools.cache
     def rate_at(level_db: float) -> float:
-        at_level = rates(link.replace(**{name: level_db}))
-        return (at_level.ser() if target.rate == "ser" else at_level.fer())[0]
+        return getattr(rates(at_level(level_db)), target.rate)()[0]
 
     def excess(level_db: float) -> float:
         # Against the level in dB, this is close to a straight line, which saves steps.
@@ -60,7 +74,6 @@ def threshold(
     floor = rate_at(checks.MAX_DB)
     if floor > target.value:
         return math.inf, floor
-    near_db = 15 - 10 * math.log10(link.n_chips) if name == "snr_db" else 3.0
     step_db = math.copysign(2.0, excess(near_db) or -1)
     while True:
         far_db = min(max(near_db + step_db, -checks.MAX_DB), checks.MAX_DB)
@@ -96,6 +109,7 @@ def required_snr(
     *,
     ser: float | None = None,
     fer: float | None = None,
+    per: float | None = None,
     epsilon: float | None = None,
     **link: Any,
 ) -> Any:
@@ -109,7 +123,7 @@ def required_snr(
     -8.0
     """
     point = Link(sf, None, None, model, **link)
-    return _required(point, "snr_db", sir_db, Target.of(ser, fer), method, epsilon)
+    return _required(point, "snr_db", sir_db, Target.of(ser, fer, per), method, epsilon)
 
 
 def required_sir(
@@ -120,9 +134,10 @@ def required_sir(
     *,
     ser: float | None = None,
     fer: float | None = None,
+    per: float | None = None,
     epsilon: float | None = None,
     **link: Any,
 ) -> Any:
     """The SIR in dB that meets a target, in the manner of `required_snr`. Here the noise sets the floor."""
     point = Link(sf, None, None, model, **link)
-    return _required(point, "sir_db", snr_db, Target.of(ser, fer), method, epsilon)
+    return _required(point, "sir_db", snr_db, Target.of(ser, fer, per), method, epsilon)
