@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 any_settings = st.builds(
     FrameSettings,
-    sf=st.integers(7, 12),
+    sf=st.integers(5, 12),
     cr=st.integers(1, 4),
     crc=st.booleans(),
     ldro=st.sampled_from(["auto", "on", "off"]),
@@ -21,8 +21,9 @@ any_settings = st.builds(
 )
 
 
-def test_encoder_matches_the_reference_table(test_data):
-    rows = (test_data / "reference" / "frame_symbols.jsonl").read_text().splitlines()
+@pytest.mark.parametrize("table", ["frame_symbols.jsonl", "frame_symbols_sf5_sf6.jsonl"])
+def test_encoder_matches_the_reference_table(test_data, table):
+    rows = (test_data / "reference" / table).read_text().splitlines()
     assert rows
     for row in map(json.loads, rows):
         settings = FrameSettings(
@@ -42,6 +43,7 @@ def test_round_trip_and_the_data_sheets_symbol_count(settings, payload):
     settings = settings.replace(payload_len=len(payload))
     symbols = encode_frame(payload, settings)
     bits = 8 * len(payload) - 4 * settings.sf + 28 + 16 * settings.crc - 20 * settings.implicit_header
+    bits -= 8 * (settings.sf < 7)  # the SX126x data sheet's formula for SF5 and SF6
     blocks = np.ceil(bits / (4 * (settings.sf - 2 * settings.uses_ldro)))
     assert symbols.size == 8 + max(blocks, 0) * (4 + settings.cr)
     assert decode_frame(symbols, settings) == (payload, True if settings.crc else None, settings.cr)
@@ -127,7 +129,7 @@ def test_bad_payloads_are_refused(payload, settings, text):
 @pytest.mark.parametrize(
     "bad",
     [
-        {"sf": 6},
+        {"sf": 4},
         {"bw": 125},
         {"sample_rate": 124e3},
         {"sample_rate": 1e12},

@@ -19,13 +19,21 @@ class Purpose(enum.IntEnum):
     INTERFERER_FRAMES = 2
     NOISE = 3
     NOISE_TAIL = 4
+    PAYLOADS = 5
+    FADES = 6
+    INTERFERER_CARRIERS = 7
+    INTERFERER_FADES = 8
 
 
 class RandomStream:
-    """An endless stream of random words. A seed of None takes fresh entropy."""
+    """An endless stream of random words. A seed of None takes fresh entropy.
 
-    def __init__(self, seed: int | None, purpose: Purpose) -> None:
-        self._bits = np.random.SFC64(np.random.SeedSequence(checks.seed(seed), spawn_key=(int(purpose),)))
+    `number` tells apart the streams of one purpose, such as those of several interferers.
+    """
+
+    def __init__(self, seed: int | None, purpose: Purpose, number: int = 0) -> None:
+        key = (int(purpose), number) if number else (int(purpose),)
+        self._bits = np.random.SFC64(np.random.SeedSequence(checks.seed(seed), spawn_key=key))
 
     def words(self, count: int) -> NDArray[np.uint64]:
         return self._bits.random_raw(count)

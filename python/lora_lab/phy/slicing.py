@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-SLICE_SAMPLES = 1 << 16  # one symbol at SF12 and 16 samples a chip
+SLICE_SAMPLES = 1 << 16  # one symbol at SF12 and 16 samples per chip
 _RAD_PER_STEP = np.float32(2 * np.pi / 2**32)
 
 
@@ -32,7 +32,7 @@ class Polar:
         out: NDArray[np.complex64],
     ) -> None:
         """A phase step is 2^-32 cycles."""
-        angle_rad, part = self._angle_rad[: out.size], self._part[: out.size]
+        angle_rad, part = (array[: out.size].reshape(out.shape) for array in (self._angle_rad, self._part))
         np.copyto(angle_rad, phase_steps.view(np.int32), casting="unsafe")
         angle_rad *= _RAD_PER_STEP
         np.multiply(np.cos(angle_rad, out=part), amplitude, out=out.real)

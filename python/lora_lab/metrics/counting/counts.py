@@ -62,22 +62,31 @@ class Tally:
     def copy(self) -> Tally:
         return copy.copy(self)
 
-    def add(self, wrong: NDArray[np.bool_], first_index: int | None = None) -> None:
+    def add(
+        self, wrong: NDArray[np.bool_], first_index: int | None = None, lost: NDArray[np.bool_] | None = None
+    ) -> None:
         """Counts symbols, of which the first is number `first_index` of its stream (default: the next).
 
-        Frames start at multiples of frame_len. One with a gap in it counts only as symbols.
+        Frames start at multiples of frame_len. One with a gap in it counts only as symbols. With `lost`,
+        each whole frame counts as a packet too, and is a lost one if `lost` is set at its last symbol.
         """
         if first_index is not None and first_index != self._next_index:
             self._close()
             self._next_index = first_index
+        frames_before = self._closed.frames
         head = min(-self._next_index % self._frame_len, len(wrong))
         self._extend(wrong[:head])
+        head_is_whole = self._closed.frames > frames_before
         body = (len(wrong) - head) // self._frame_len * self._frame_len
         if body:
             frames = wrong[head : head + body].reshape(-1, self._frame_len)
             self._closed += Counts.of_frames(frames.sum(axis=1), self._frame_len)
             self._next_index += body
         self._extend(wrong[head + body :])
+        if lost is not None:
+            first_end = head - 1 + (0 if head_is_whole else self._frame_len)
+            ends = lost[first_end : len(wrong) : self._frame_len]
+            self._closed += Counts(packets=len(ends), packet_errors=int(np.count_nonzero(ends)))
 
     def _extend(self, wrong: NDArray[np.bool_]) -> None:
         if len(wrong):

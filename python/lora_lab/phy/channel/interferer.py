@@ -1,21 +1,14 @@
-"""The waveform of a colliding LoRa user, as the wanted signal's symbol windows see it."""
-
-from typing import NamedTuple
+"""The waveform of colliding LoRa users, as the wanted signal's symbol windows see it."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...link import Link
-from ..chirp import chirp_phase_cycles
 from ..randomness import Purpose, RandomStream
-from ..slicing import SLICE_SAMPLES, Polar
+from ..slicing import SLICE_SAMPLES, Polar, slices
+from .tones import Tones, Windows, sweep_steps, symbols_per_window, tones_of
 
-_WINDOWS_AT_A_TIME = 4096
-
-
-def _phase_steps(cycles: NDArray[np.float64]) -> NDArray[np.uint32]:
-    # Whole cycles drop out as the integers wrap. float32 would lose the phase at SF12.
-    return np.rint(cycles * 2.0**32).astype(np.int64).astype(np.uint32)
+_SYMBOLS_AT_A_TIME = 4096  # many, as small NumPy calls are slow where threads take turns
 
 
 def _staircase(values: NDArray[np.uint32], starts: NDArray[np.int64], out: NDArray[np.uint32]) -> None:
@@ -26,125 +19,121 @@ def _staircase(values: NDArray[np.uint32], starts: NDArray[np.int64], out: NDArr
     np.cumsum(out, dtype=np.uint32, out=out)
 
 
-class _Windows(NamedTuple):
-    """What is random in a run of windows: one more symbol than windows, and each one's frame's draws."""
+class _Renderer:
+    """Turns tones into samples, in memory that it reuses."""
 
-    symbols: NDArray[np.int16]
-    position: NDArray[np.int64]  # in the frame
-    draws: NDArray[np.float64]  # uniform, for τ, the phase and the frames' offset
+    def __init__(self, link: Link) -> None:
+        self._sweep = sweep_steps(link)
+        self._steps = np.empty((2, SLICE_SAMPLES), dtype=np.uint32)
+        self._samples = np.empty(SLICE_SAMPLES, dtype=np.complex64)
+        self._polar = Polar()
 
+    def add(self, tones: Tones, first: int, out: NDArray[np.complex64]) -> None:
+        """Adds the windows from number `first` on to `out` [window, sample]."""
+        for part in slices(*out.shape):
+            out[part] += self._render(tones, slice(first + part.start, first + part.stop))
 
-class _Waveform:
-    """A run of windows for one link, cut into pieces in which the delayed chirp is the upchirp times a tone.
-
-    A window is two pieces, or four with folds.
-    """
-
-    def __init__(self, link: Link, windows: _Windows) -> None:
-        self.link = link
-        self._position = windows.position
-        n, size, count = link.n_chips, link.samples_per_symbol, len(windows.position)
-        u_tau, u_phase, self._u_offset = windows.draws.T
-        tau_chips = u_tau * n if link.tau is None else np.full(count, link.tau)
-        self._tau_chips = tau_chips = np.floor(tau_chips) if link.model == "aligned" else tau_chips
-        phase_cycles = u_phase if link.phase is None else np.full(count, link.phase / (2 * np.pi))
-
-        first, second = windows.symbols[:-1], windows.symbols[1:]
-        pieces = [(np.zeros(count), n - tau_chips, first), (tau_chips, -tau_chips, second)]
-        if link.model == "continuous" or link.oversampling > 1:
-            pieces.insert(1, (tau_chips - first, n - tau_chips, first - n))
-            pieces.append((tau_chips + (n - second), -tau_chips, second - n))
-        start_chips, lead_chips, symbol = (np.array(column) for column in zip(*pieces, strict=True))
-
-        starts = np.ceil(start_chips * link.oversampling).clip(0, size).astype(np.int64)
-        starts = (starts + np.arange(count) * size).T.ravel()
+    def _render(self, tones: Tones, part: slice) -> NDArray[np.complex64]:
+        count, size = part.stop - part.start, self._sweep.size
+        starts = (tones.starts[:, part] + np.arange(count) * size).T.ravel()
         filled = np.flatnonzero(starts < np.append(starts[1:], count * size))
-        offsets = chirp_phase_cycles(lead_chips, symbol, n, folded=False) + phase_cycles
-        self._starts = starts[filled]
-        self._slopes = _phase_steps((symbol + lead_chips) / size).T.ravel()[filled]
-        self._offsets = _phase_steps(offsets).T.ravel()[filled]
+        steps, offsets = (row[: count * size].reshape(count, size) for row in self._steps)
+        _staircase(tones.slopes[:, part].T.ravel()[filled], starts[filled], steps.ravel())
+        _staircase(tones.offsets[:, part].T.ravel()[filled], starts[filled], offsets.ravel())
+        index = np.arange(size, dtype=np.uint32)
+        steps *= index
+        steps += offsets
+        steps += self._sweep
+        samples = self._samples[: count * size].reshape(count, size)
+        begin, end = tones.on_air[:, part]
+        self._polar((tones.amplitudes[part] * (begin < end))[:, None], steps, samples)
+        cut = np.flatnonzero((begin < end) & (end - begin < size))
+        samples[cut] *= (begin[cut, None] <= index) & (index < end[cut, None])
+        return samples
 
-    def tones(self, part: slice, out: NDArray[np.uint32], scratch: NDArray[np.uint32]) -> None:
-        """The tones' phases in these windows, as [window, sample]."""
-        size = self.link.samples_per_symbol
-        pieces = slice(*self._starts.searchsorted([part.start * size, part.stop * size]))
-        starts = self._starts[pieces] - part.start * size
-        _staircase(self._slopes[pieces], starts, out.ravel())
-        out *= np.arange(size, dtype=np.uint32)
-        _staircase(self._offsets[pieces], starts, scratch.ravel())
-        out += scratch
 
-    def silence(self, part: slice, samples: NDArray[np.complex64]) -> None:
-        """Clears what lies outside the interfering frame in these windows, [window, sample]."""
-        link, position = self.link, self._position[part]
-        if isinstance(link.overlap, int):
-            samples[position < link.frame_len - link.overlap] = 0
-        elif link.overlap == "random":
-            late_symbols = np.floor(self._u_offset[part] * 2 * link.frame_len) - link.frame_len
-            index = position - late_symbols  # of the interfering symbol that starts in this window
-            samples[(index < 0) | (index > link.frame_len)] = 0
-            edge = np.flatnonzero((index == 0) | (index == link.frame_len))
-            border = np.ceil(self._tau_chips[part][edge, None] * link.oversampling)
-            samples[edge] *= (np.arange(link.samples_per_symbol) < border) != (index[edge, None] == 0)
+class _Transmitter:
+    """One of a link's interferers: its random streams, and its place in them."""
+
+    def __init__(self, link: Link, seed: int | None, number: int) -> None:
+        self._symbols, self._frames, self._carriers, self._fades = (
+            RandomStream(seed, purpose, number)
+            for purpose in (
+                Purpose.INTERFERER_SYMBOLS,
+                Purpose.INTERFERER_FRAMES,
+                Purpose.INTERFERER_CARRIERS,
+                Purpose.INTERFERER_FADES,
+            )
+        )
+        self._run_windows = _SYMBOLS_AT_A_TIME // symbols_per_window(link)
+        self._draw(link, self._symbols.symbols(1, link.effective_interferer_sf))
+
+    def start_frame(self, frame_len: int) -> None:
+        self._next += -self._next % frame_len
+
+    def add(self, link: Link, renderer: _Renderer, out: NDArray[np.complex64]) -> None:
+        """Adds its next windows to `out` [window, sample]."""
+        while len(out):
+            if self._next == len(self._windows.position):
+                self._draw(link, self._windows.symbols[-1:])
+            if self._next >= self._run.stop or link != self._run_link:
+                stop = min(self._next + 2 * self._run_windows, len(self._windows.position))
+                self._run, self._run_link = slice(self._next, stop), link
+                self._tones = None if link.sir_db is None else tones_of(link, self._windows.part(self._run))
+            count = min(len(out), self._run.stop - self._next)
+            if self._tones is not None:
+                renderer.add(self._tones, self._next - self._run.start, out[:count])
+            self._next += count
+            out = out[count:]
+
+    def _draw(self, link: Link, last_symbol: NDArray[np.int16]) -> None:
+        length, each = link.frame_len, symbols_per_window(link)
+        frames = -(-self._run_windows // length)
+        draws = [self._frames.uniform(3 * frames).reshape(-1, 3).T, self._carriers.uniform(frames)[None]]
+        if link.fading != "none":
+            draws.append(self._fades.uniform(2 * frames).reshape(-1, 2).T)
+        symbols = self._symbols.symbols(frames * length * each, link.effective_interferer_sf)
+        self._windows = Windows(
+            np.concatenate([last_symbol, symbols]),
+            np.arange(0, len(symbols), length * each).repeat(length),
+            np.tile(np.arange(length), frames),
+            np.concatenate(draws).repeat(length, axis=1) if length > 1 else np.concatenate(draws),
+        )
+        self._next, self._run, self._run_link = 0, slice(0, 0), link
 
 
 class Interferer:
-    """An endless, seeded interferer for `link`.
+    """The endless, seeded sum of a link's interferers, beside a wanted signal of unit mean power.
 
-    A window holds the end of one interfering symbol up to τ, and from there the start of the next,
-    which the following window finishes. Between frames `link` may be replaced by one with another
-    SIR, τ or phase.
+    Each sends uniform symbols of its own spreading factor. They start τ chips after the wanted frame,
+    and then every 2^interferer_sf chips. Its delay, phase, carrier offset and fade are drawn once for
+    each frame, and apart from those of the others.
+
+    Args:
+        link: Describes the interferers. Between frames the attribute `link` may be replaced by one with
+            another `sir_db`, `tau`, `phase` or `interferer_cfo`.
+        seed: The same seed gives the same samples, however they are read. None takes fresh entropy.
+
+    >>> samples = Interferer(Link(sf=7, sir_db=6, interferer_sf=9), seed=1).generate(10)
+    >>> samples.size, round(float(np.mean(np.abs(samples) ** 2)), 3)
+    (1280, 0.251)
     """
 
     def __init__(self, link: Link, seed: int | None = None) -> None:
         self.link = link
-        self._symbols = RandomStream(seed, Purpose.INTERFERER_SYMBOLS)
-        self._frames = RandomStream(seed, Purpose.INTERFERER_FRAMES)
-        t_chips = np.arange(link.samples_per_symbol) / link.oversampling
-        self._sweep = _phase_steps(chirp_phase_cycles(t_chips, 0, link.n_chips, folded=False))
-        self._scratch = np.empty((2, SLICE_SAMPLES), dtype=np.uint32)
-        self._polar = Polar()
-        self._draw(self._symbols.symbols(1, link.sf))
+        self._transmitters = [_Transmitter(link, seed, number) for number in range(link.interferers)]
+        self._renderer = _Renderer(link)
 
     def start_frame(self) -> None:
         """Makes the next window the first of a frame."""
-        self._next += -self._next % self.link.frame_len
+        for transmitter in self._transmitters:
+            transmitter.start_frame(self.link.frame_len)
 
     def generate(self, n_symbols: int, out: NDArray[np.complex64] | None = None) -> NDArray[np.complex64]:
-        """The samples of the next `n_symbols` windows."""
-        size = self.link.samples_per_symbol
+        """The samples of the next `n_symbols` windows, each as long as a symbol of the wanted signal."""
         if out is None:
-            out = np.empty(n_symbols * size, dtype=np.complex64)
-        rest: NDArray[np.complex64] = out.reshape(-1, size)
-        while len(rest):
-            if self._next == len(self._windows.position):
-                self._draw(self._windows.symbols[-1:])
-            count = min(len(rest), SLICE_SAMPLES // size, len(self._windows.position) - self._next)
-            self._render(slice(self._next, self._next + count), rest[:count])
-            self._next += count
-            rest = rest[count:]
+            out = np.empty(n_symbols * self.link.samples_per_symbol, dtype=np.complex64)
+        out.fill(0)
+        for transmitter in self._transmitters:
+            transmitter.add(self.link, self._renderer, out.reshape(-1, self.link.samples_per_symbol))
         return out
-
-    def _draw(self, last_symbol: NDArray[np.int16]) -> None:
-        # Whole frames, and many at a time: small NumPy calls are slow where threads take turns.
-        length = self.link.frame_len
-        frames = -(-_WINDOWS_AT_A_TIME // length)
-        self._windows = _Windows(
-            np.concatenate([last_symbol, self._symbols.symbols(frames * length, self.link.sf)]),
-            np.tile(np.arange(length), frames),
-            self._frames.uniform(3 * frames).reshape(-1, 3).repeat(length, axis=0),
-        )
-        self._waveform = _Waveform(self.link, self._windows)
-        self._next = 0
-
-    def _render(self, part: slice, out: NDArray[np.complex64]) -> None:
-        if self.link.sir_db is None:
-            out.fill(0)
-            return
-        if self._waveform.link != self.link:
-            self._waveform = _Waveform(self.link, self._windows)
-        steps, scratch = (row[: out.size].reshape(out.shape) for row in self._scratch)
-        self._waveform.tones(part, steps, scratch)
-        steps += self._sweep
-        self._polar(np.float32(10 ** (-self.link.sir_db / 20)), steps.ravel(), out.ravel())
-        self._waveform.silence(part, out)

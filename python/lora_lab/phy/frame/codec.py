@@ -1,8 +1,4 @@
-"""The LoRa frame code: whitening, CRC, header, Hamming code, interleaver and Gray map.
-
-Decoding is soft. It takes a score for every value of every symbol, such as the magnitude spectrum,
-and picks each codeword by the sum of its bits' margins.
-"""
+"""The LoRa frame code: whitening, the CRC, the header, and the blocks that `block_code` encodes."""
 
 from __future__ import annotations
 
@@ -15,15 +11,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from ... import checks
 from ...errors import InputError
+from ...frame_layout import (
+    FIRST_BLOCK_SYMBOLS,
+    HEADER_NIBBLES,
+    MAX_PAYLOAD_LEN,
+    PacketLayout,
+    first_width,
+)
 from ..chirp import checked_symbols
-from .settings import MAX_PAYLOAD_LEN, FrameSettings
+from .block_code import bit_margins, encode_blocks, parity, soft_nibbles
+from .settings import FrameSettings
 
-FIRST_BLOCK_SYMBOLS = 8
-_HEADER_NIBBLES = 5
 _HEADER_CHECK_MASKS = (0xF00, 0x8E1, 0x49A, 0x257, 0x12F)
-# Where only every fourth symbol is sent, a peak beside one counts for it, but less: noise falls there too.
-_SHIFTS = np.array([0, -1, 1, -2])
-_SHIFT_WEIGHTS = np.array([1, 0.8, 0.8, 0.7], dtype=np.float32)[:, None, None]
 
 
 class Header(NamedTuple):
@@ -42,15 +41,11 @@ class Decoded(NamedTuple):
     cr: int
 
 
-def _parity(value: int) -> int:
-    return value.bit_count() & 1
-
-
 @functools.cache
 def _whitening() -> NDArray[np.uint8]:
     values = [0xFF]
     while len(values) < MAX_PAYLOAD_LEN:
-        values.append((values[-1] << 1 | _parity(values[-1] & 0xB8)) & 0xFF)
+        values.append((values[-1] << 1 | parity(values[-1] & 0xB8)) & 0xFF)
     return np.array(values, dtype=np.uint8)
 
 
@@ -64,60 +59,55 @@ def _crc(payload: bytes) -> bytes:
 
 def _header_nibbles(header: Header) -> list[int]:
     word = header.length << 4 | header.cr << 1 | header.crc
-    check = sum(_parity(word & mask) << (4 - i) for i, mask in enumerate(_HEADER_CHECK_MASKS))
+    check = sum(parity(word & mask) << (4 - i) for i, mask in enumerate(_HEADER_CHECK_MASKS))
     return [word >> 8, word >> 4 & 15, word & 15, check >> 4, check & 15]
 
 
-@functools.cache
-def _codewords(cr: int) -> NDArray[np.int64]:
-    """Bits [nibble, i]."""
-    masks = (1, 2, 4, 8, *((15,) if cr == 1 else (7, 14, 11, 13)[:cr]))
-    return np.array([[_parity(nibble & mask) for mask in masks] for nibble in range(16)])
-
-
-@functools.cache
-def _diagonals(width: int, cr: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """Where bit i of codeword k goes: the value and its bit, each indexed [k, i]."""
-    k, i = np.indices((width, 4 + cr))
-    return i, (k - i) % width
-
-
-@functools.cache
-def _inverse_gray(width: int) -> NDArray[np.int64]:
-    steps = np.arange(1 << width)
-    return np.argsort(steps ^ steps >> 1)
-
-
-def _later_width(settings: FrameSettings) -> int:
-    return settings.sf - 2 * settings.uses_ldro
-
-
-def _later_nibbles(header: Header, settings: FrameSettings) -> int:
-    """Nibbles that the first block has no room for; negative when it has room to spare."""
-    in_header = 0 if settings.implicit_header else _HEADER_NIBBLES
-    return in_header + 2 * header.length + 4 * header.crc - (settings.sf - 2)
+def frame_layout(header: Header, settings: FrameSettings) -> PacketLayout:
+    """The sizes of the blocks of a frame with this header."""
+    return PacketLayout(
+        settings.sf, header.length, header.cr, header.crc, settings.implicit_header, settings.uses_ldro
+    )
 
 
 def symbol_count(header: Header, settings: FrameSettings) -> int:
     """The data symbols of a frame."""
-    blocks = max(0, -(-_later_nibbles(header, settings) // _later_width(settings)))
-    return FIRST_BLOCK_SYMBOLS + blocks * (4 + header.cr)
+    return frame_layout(header, settings).symbols
 
 
 def comparable_symbols(payload_len: int, settings: FrameSettings) -> int:
     """How many leading symbols of `encode_frame` every transmitter sends alike.
 
-    Chips do not pad with zeros, so a partly filled last block is left out. The answer can be 0.
+    Radios do not pad with zeros, so a partly filled last block is left out. The answer can be 0.
+
+    Args:
+        payload_len: The payload's bytes.
+        settings: As for `encode_frame`.
+
+    >>> comparable_symbols(2, FrameSettings(sf=7))
+    13
     """
-    later = _later_nibbles(Header(payload_len, settings.cr, settings.crc), settings)
-    return 0 if later < 0 else FIRST_BLOCK_SYMBOLS + later // _later_width(settings) * (4 + settings.cr)
+    layout = frame_layout(Header(payload_len, settings.cr, settings.crc), settings)
+    if layout.later_nibbles < 0:
+        return 0
+    return FIRST_BLOCK_SYMBOLS + layout.later_nibbles // layout.later_width * (4 + layout.cr)
 
 
-def _encode_blocks(nibbles: NDArray[np.int64], width: int, cr: int, sf: int) -> NDArray[np.int64]:
-    blocks = np.zeros((-(-nibbles.size // width), width), dtype=np.int64)
-    blocks.ravel()[: nibbles.size] = nibbles
-    values = (_codewords(cr)[blocks] << _diagonals(width, cr)[1]).sum(axis=1).ravel()
-    return ((_inverse_gray(width)[values] << (sf - width)) + 1) % (1 << sf)
+def encode_packets(payloads: NDArray[np.uint8], layout: PacketLayout) -> NDArray[np.int16]:
+    """The data symbols [packet, symbol] of `payloads` [packet, byte], which have the layout's length."""
+    count, width = len(payloads), layout.first_width
+    data = payloads ^ _whitening()[: layout.payload_len]
+    if layout.crc:
+        crcs = b"".join([_crc(payload.tobytes()) for payload in payloads])
+        data = np.concatenate((data, np.frombuffer(crcs, np.uint8).reshape(count, 2)), axis=1)
+    nibbles = np.zeros((count, width + layout.later_blocks * layout.later_width), dtype=np.uint8)
+    start = 0 if layout.implicit_header else HEADER_NIBBLES
+    nibbles[:, :start] = _header_nibbles(Header(layout.payload_len, layout.cr, layout.crc))[:start]
+    nibbles[:, start : layout.nibbles : 2] = data & 15
+    nibbles[:, start + 1 : layout.nibbles : 2] = data >> 4
+    first = encode_blocks(nibbles[:, :width], 4, layout.sf)
+    later = encode_blocks(nibbles[:, width:].reshape(-1, layout.later_width), layout.cr, layout.sf)
+    return np.concatenate((first, later.reshape(count, layout.symbols - FIRST_BLOCK_SYMBOLS)), axis=1)
 
 
 def _checked_payload(payload: object, settings: FrameSettings) -> bytes:
@@ -134,59 +124,23 @@ def _checked_payload(payload: object, settings: FrameSettings) -> bytes:
 
 
 def encode_frame(payload: bytes, settings: FrameSettings) -> NDArray[np.int16]:
-    """The data symbols that carry `payload`, of 0 to 255 bytes: all that follows the downchirps."""
+    """The data symbols of a frame: all that follows the preamble, the sync word and the downchirps.
+
+    Args:
+        payload: 0 to 255 bytes.
+        settings: Gives `sf`, `cr`, `crc`, `ldro` and `implicit_header`.
+
+    >>> encode_frame(b"hi", FrameSettings(sf=7)).size
+    18
+    """
     payload = _checked_payload(payload, settings)
-    data = np.frombuffer(_whiten(payload) + (_crc(payload) if settings.crc else b""), np.uint8)
-    nibbles: NDArray[np.int64] = np.column_stack((data & 15, data >> 4)).ravel().astype(np.int64)
-    if not settings.implicit_header:
-        nibbles = np.concatenate((_header_nibbles(Header(len(payload), settings.cr, settings.crc)), nibbles))
-    sf = settings.sf
-    first = np.zeros(sf - 2, dtype=np.int64)
-    first[: nibbles.size] = nibbles[: sf - 2]
-    later = _encode_blocks(nibbles[sf - 2 :], _later_width(settings), settings.cr, sf)
-    return np.concatenate((_encode_blocks(first, sf - 2, 4, sf), later)).astype(np.int16)
-
-
-@functools.cache
-def _value_bins(width: int, n_chips: int) -> NDArray[np.int64]:
-    """The symbol that sends each value, and the symbols that round to it, [shift, value]."""
-    step = n_chips >> width
-    return (_inverse_gray(width) * step + 1 + _SHIFTS[:step, None]) % n_chips
-
-
-@functools.cache
-def _halves(width: int) -> NDArray[np.int64]:
-    """Rows of `_bit_margins`' table that have each bit clear and set, [member, is set, bit]."""
-    low, high = width // 2, width - width // 2
-    values = np.arange(1 << high)
-    rows = [(values % (1 << low), bit, 0) for bit in range(low)]
-    rows += [(values, bit, 1 << low) for bit in range(high)]
-    return np.array([[base + (v & ~(1 << bit)), base + (v | 1 << bit)] for v, bit, base in rows]).T
-
-
-def _bit_margins(scores: NDArray[np.float32], width: int) -> NDArray[np.float32]:
-    """For each symbol and bit, the best score with the bit set less the best with it clear."""
-    near = scores.T[_value_bins(width, scores.shape[1])]
-    best = near[0] if len(near) == 1 else (near * _SHIFT_WEIGHTS).max(axis=0)
-    # The best for each low half of a value, then for each high half: far fewer rows to search.
-    grid = best.reshape(-1, 1 << width // 2, len(scores))
-    table = np.concatenate((grid.max(axis=0), grid.max(axis=1)))
-    clear, is_set = table[_halves(width)].max(axis=0)
-    return (is_set - clear).T
-
-
-def _nibble_scores(scores: NDArray[np.float32], width: int, cr: int) -> NDArray[np.floating]:
-    """The score of each value of each nibble in whole blocks, [nibble, 16]."""
-    if not len(scores):
-        return np.empty((0, 16))
-    value, bit = _diagonals(width, cr)
-    margins = _bit_margins(scores, width).reshape(-1, 4 + cr, width)[:, value, bit]
-    return margins.reshape(-1, 4 + cr) @ _codewords(cr).T
+    layout = frame_layout(Header(len(payload), settings.cr, settings.crc), settings)
+    return encode_packets(np.frombuffer(payload, np.uint8)[None], layout)[0]
 
 
 def first_block(scores: NDArray[np.float32], settings: FrameSettings) -> NDArray[np.int64]:
     """The nibbles in the first 8 of `scores` [symbol, N]."""
-    return _nibble_scores(scores[:FIRST_BLOCK_SYMBOLS], settings.sf - 2, 4).argmax(axis=1)
+    return soft_nibbles(bit_margins(scores[:FIRST_BLOCK_SYMBOLS], first_width(settings.sf)), 4).ravel()
 
 
 def agreed_header(settings: FrameSettings) -> Header:
@@ -202,7 +156,7 @@ def read_header(first: NDArray[np.int64], settings: FrameSettings) -> Header | N
     """The header in the nibbles of the first block, or None if it fails its check."""
     if settings.implicit_header:
         return agreed_header(settings)
-    nibbles = [int(nibble) for nibble in first[:_HEADER_NIBBLES]]
+    nibbles = [int(nibble) for nibble in first[:HEADER_NIBBLES]]
     header = Header(nibbles[0] << 4 | nibbles[1], nibbles[2] >> 1, bool(nibbles[2] & 1))
     return header if 1 <= header.cr <= 4 and _header_nibbles(header) == nibbles else None
 
@@ -211,8 +165,8 @@ def read_payload(
     first: NDArray[np.int64], scores: NDArray[np.float32], header: Header, settings: FrameSettings
 ) -> Decoded:
     """The payload, from the first block's nibbles and the `scores` [symbol, N] of the later blocks."""
-    later = _nibble_scores(scores, _later_width(settings), header.cr).argmax(axis=1)
-    nibbles = np.concatenate((first[0 if settings.implicit_header else _HEADER_NIBBLES :], later))
+    later = soft_nibbles(bit_margins(scores, frame_layout(header, settings).later_width), header.cr).ravel()
+    nibbles = np.concatenate((first[0 if settings.implicit_header else HEADER_NIBBLES :], later))
     nibbles = nibbles[: 2 * header.length + 4 * header.crc]
     data = (nibbles[0::2] | nibbles[1::2] << 4).astype(np.uint8).tobytes()
     payload = _whiten(data[: header.length])
@@ -225,9 +179,14 @@ def decode_frame(symbols: ArrayLike, settings: FrameSettings) -> Decoded:
     Args:
         symbols: Whole numbers for hard decisions. For soft decisions, a score for each value of
             each symbol, [symbol, N], such as the magnitudes of the dechirped spectra.
+        settings: Gives `sf`, `ldro` and `implicit_header`, and what an implicit header leaves out.
 
     Raises:
         InputError: The header fails its check, or the frame is cut off.
+
+    >>> settings = FrameSettings(sf=7)
+    >>> decode_frame(encode_frame(b"hi", settings), settings)
+    Decoded(payload=b'hi', crc_ok=True, cr=1)
     """
     scores = _as_scores(symbols, settings)
     needed = FIRST_BLOCK_SYMBOLS
