@@ -190,7 +190,7 @@ def test_paper_above_sf7_matches_the_whole_double_sum():
         ({"snr_db": [0, math.nan]}, "snr_db"),
         ({"snr_db": "-6"}, "snr_db"),
         ({"snr_db": range(10**9)}, "snr_db"),
-        ({"sir_db": [1, 2]}, "sir_db"),
+        ({"snr_db": [1, 2, 3], "sir_db": [1, 2]}, "snr_db"),
         ({"method": "fast"}, "method"),
         ({"epsilon": 0.2}, "epsilon"),
         ({"method": "paper", "epsilon": 0}, "epsilon"),

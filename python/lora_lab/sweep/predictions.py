@@ -20,10 +20,12 @@ def predicted_records(links: Sequence[Link], method: str, epsilon: float | None 
     for _, group in itertools.groupby(links, lambda link: link.sf):
         # The overlaps of one operating point share nearly all their work, so they are computed together.
         of_one_sf = list(group)
-        overlaps = list(dict.fromkeys(link.overlap for link in of_one_sf))
+        siblings: dict[Link, list[Link]] = {}
+        for link in dict.fromkeys(of_one_sf):
+            siblings.setdefault(link.replace(overlap="full"), []).append(link)
         ready: dict[Link, theory.Prediction] = {}
         for link in of_one_sf:
             if link not in ready:
-                for sibling in (link.replace(overlap=overlap) for overlap in overlaps):
+                for sibling in siblings[link.replace(overlap="full")]:
                     ready[sibling] = theory.predict(sibling, None, method, epsilon)
-            yield predicted_record(link, method, **vars(ready[link]), epsilon=epsilon)
+            yield predicted_record(link, method, **ready[link].fields(), epsilon=epsilon)

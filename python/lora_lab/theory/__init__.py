@@ -1,14 +1,19 @@
 """Error rates from theory: a link in, a probability out. docs/model.md describes the model."""
 
+from .methods import METHODS
 from .pattern import interference_pattern
-from .rates import METHODS, Prediction, fer, predict, ser, ser_awgn
+from .prediction import Prediction
+from .rates import fer, per, predict, ser, ser_awgn
+from .refusals import NotPredictedError
 from .thresholds import required_sir, required_snr
 
 __all__ = [
     "METHODS",
+    "NotPredictedError",
     "Prediction",
     "fer",
     "interference_pattern",
+    "per",
     "predict",
     "required_sir",
     "required_snr",

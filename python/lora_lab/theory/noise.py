@@ -1,12 +1,20 @@
-"""The symbol error rate in noise alone."""
+"""Error rates in noise alone.
+
+Bins are scaled so that the noise has variance 1 in each real dimension. The wanted bin then has the
+height v = √(2·N·SNR), times the magnitude h of its fade.
+"""
 
 import functools
 import math
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from ..link import Link
+from . import frames
+from .arrays import Floats
+from .fading import fade_nodes
 from .rice import rice_pdf
 
 FORMULAS = ("exact", "gaussian", "gumbel")
@@ -18,36 +26,73 @@ _UNDERFLOW_HEIGHT = 60.0
 _REACH = 9.0  # standard deviations integrated on each side
 
 
+class NoiseRates:
+    """The rates with no interferer, each as (value, numerical error).
+
+    A frame of F symbols shares its fade, so FER = E_h[1 - (1 - SER(h·v))^F].
+    """
+
+    def __init__(self, link: Link, formula: str = "exact") -> None:
+        height = math.inf if link.snr_db is None else _height(link.n_chips, link.snr_db)
+        fades, self._weights = fade_nodes(link, height, _UNDERFLOW_HEIGHT)
+        self._ser = noise_sers(link.n_chips, fades * height, formula, coherent=link.detector == "coherent")
+        self._frame_len = link.frame_len
+        self._relative_error = 1e-9 if link.fading == "none" else 1e-5
+
+    def ser(self) -> tuple[float, float]:
+        return self._mean(self._ser)
+
+    def fer(self) -> tuple[float, float]:
+        return self._mean(frames.rate(self._frame_len * frames.hazard(self._ser)))
+
+    def _mean(self, by_fade: Floats) -> tuple[float, float]:
+        value = min(float(self._weights @ by_fade), 1.0)
+        return value, value * self._relative_error
+
+
+def _height(n_chips: int, snr_db: float) -> float:
+    return math.sqrt(2 * n_chips * 10 ** (snr_db / 10))
+
+
 def peak_height(n_chips: int, snr_db: float | None) -> float:
     """The wanted bin over the noise's standard deviation in one real dimension: √(2·N·SNR)."""
-    if snr_db is None:
-        return _NOISELESS_HEIGHT
-    return min(math.sqrt(2 * n_chips * 10 ** (snr_db / 10)), _NOISELESS_HEIGHT)
+    return _NOISELESS_HEIGHT if snr_db is None else min(_height(n_chips, snr_db), _NOISELESS_HEIGHT)
 
 
-def noise_peak(n_chips: int) -> float:
-    """The usual height of the largest of N bins of noise."""
-    return math.sqrt(2 * math.log(n_chips))
+def noise_peak(n_chips: int, coherent: bool = False) -> float:
+    """The usual height of the largest of N bins of noise: of their magnitudes, or their real parts."""
+    return float(-special.ndtri(1 / n_chips)) if coherent else math.sqrt(2 * math.log(n_chips))
 
 
-def noise_ser(n_chips: int, height: float, formula: str = "exact") -> float:
+def noise_ser(n_chips: int, height: float, formula: str = "exact", *, coherent: bool = False) -> float:
     """The chance that one of N - 1 bins of noise beats a wanted bin of this height."""
+    return float(noise_sers(n_chips, height, formula, coherent=coherent))
+
+
+def noise_sers(n_chips: int, heights: ArrayLike, formula: str = "exact", *, coherent: bool = False) -> Floats:
+    """`noise_ser` for an array of heights v.
+
+    Noncoherent, this is the paper's  P = ∫ f_Ri(y; v, 1) · (1 - F_Ra(y; 1)^(N-1)) dy,  with the Rice density
+    f_Ri and the Rayleigh distribution F_Ra. Coherent, it is  P = ∫ φ(y - v) · (1 - Φ(y)^(N-1)) dy.
+    """
+    heights = np.asarray(heights, dtype=np.float64)
     if formula == "gaussian":
         harmonic = special.digamma(n_chips) + np.euler_gamma
         root = math.sqrt(harmonic**2 - math.pi**2 / 12)
-        return float(
-            special.ndtr((math.sqrt(root) - height / math.sqrt(2)) / math.sqrt(harmonic - root + 0.5))
-        )
+        return special.ndtr((math.sqrt(root) - heights / math.sqrt(2)) / math.sqrt(harmonic - root + 0.5))
     if formula == "gumbel":
-        return float(special.ndtr(math.sqrt(2 * (math.log(n_chips) + np.euler_gamma)) - height))
-    if height > _UNDERFLOW_HEIGHT:
-        return 0.0
+        return special.ndtr(math.sqrt(2 * (math.log(n_chips) + np.euler_gamma)) - heights)
     # Errors happen where the wanted bin sinks halfway, or to the top of the noise.
-    low, high = max(height / 2 - _REACH, 0), max(height / 2, noise_peak(n_chips)) + _REACH
+    v = np.minimum(heights, _UNDERFLOW_HEIGHT)[..., None]
+    low = v / 2 - _REACH if coherent else np.maximum(v / 2 - _REACH, 0)
+    span = np.maximum(v / 2, noise_peak(n_chips)) + _REACH - low
     nodes, weights = _gauss_legendre()
-    y = low + (high - low) * nodes
-    beaten = -np.expm1((n_chips - 1) * np.log1p(-np.exp(-y * y / 2)))
-    return float((high - low) * weights @ (rice_pdf(y - height, height) * beaten))
+    y = low + span * nodes
+    if coherent:
+        density, log_below = np.exp(-((y - v) ** 2) / 2) / math.sqrt(2 * math.pi), special.log_ndtr(y)
+    else:
+        density, log_below = rice_pdf(y - v, v), np.log1p(-np.exp(-y * y / 2))
+    return (span * density * -np.expm1((n_chips - 1) * log_below)) @ weights
 
 
 @functools.cache

@@ -12,10 +12,11 @@ from . import frames
 from .arrays import Floats
 from .noise import noise_ser, peak_height
 from .pattern import half_step_rad
+from .refusals import not_predicted
 
 DEFAULT_EPSILON = 0.2
 _MAX_OFFSETS = 1 << 16
-_STEPS = 128  # values of s1 - s2 summed for each τ: all of them at SF7
+_STEPS = 128  # values of s1 - s2 summed for each τ: all of them up to SF7
 _THINNING_ERROR = 5e-4  # allowed for summing fewer than all
 
 
@@ -26,12 +27,12 @@ def checked_epsilon(link: Link, epsilon: float | None) -> float:
     if link.sir_db is not None:
         for name in ("tau", "phase"):
             if getattr(link, name) is not None:
-                raise checks.refuse(name, getattr(link, name), "method exact; the paper's cannot fix it")
+                raise not_predicted(name, getattr(link, name), "method exact; the paper's cannot fix it")
         if link.model == "continuous":
-            raise checks.refuse("model", link.model, "method exact; the paper's has no fold")
+            raise not_predicted("model", link.model, "method exact; the paper's has no fold")
         if link.effective_model == "continuous":
             cure = "method exact; an oversampled interferer folds, and the paper's does not"
-            raise checks.refuse("oversampling", link.oversampling, cure)
+            raise not_predicted("oversampling", link.oversampling, cure)
     if link.model == "aligned":
         if epsilon not in (None, 1):
             raise checks.refuse("epsilon", epsilon, "1 with the aligned model, or the fractional model")
@@ -79,14 +80,15 @@ def _strongest_bins(n_chips: int, epsilon: float) -> tuple[Floats, Floats]:
     """
     tau = np.round(epsilon * np.arange(math.ceil((n_chips - 1) / (2 * epsilon) - 1e-9)), 9)[:, None]
     # Large steps differ little, so above SF7 one stands for its neighbours: another one at each τ.
-    ramp = np.arange(_STEPS // 2 + 1)
-    edges = ramp + np.rint((n_chips - _STEPS) / 2 * (ramp / ramp[-1]) ** 6)
+    count = min(_STEPS, n_chips)
+    ramp = np.arange(count // 2 + 1)
+    edges = ramp + np.rint((n_chips - count) / 2 * (ramp / ramp[-1]) ** 6)
     edges = np.concatenate([-edges[:0:-1], edges])
     widths = np.diff(edges)
     generator = np.random.default_rng(0)
     border, detuning = np.ceil(tau), np.floor(tau + 0.5) - tau
     angle = half_step_rad(detuning, n_chips)
-    peaks = np.repeat(np.abs(np.sin(angle * (n_chips - border)) / np.sin(angle)), _STEPS, axis=1)
+    peaks = np.repeat(np.abs(np.sin(angle * (n_chips - border)) / np.sin(angle)), count, axis=1)
     for start in range(0, len(tau), 512):
         at = slice(start, start + 512)
         steps = edges[:-1] + np.floor(widths * generator.random(peaks[at].shape))

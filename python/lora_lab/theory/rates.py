@@ -1,115 +1,95 @@
-"""Predicted error rates: the entry points over both methods."""
+"""Predicted error rates: the entry points over all methods."""
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Callable, Sequence
-from typing import Any, Protocol, TypeAlias
+import itertools
+import math
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import checks
-from ..errors import ParameterError
-from ..link import Link
-from . import frames
-from .exact import ExactRates
-from .noise import FORMULAS, noise_ser, peak_height
-from .paper import PaperRates, checked_epsilon
-
-# Levels in dB: one, or an array of them. None is no noise, or no interferer.
-Levels: TypeAlias = "ArrayLike | Sequence[float | None] | None"
-
-METHODS = ("exact", "paper")
-MAX_POINTS = 100_000
-
-
-@dataclasses.dataclass(frozen=True)
-class Prediction:
-    """Error rates, and estimates of their absolute numerical errors: floats, or arrays shaped like the SNRs.
-
-    An error is about three standard errors of the integration. For the paper's method it is the error in
-    evaluating the approximation, and says nothing of how good the approximation is.
-    """
-
-    ser: Any
-    fer: Any
-    ser_error: Any
-    fer_error: Any
-
-
-class Rates(Protocol):
-    def ser(self) -> tuple[float, float]: ...
-
-    def fer(self) -> tuple[float, float]: ...
-
-
-class _NoiseRates:
-    _RELATIVE_ERROR = 1e-9
-
-    def __init__(self, link: Link, formula: str) -> None:
-        self._ser = noise_ser(link.n_chips, peak_height(link.n_chips, link.snr_db), formula)
-        self._frame_len = link.frame_len
-
-    def ser(self) -> tuple[float, float]:
-        return self._ser, self._ser * self._RELATIVE_ERROR
-
-    def fer(self) -> tuple[float, float]:
-        value = float(frames.rate(self._frame_len * frames.hazard(self._ser)))
-        return value, value * self._RELATIVE_ERROR
-
-
-def evaluator(link: Link, method: str, epsilon: float | None) -> Callable[[Link], Rates]:
-    """The function that gives the rates of `link` at other SNRs and SIRs. Refuses at once what it cannot."""
-    paper = checks.choice("method", method, METHODS) == "paper"
-    if epsilon is not None and not paper:
-        raise checks.refuse("epsilon", epsilon, "it with method paper only; exact has no step in tau")
-    step = checked_epsilon(link, epsilon) if paper else None
-
-    def rates(point: Link) -> Rates:
-        if point.sir_db is None or point.overlap == 0:
-            return _NoiseRates(point, "gaussian" if paper else "exact")
-        return ExactRates(point) if step is None else PaperRates(point, step)
-
-    return rates
-
-
-def over_levels(
-    link: Link, name: str, levels_db: Levels, width: int, compute: Callable[[Link], ArrayLike]
-) -> list[Any]:
-    """The `width` results of `compute` with field `name` at each level: floats, or arrays of that shape."""
-    count = len(levels_db) if isinstance(levels_db, Sequence) else np.size(levels_db)  # type: ignore[arg-type]
-    if count > MAX_POINTS:
-        raise ParameterError(f"{name} has {count} values: use at most {MAX_POINTS}")
-    levels = np.asarray(levels_db, dtype=object)
-    points = [link.replace(**{name: level}) for level in levels.flat]
-    with np.errstate(under="ignore"):
-        results = np.array([compute(point) for point in points], dtype=np.float64).reshape(-1, width)
-    return [column.reshape(levels.shape) if levels.ndim else float(column[0]) for column in results.T]
+from ..link import LINK_FIELDS, Link
+from .levels import MAX_POINTS, Levels, check_size, level_grid, over_levels, over_points, points_of
+from .methods import evaluator
+from .noise import FORMULAS, NoiseRates
+from .prediction import Prediction
 
 
 def predict(
-    link: Link, snr_db: Levels = None, method: str = "exact", epsilon: float | None = None
+    link: Link | Iterable[Link],
+    snr_db: Levels = None,
+    method: str = "exact",
+    epsilon: float | None = None,
+    *,
+    sir_db: Levels = None,
+    quick: bool = False,
 ) -> Prediction:
-    """The SER and FER of `link`, at its own SNR or at `snr_db`, which may be an array.
+    """All the error rates of one link or many, with their numerical errors. The result is deterministic.
 
-    `method` is "exact", the paper's full expression, or "paper", its approximation with a step of `epsilon`
-    chips in τ (1/5, or 1 for the aligned model). Both are deterministic.
+    Args:
+        link: One link, or many. Many give the result's arrays a first axis that runs over them.
+        snr_db: One SNR in dB or an array, in place of the link's own.
+        method: "exact" is the full expression, and "paper" the paper's approximation.
+        epsilon: The step of τ in chips, for "paper". The default is 1/5, or 1 for the aligned model.
+        sir_db: One SIR in dB or an array, in place of the link's own. It broadcasts against `snr_db`.
+        quick: Takes a far smaller sample, and states the larger error that follows.
+
+    Raises:
+        NotPredictedError: The method does not cover the link.
+
+    A link whose `receiver` is "real" or "cancelling" is predicted as the ideal receiver with soft decoding.
+
+    >>> predict([Link(7, -8), Link(8, -8)]).ser.round(4).tolist()
+    [0.0016, 0.0]
+    >>> predict(Link(7), snr_db=[-10, -8, -6], sir_db=[[3], [6]], quick=True).ser.shape
+    (2, 3)
     """
-    rates = evaluator(link, method, epsilon)
+    links = _checked_links(link)
+    given = {name: levels for name, levels in (("snr_db", snr_db), ("sir_db", sir_db)) if levels is not None}
+    shape = next(iter(level_grid(**given).values())).shape if given else ()
+    check_size("link by level", len(links) * math.prod(shape))
+    points = np.empty((len(links), *shape), dtype=object)
+    for index, one in enumerate(links):
+        points[index, ...] = points_of(one, **({"snr_db": one.snr_db} | given))
+    for one in dict.fromkeys([*links, *points.flat]):  # every refusal comes before any work
+        evaluator(one, method, epsilon)
 
     def compute(point: Link) -> list[float]:
-        at_point = rates(point)
-        (ser_value, ser_error), (fer_value, fer_error) = at_point.ser(), at_point.fer()
-        return [ser_value, fer_value, ser_error, fer_error]
+        rates = evaluator(point, method, epsilon, quick)(point)
+        (ser_value, ser_error), (fer_value, fer_error) = rates.ser(), rates.fer()
+        packets = (math.nan, math.nan) if point.payload_len is None else rates.per()
+        return [ser_value, fer_value, ser_error, fer_error, *packets]
 
-    return Prediction(*over_levels(link, "snr_db", link.snr_db if snr_db is None else snr_db, 4, compute))
+    columns = over_points(points[0, ...] if isinstance(link, Link) else points, 6, compute)
+    return Prediction(*columns[: 6 if any(one.payload_len is not None for one in links) else 4])
+
+
+def _checked_links(given: Link | Iterable[Link]) -> list[Link]:
+    links = list(itertools.islice(given, MAX_POINTS + 1)) if isinstance(given, Iterable) else [given]
+    for link in links:
+        if not isinstance(link, Link):
+            raise checks.refuse("link", link, "a Link, or a list of them")
+    return links
+
+
+def _rate(
+    rate: str, snr_db: Levels, sir_db: Levels, method: str, epsilon: float | None, fields: dict[str, Any]
+) -> Any:
+    for name in fields.keys() - set(LINK_FIELDS):
+        raise TypeError(f"{rate}() got an unexpected keyword argument {name!r}")
+    link = Link(**fields)
+    points = points_of(link, snr_db=snr_db, sir_db=sir_db)
+    for one in dict.fromkeys([link, *points.flat]):
+        evaluator(one, method, epsilon)
+    return over_points(points, 2, lambda point: getattr(evaluator(point, method, epsilon)(point), rate)())[0]
 
 
 def ser(
     sf: int,
     snr_db: Levels,
-    sir_db: float | None = None,
+    sir_db: Levels = None,
     model: str = "fractional",
     method: str = "exact",
     *,
@@ -119,23 +99,38 @@ def ser(
     phase: float | None = None,
     oversampling: int = 1,
     epsilon: float | None = None,
+    **link: Any,
 ) -> Any:
-    """The symbol error rate, as the mean over a frame: a float, or an array shaped like `snr_db`.
+    """The symbol error rate, as the mean over a frame: a float, or an array shaped like the levels.
 
-    An SNR of None is no noise, and gives the error floor. See `Link` and `predict` for the other arguments.
+    Args:
+        sf: The spreading factor, 5 to 12.
+        snr_db: Signal over noise in the LoRa band, in dB: one, or an array. None gives the error floor.
+        sir_db: Signal over all interferers, in dB. It broadcasts against `snr_db`. None is no interferer.
+        model: The interferer's waveform: "aligned", "fractional" or "continuous".
+        method: "exact" is the full expression, and "paper" the paper's approximation.
+        frame_len: Symbols per frame.
+        overlap: "full", "random", or the number of symbols that the interferer hits.
+        tau: The interferer's delay in chips. None is uniform.
+        phase: The interferer's carrier phase in radians. None is uniform.
+        oversampling: Samples per chip.
+        epsilon: The step of τ in chips, for "paper".
+        **link: Any other parameter of `Link`, such as `fading`, `interferers` or `interferer_sf`.
 
     >>> f"{ser(7, -8):.3e}"
     '1.611e-03'
+    >>> ser(7, -6, sir_db=[3, 6]).round(3).tolist()
+    [0.006, 0.0]
     """
-    link = Link(sf, None, sir_db, model, frame_len, overlap, oversampling, tau, phase)
-    rates = evaluator(link, method, epsilon)
-    return over_levels(link, "snr_db", snr_db, 2, lambda point: rates(point).ser())[0]
+    link |= {"sf": sf, "model": model, "frame_len": frame_len, "overlap": overlap}
+    link |= {"tau": tau, "phase": phase, "oversampling": oversampling}
+    return _rate("ser", snr_db, sir_db, method, epsilon, link)
 
 
 def fer(
     sf: int,
     snr_db: Levels,
-    sir_db: float | None = None,
+    sir_db: Levels = None,
     model: str = "fractional",
     method: str = "exact",
     *,
@@ -145,21 +140,75 @@ def fer(
     phase: float | None = None,
     oversampling: int = 1,
     epsilon: float | None = None,
+    **link: Any,
 ) -> Any:
-    """The chance that an uncoded frame holds a wrong symbol, with the arguments of `ser`.
+    """The chance that a frame holds a wrong symbol: a float, or an array shaped like the levels.
 
-    The paper's FER is that of overlap="random".
+    Coding repairs many such frames, so use `per` for the loss of packets.
+
+    Args:
+        sf: The spreading factor, 5 to 12.
+        snr_db: Signal over noise in the LoRa band, in dB: one, or an array. None gives the error floor.
+        sir_db: Signal over all interferers, in dB. It broadcasts against `snr_db`. None is no interferer.
+        model: The interferer's waveform: "aligned", "fractional" or "continuous".
+        method: "exact" is the full expression, and "paper" the paper's approximation.
+        frame_len: Symbols per frame. They share the delays, phases and fades.
+        overlap: "full", the number of symbols that are hit, or "random", which is the paper's FER.
+        tau: The interferer's delay in chips. None is uniform.
+        phase: The interferer's carrier phase in radians. None is uniform.
+        oversampling: Samples per chip.
+        epsilon: The step of τ in chips, for "paper".
+        **link: Any other parameter of `Link`, such as `fading`, `interferers` or `interferer_sf`.
+
+    >>> round(fer(7, -8, frame_len=10), 3)
+    0.016
     """
-    link = Link(sf, None, sir_db, model, frame_len, overlap, oversampling, tau, phase)
-    rates = evaluator(link, method, epsilon)
-    return over_levels(link, "snr_db", snr_db, 2, lambda point: rates(point).fer())[0]
+    link |= {"sf": sf, "model": model, "frame_len": frame_len, "overlap": overlap}
+    link |= {"tau": tau, "phase": phase, "oversampling": oversampling}
+    return _rate("fer", snr_db, sir_db, method, epsilon, link)
+
+
+def per(
+    sf: int,
+    snr_db: Levels,
+    sir_db: Levels = None,
+    model: str = "fractional",
+    method: str = "exact",
+    *,
+    payload_len: int,
+    **link: Any,
+) -> Any:
+    """The chance that a coded packet is lost: a float, or an array shaped like the levels.
+
+    A rate too small to resolve is given as an upper bound. `predict` tells the two apart by the error.
+
+    Args:
+        sf: The spreading factor, 5 to 12.
+        snr_db: Signal over noise in the LoRa band, in dB: one, or an array. None gives the error floor.
+        sir_db: Signal over all interferers, in dB. It broadcasts against `snr_db`. None is no interferer.
+        model: The interferer's waveform: "aligned", "fractional" or "continuous".
+        method: Only "exact", as the paper's approximation has no packets.
+        payload_len: Payload bytes, 0 to 255.
+        **link: Any other parameter of `Link`, such as `cr` ("4/5" to "4/8"), `decoding` or `overlap`.
+    """
+    if payload_len is None:
+        raise checks.refuse("payload_len", None, "0 to 255 bytes, as only packets have a PER")
+    epsilon = link.pop("epsilon", None)
+    link |= {"sf": sf, "model": model, "payload_len": payload_len}
+    return _rate("per", snr_db, sir_db, method, epsilon, link)
 
 
 def ser_awgn(sf: int, snr_db: Levels, formula: str = "exact") -> Any:
-    """The symbol error rate in noise alone.
+    """The symbol error rate in noise alone: a float, or an array shaped like `snr_db`.
 
-    `formula` is "exact", or one of the two approximations that the paper takes from Elshabrawy and Robert:
-    "gaussian", which method="paper" uses, and the shorter "gumbel".
+    Args:
+        sf: The spreading factor, 5 to 12.
+        snr_db: Signal over noise in the LoRa band, in dB: one, or an array.
+        formula: "exact", or one of the two approximations that the paper takes from Elshabrawy and Robert:
+            "gaussian", which method="paper" uses, and the shorter "gumbel".
+
+    >>> f"{ser_awgn(7, -8):.2e}"
+    '1.61e-03'
     """
     checks.choice("formula", formula, FORMULAS)
-    return over_levels(Link(sf=sf), "snr_db", snr_db, 2, lambda point: _NoiseRates(point, formula).ser())[0]
+    return over_levels(Link(sf=sf), "snr_db", snr_db, 2, lambda point: NoiseRates(point, formula).ser())[0]

@@ -1,0 +1,48 @@
+"""The magnitude h of a flat fade of unit mean power, which is Rice distributed."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ..link import Link
+from .arrays import Floats
+from .rice import rice_pdf
+from .scenes import scattered_power
+
+_REACH = 38  # standard deviations, beyond which a density underflows
+_PANELS_TO_HEIGHT = 3  # panels of the quadrature for each unit of the wanted bin's height
+_NODES = 3  # in each panel
+
+
+def fade_pdf(link: Link, fades: Floats) -> Floats:
+    """The density of h."""
+    steady, sigma = _shape(link)
+    return rice_pdf((fades - steady) / sigma, steady / sigma) / sigma
+
+
+def fade_edges(link: Link) -> Floats:
+    """Values of h from 0 up, between which the density is smooth, and beyond which it is nothing."""
+    steady, sigma = _shape(link)
+    return np.unique(np.append(np.maximum(steady + sigma * np.arange(-_REACH, _REACH, 0.5), 0), 0))
+
+
+def fade_nodes(link: Link, height: float, highest: float = 60.0) -> tuple[Floats, Floats]:
+    """Nodes h and weights for the mean of an error rate in noise, which is 0 where h·`height` > `highest`.
+
+    With no fading that is the one node 1. With no noise, an infinite `height`, no fade is deep enough.
+    """
+    if link.fading == "none" or math.isinf(height):
+        return np.ones(1), np.ones(1)
+    edges, steps = fade_edges(link), np.linspace(0, highest / height, int(_PANELS_TO_HEIGHT * highest) + 1)
+    edges = np.union1d(edges[edges < steps[-1]], steps[steps < edges[-1]])
+    nodes, weights = special.roots_sh_legendre(_NODES)
+    widths = np.diff(edges)[:, None]
+    fades = (edges[:-1, None] + widths * nodes).ravel()
+    return fades, (widths * weights).ravel() * fade_pdf(link, fades)
+
+
+def _shape(link: Link) -> tuple[float, float]:
+    """The steady path's amplitude, and the scattered part's standard deviation in one real dimension."""
+    scattered = scattered_power(link)
+    return math.sqrt(1 - scattered), math.sqrt(scattered / 2)

@@ -1,0 +1,82 @@
+"""Which computation gives the rates of a link."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Protocol
+
+from .. import checks
+from ..link import PARAMETERS, Link
+from . import packets
+from .exact import ExactRates
+from .noise import NoiseRates
+from .paper import PaperRates, checked_epsilon
+from .refusals import not_predicted
+
+METHODS = ("exact", "paper")
+
+
+class SymbolRates(Protocol):
+    def ser(self) -> tuple[float, float]: ...
+
+    def fer(self) -> tuple[float, float]: ...
+
+
+class Rates:
+    """The rates at one operating point, each as (value, numerical error). Each is computed when asked for."""
+
+    def __init__(self, link: Link, epsilon: float | None, quick: bool) -> None:
+        self._link, self._epsilon, self._quick = link, epsilon, quick
+
+    def ser(self) -> tuple[float, float]:
+        return self._symbols.ser()
+
+    def fer(self) -> tuple[float, float]:
+        return self._symbols.fer()
+
+    def per(self) -> tuple[float, float]:
+        self._link.layout  # noqa: B018 (refuses an uncoded link)
+        return packets.packet_error_rate(self._link.replace(receiver="ideal"), quick=self._quick)
+
+    @functools.cached_property
+    def _symbols(self) -> SymbolRates:
+        link = _simplified(self._link)
+        if link.sir_db is None:
+            return NoiseRates(link, "exact" if self._epsilon is None else "gaussian")
+        if self._epsilon is not None:
+            return PaperRates(link, self._epsilon)
+        return ExactRates(link)
+
+
+def evaluator(link: Link, method: str, epsilon: float | None, quick: bool = False) -> Callable[[Link], Rates]:
+    """The function that gives the rates of `link` at other SNRs and SIRs. Refuses at once what it cannot."""
+    paper = checks.choice("method", method, METHODS) == "paper"
+    if epsilon is not None and not paper:
+        raise checks.refuse("epsilon", epsilon, "it with method paper only; exact has no step in tau")
+    if paper and link.payload_len is not None:
+        raise not_predicted("method", method, "method exact for packets; the paper's has no PER")
+    if link.payload_len is not None and not hasattr(packets, "packet_error_rate"):
+        raise not_predicted("payload_len", link.payload_len, "uncoded frames")
+    for name in _beyond_the_paper(link):
+        if paper:
+            raise not_predicted(name, getattr(link, name), "method exact; the paper's does not cover it")
+        if link.sir_db is not None:
+            raise not_predicted(name, getattr(link, name), "the default; it is not predicted")
+    if link.sf < 7 and link.sir_db is not None and not paper:
+        raise not_predicted("sf", link.sf, "SF7 to SF12 with an interferer")
+    return functools.partial(Rates, epsilon=checked_epsilon(link, epsilon) if paper else None, quick=quick)
+
+
+def _simplified(link: Link) -> Link:
+    """The same raw symbols on the same channel, with all that has no effect at its default."""
+    link = link.uncoded()
+    if link.sir_db is None or link.overlap == 0:
+        return link.replace(**{name: p.default for name, p in PARAMETERS.items() if p.about == "interferer"})
+    return link.replace(interferer_sf=None) if link.interferer_sf == link.sf else link
+
+
+def _beyond_the_paper(link: Link) -> list[str]:
+    """The parameters that make the channel another than the paper's."""
+    plain = _simplified(link)
+    return [name for name, p in PARAMETERS.items() if p.since > 1 and getattr(plain, name) != p.default]
