@@ -35,22 +35,24 @@ def test_grc_starts_companion_on_this_interpreter_with_the_blocks(started, lora_
     (tmp_path / "my graph.grc").touch()
     assert lora_lab_cli("grc", "my graph.grc", "ser_vs_theory").returncode == 0
     ((command, environment),) = started
-    files = [str(tmp_path / "my graph.grc"), str(EXAMPLES / "simulation" / "ser_vs_theory.grc")]
+    files = [str(tmp_path / "my graph.grc"), str(tmp_path / "ser_vs_theory.grc")]
     assert command == [sys.executable, "-m", "gnuradio.grc", *files]
     assert environment["GRC_BLOCKS_PATH"] == f"theirs:{DEFINITIONS}"
 
 
-def test_grc_opens_an_installed_example_as_a_copy_that_it_never_overwrites(
-    started, lora_lab_cli, tmp_path, monkeypatch
+@pytest.mark.parametrize("is_installed", [False, True])
+def test_grc_opens_an_example_as_a_copy_that_it_never_overwrites(
+    is_installed, started, lora_lab_cli, tmp_path, monkeypatch
 ):
-    for folder in (DEFINITIONS, EXAMPLES):
-        shutil.copytree(folder, tmp_path / "package" / "share" / folder.name)
-    monkeypatch.setattr(share_files, "_PACKAGE", tmp_path / "package")
+    if is_installed:
+        for folder in (DEFINITIONS, EXAMPLES):
+            shutil.copytree(folder, tmp_path / "package" / "share" / folder.name)
+        monkeypatch.setattr(share_files, "_PACKAGE", tmp_path / "package")
     copy = tmp_path / "ser_vs_theory.grc"
     lora_lab_cli("grc", "ser_vs_theory")
     assert copy.read_bytes() == (EXAMPLES / "simulation" / copy.name).read_bytes()
     copy.write_text("edited")
-    lora_lab_cli("grc", "ser_vs_theory")
+    assert "differs from the example" in lora_lab_cli("grc", "ser_vs_theory").stderr
     assert copy.read_text() == "edited" and [command[-1] for command, _ in started] == 2 * [str(copy)]
 
 

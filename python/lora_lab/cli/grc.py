@@ -24,13 +24,13 @@ def _flowgraph(name: str) -> Path:
     example = examples.get(name.removesuffix(".grc"))
     if example is None:
         raise InputError(f"{name} is no file: name a .grc file, or one of the examples {', '.join(examples)}")
-    if share_files.is_checkout():
-        return example
-    # Companion writes beside the file that it opens, so an installed example is opened as a copy.
+    # Companion saves into the file that it opens and writes beside it, so an example is opened as a copy.
     copy = Path(example.name)
     if not copy.exists():
         shutil.copyfile(example, copy)
         tell(f"copied the example to {copy.resolve()}")
+    elif copy.read_bytes() != example.read_bytes():
+        tell(f"opening your own {copy.resolve()}, which differs from the example: remove it for a fresh copy")
     return copy
 
 
