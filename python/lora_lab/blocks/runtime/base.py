@@ -1,8 +1,6 @@
 """What every block shares. List these mixins before the GNU Radio base class."""
 
-import ctypes
 import logging
-import threading
 import weakref
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -11,12 +9,17 @@ import pmt
 
 from ...errors import LoraLabError
 from .lifetime import keep_alive
-from .pmt_form import dict_to_pmt
+from .pmt_form import dict_to_pmt, interned_bytes
+from .system_port import forget_done
+from .thread_state import ThreadState
+from .wiring import Wiring
 
 WORK_DONE = -1
 
 # A call of work() has a fixed cost, so small buffers are slow; large ones delay a live change.
 CHUNK_SAMPLES = 1 << 16
+
+_INTERNED_BYTES_TO_WARN_AT = 10_000_000
 
 _log = logging.getLogger("lora_lab")
 
@@ -26,12 +29,20 @@ class Block:
 
     Attributes:
         error: The exception that ended the block, or None. `lora_lab.run` raises it.
+        resumed: The latest start came from `unlock`, and goes on with the same run. GNU Radio has then
+            thrown away all that was in the buffers, and counts items from 0 again.
+        wiring: The graph's connections at the latest start.
     """
 
     error: BaseException | None = None
+    resumed = False
+    wiring = Wiring()
+    _detail: Any = None
+    _takes_records = False
+    _interned_bytes = 0
     _buffer_multiple = 0
     _has_large_output = False
-    _kept_state: tuple[int, int] | None = None
+    _thread_state: ThreadState | None = None
     _warnings: frozenset[str] = frozenset()
 
     if TYPE_CHECKING:
@@ -77,18 +88,27 @@ class Block:
         self.set_min_output_buffer(0, chunks * CHUNK_SAMPLES)
 
     def start(self) -> bool:
-        # On GNU Radio's threads Python builds and frees its state for every call of work(), which costs
-        # more than the call. Holding the state once more keeps it until stop().
-        if self._kept_state is None:
-            self._kept_state = threading.get_ident(), ctypes.pythonapi.PyGILState_Ensure()
+        """Sets `resumed` and `wiring`, so call it first. All blocks start before any of them works."""
+        self._thread_state = self._thread_state or ThreadState()
+        self.wiring = Wiring.around(self)
+        # Each run gives the block a new detail, which holds its buffers. `unlock` keeps the old one.
+        earlier, self._detail = self._detail, self.detail()
+        self.resumed = earlier is not None and earlier is self._detail
+        if earlier is not None:
+            forget_done(self)
         if self._buffer_multiple:
             self.set_output_multiple(1)
         return True
 
+    @property
+    def has_ended(self) -> bool:
+        """For use in `stop`: the block's stream or feed is over, as opposed to a stopped or locked graph."""
+        return self._detail is not None and bool(self._detail.done() or self.finished())
+
     def stop(self) -> bool:
-        kept, self._kept_state = self._kept_state, None
-        if kept and kept[0] == threading.get_ident():
-            ctypes.pythonapi.PyGILState_Release(kept[1])
+        state, self._thread_state = self._thread_state, None
+        if state:
+            state.release()
         if self._buffer_multiple:
             self.set_output_multiple(self._buffer_multiple)
         if self._has_large_output:
@@ -120,9 +140,27 @@ class Block:
         while not self.empty_p(pmt.intern(port)):
             getattr(self, f"_handle_{port}")(self.delete_head_nowait(pmt.intern(port)))
 
+    def drop_queued(self, port: str) -> None:
+        """Forgets the messages that wait on an input."""
+        while not self.empty_p(pmt.intern(port)):
+            self.delete_head_nowait(pmt.intern(port))
+
     def add_message_output(self, port: str) -> None:
         self.message_port_register_out(pmt.intern(port))
 
     def send(self, port: str, fields: Mapping[str, Any]) -> None:
         """Sends a record, or any flat dictionary."""
-        self.message_port_pub(pmt.intern(port), dict_to_pmt(fields))
+        size = interned_bytes(fields)
+        as_bytes = size > 0 and self._only_listeners_read(port)
+        self._interned_bytes += 0 if as_bytes else size
+        if self._interned_bytes > _INTERNED_BYTES_TO_WARN_AT:
+            self.warn(
+                f"GNU Radio never frees the payloads that other modules' blocks get from '{port}': "
+                "for a long run give them the PDUs on 'frames', or use metrics_publisher"
+            )
+        self.message_port_pub(pmt.intern(port), dict_to_pmt(fields, payload_as_bytes=as_bytes))
+
+    def _only_listeners_read(self, port: str) -> bool:
+        readers = self.wiring.subscribers(self.alias(), port)
+        listeners = [block for block in self.wiring.ours(readers, Block) if block._takes_records]
+        return len(listeners) == len(readers) == pmt.length(self.message_subscribers(pmt.intern(port)))

@@ -1,49 +1,79 @@
-"""Keeps Python blocks alive while a graph uses them, and runs a graph so that their errors are raised."""
+"""Keeps Python blocks alive while a graph uses them, and runs a graph so that their errors are raised.
 
-import sys
+GNU Radio holds no reference to a Python block, and crashes if the caller holds none either. So a block is
+kept by the top block or hierarchical block that connects it, and a hierarchical block by its own parent.
+"""
+
 import threading
+import weakref
 from concurrent.futures import Future, wait
 from typing import Any
 
 from gnuradio import gr
 
-_ATTRIBUTE = "_lora_lab_blocks"
-_CALLER_DEPTH = 4
+from .callers import connecting_graph
+
+_PARTS = "_lora_lab_parts"
+_HAS_KEEPER = "_lora_lab_has_keeper"
 _POLL_S = 0.05
 
-# Blocks inside hierarchical blocks, whose Python side may itself be dropped while the graph runs.
-_kept_for_ever: set[Any] = set()
+# Parts whose parent is not known. A graph that connects or starts one of them takes it over.
+_unclaimed: set[Any] = set()
 
 
-def keep_alive(block: Any) -> None:
-    """Ties `block` to the top block that is connecting it.
+def keep_alive(part: Any) -> None:
+    """Ties a block, or a hierarchical block that holds some of ours, to the graph that is connecting it."""
+    graph = connecting_graph()
+    if graph is not None and graph is not part:
+        _keep(graph, part)
+    elif _HAS_KEEPER not in vars(part):
+        _unclaimed.add(part)
 
-    GNU Radio holds no reference to a Python block, and crashes if the caller holds none either. It
-    does not tell a block its graph, so that is read from the calling `connect`.
-    """
-    frame: Any = sys._getframe(2)
-    for _ in range(_CALLER_DEPTH):
-        graph = (
-            frame.f_locals.get("self")
-            if frame.f_globals.get("__name__", "").startswith("gnuradio.gr")
-            else None
-        )
-        if isinstance(graph, gr.top_block):
-            vars(graph).setdefault(_ATTRIBUTE, set()).add(block)
-            return
-        if isinstance(graph, gr.hier_block2) or not (frame := frame.f_back):
-            break
-    _kept_for_ever.add(block)
+
+def _keep(graph: Any, part: Any) -> None:
+    if _PARTS not in vars(graph) and not isinstance(graph, gr.top_block):
+        _watch(graph)
+    vars(graph).setdefault(_PARTS, set()).add(part)
+    vars(part)[_HAS_KEEPER] = True
+    _unclaimed.discard(part)
+
+
+def _watch(hier_block: Any) -> None:
+    # Whoever connects a block asks it for `to_basic_block`, so that is where its parent shows.
+    reference, plain = weakref.ref(hier_block), hier_block.to_basic_block
+
+    def to_basic_block() -> Any:
+        keep_alive(reference())
+        return plain()
+
+    hier_block.to_basic_block = to_basic_block
+    _unclaimed.add(hier_block)  # it may have been connected to its parent already
+
+
+def blocks_of(part: Any) -> list[Any]:
+    """Our blocks that `part` keeps, at any depth. Some may have been disconnected since."""
+    if not isinstance(part, gr.hier_block2):
+        return [part]
+    return [block for inner in tuple(vars(part).get(_PARTS, ())) for block in blocks_of(inner)]
+
+
+def claim(top_block: Any, aliases: set[str]) -> None:
+    """Gives `top_block` the unclaimed parts that hold a block with one of these aliases."""
+    for part in tuple(_unclaimed):
+        if any(block.alias() in aliases for block in blocks_of(part)):
+            _keep(top_block, part)
 
 
 def run_graph(top_block: Any, *start_arguments: int) -> None:
-    """Runs the graph to its end, or stops it at the first error of one of our blocks and raises that."""
-    earlier = {block: block.error for block in (*_kept_for_ever, *vars(top_block).get(_ATTRIBUTE, ()))}
+    """Runs the graph to its end, or stops it at the first error of one of its blocks and raises that."""
+    earlier = {id(block): block.error for part in (top_block, *_unclaimed) for block in blocks_of(part)}
     outcome: Future[None] = Future()
     started = threading.Event()
 
     def new_errors() -> list[BaseException]:
-        return [block.error for block, old in earlier.items() if block.error not in (None, old)]
+        return [
+            block.error for block in blocks_of(top_block) if block.error not in (None, earlier.get(id(block)))
+        ]
 
     def body() -> None:
         if outcome.set_running_or_notify_cancel():

@@ -3,21 +3,40 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pmt
 
 from ...errors import InputError
 from ...metrics.records.schema import Record, checked_record
 
+# PMT's only kind of text is the symbol, which is never freed. These keys have a new text for each frame.
+_PAYLOAD_KEYS = ("payload", "text")
 
-def dict_to_pmt(fields: Mapping[str, Any]) -> Any:
-    """A record, or any flat dictionary of plain Python values."""
+
+def interned_bytes(fields: Mapping[str, Any]) -> int:
+    """The size of the payload, which stays in memory for ever unless it is sent as bytes."""
+    payload = fields.get("payload")
+    return len(payload) if isinstance(payload, str) else 0
+
+
+def dict_to_pmt(fields: Mapping[str, Any], payload_as_bytes: bool = False) -> Any:
+    """A record, or any flat dictionary of plain Python values.
+
+    `payload_as_bytes` makes byte vectors of a frame's `payload` and `text`, which `record_from_pmt` reads
+    back. Without it the payload is a symbol, and `text`, which says the same again, is left out.
+    """
     message = pmt.make_dict()
     for key, value in fields.items():
-        # A PMT long is serialised in 32 bits by some releases, and counts need 64.
-        wide = isinstance(value, int) and value >= 2**31
-        message = pmt.dict_add(
-            message, pmt.intern(key), pmt.from_uint64(value) if wide else pmt.to_pmt(value)
-        )
+        if payload_as_bytes and key in _PAYLOAD_KEYS and isinstance(value, str):
+            data = value.encode()
+            item = pmt.init_u8vector(len(data), list(data))
+        elif key == "text" and interned_bytes(fields) and not payload_as_bytes:
+            continue
+        elif isinstance(value, int) and value >= 2**31:
+            item = pmt.from_uint64(value)  # some releases serialise a long in 32 bits, and counts need 64
+        else:
+            item = pmt.to_pmt(value)
+        message = pmt.dict_add(message, pmt.intern(key), item)
     return message
 
 
@@ -35,4 +54,9 @@ def dict_from_pmt(message: Any) -> dict[str, Any]:
 
 
 def record_from_pmt(message: Any) -> Record:
-    return checked_record(dict_from_pmt(message))
+    """The checked record in a message, or an InputError."""
+    fields = dict_from_pmt(message)
+    for key in _PAYLOAD_KEYS:
+        if isinstance(data := fields.get(key), np.ndarray) and data.dtype == np.uint8:
+            fields[key] = data.tobytes().decode(errors="replace")
+    return checked_record(fields)

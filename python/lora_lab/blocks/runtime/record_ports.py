@@ -1,7 +1,6 @@
 """The `metrics` ports, and the sure delivery of a block's last records."""
 
 import threading
-import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,9 +13,6 @@ from .pmt_form import record_from_pmt
 
 METRICS_PORT = "metrics"
 
-_listeners: "weakref.WeakSet[RecordListener]" = weakref.WeakSet()
-_listeners_lock = threading.Lock()
-
 
 class RecordListener(Block):
     """A block with a `metrics` input. Call `listen` in the constructor, and implement `on_record`.
@@ -25,13 +21,13 @@ class RecordListener(Block):
     on their sender's thread: so call `super().stop()` first, and keep open what they need.
     """
 
+    _takes_records = True
+
     def listen(self) -> None:
         self._record_lock = threading.RLock()
         self._final_records: list[Record] = []
         self._has_stopped = False
         self.add_message_input(METRICS_PORT, self._on_message)
-        with _listeners_lock:
-            _listeners.add(self)
 
     def on_record(self, record: Record) -> None:
         raise NotImplementedError
@@ -64,19 +60,16 @@ class RecordListener(Block):
                     self.fail(error)
 
 
-def _subscribers(block: Block, port: str) -> list[str]:
-    targets = block.message_subscribers(pmt.intern(port))
-    return [pmt.symbol_to_string(pmt.car(pmt.nth(index, targets))) for index in range(pmt.length(targets))]
-
-
 def has_subscribers(block: Block, port: str = METRICS_PORT) -> bool:
-    return bool(_subscribers(block, port))
+    return bool(pmt.length(block.message_subscribers(pmt.intern(port))))
+
+
+def listeners_of(block: Block, port: str = METRICS_PORT) -> list[RecordListener]:
+    """Our own blocks that are connected to this output, as of the block's latest start."""
+    return block.wiring.ours(block.wiring.subscribers(block.alias(), port), RecordListener)
 
 
 def deliver_final(block: Block, records: Sequence[Record], port: str = METRICS_PORT) -> None:
     """For use in `stop`, where a message is often lost: hands `records` straight to our own subscribers."""
-    aliases = _subscribers(block, port)
-    with _listeners_lock:
-        listeners = [listener for listener in _listeners if listener.alias() in aliases]
-    for listener in listeners:
+    for listener in listeners_of(block, port):
         listener.take_final(records)
