@@ -4,9 +4,39 @@ from ...link import Link
 from ...phy import ReceivedFrame
 from .schema import Record, make_record
 
-FRAME_FIELDS = ("crc_ok", "cr", "cfo_hz", "snr_db", "time_s", "sync_word", "sequence")
+FRAME_FIELDS = (
+    "crc_ok",
+    "cr",
+    "cfo_hz",
+    "snr_db",
+    "time_s",
+    "sync_word",
+    "sequence",
+    "offset_hz",
+    "cancelled",
+)
+
+
+def printable_text(payload: bytes) -> str | None:
+    """The payload as text, if it is UTF-8 that prints on one line.
+
+    >>> printable_text(b"21.5 C"), printable_text(b"\\x00\\x1e"), printable_text(b"")
+    ('21.5 C', None, None)
+    """
+    try:
+        text = payload.decode()
+    except UnicodeDecodeError:
+        return None
+    return text if text and text.isprintable() else None
 
 
 def frame_record(sf: int, frame: ReceivedFrame) -> Record:
+    """The record of `frame`. `sf` is used only if the frame does not tell its own."""
     fields = {key: getattr(frame, key) for key in FRAME_FIELDS}
-    return make_record("frame", Link(sf=sf), payload=frame.payload.hex(), **fields)
+    return make_record(
+        "frame",
+        Link(sf=frame.sf or sf),
+        payload=frame.payload.hex(),
+        **fields,
+        text=printable_text(frame.payload),
+    )

@@ -12,13 +12,26 @@ from ... import checks
 from .settings import FrameSettings
 
 _SEQUENCE_BITS = 24
-_DIGIT_BITS = 7
-_DIGITS = 6
+_CHECK_BITS = 18
+_MAX_DIGIT_BITS = 7
 _COPIES = 3
-_CHECK_BITS = _DIGITS * _DIGIT_BITS - _SEQUENCE_BITS
 
 SEQUENCE_MODULUS = 1 << _SEQUENCE_BITS
-SEQUENCE_SYMBOLS = _DIGITS * _COPIES
+
+
+def _digits(sf: int) -> tuple[int, int]:
+    """How many digits carry the sequence number and its check, and the bits of each."""
+    bits = min(sf, _MAX_DIGIT_BITS)
+    return -(-(_SEQUENCE_BITS + _CHECK_BITS) // bits), bits
+
+
+def sequence_symbols(sf: int) -> int:
+    """The symbols that carry a test frame's sequence number.
+
+    >>> [sequence_symbols(sf) for sf in (5, 6, 7, 12)]
+    [27, 21, 18, 18]
+    """
+    return _digits(sf)[0] * _COPIES
 
 
 def _stream(label: str, n_bytes: int) -> bytes:
@@ -35,10 +48,11 @@ def _protected(sequence: int, settings: FrameSettings) -> int:
     return sequence | int.from_bytes(digest, "little") % (1 << _CHECK_BITS) << _SEQUENCE_BITS
 
 
-def _digit_symbols(n_chips: int) -> NDArray[np.int64]:
+def _digit_symbols(sf: int) -> NDArray[np.int64]:
     """The symbol for [position, digit]. Unshifted, equal digits would pass for a preamble."""
-    shifts = _random_symbols("shifts", SEQUENCE_SYMBOLS, n_chips)
-    return (shifts[:, None] + np.arange(0, n_chips, n_chips >> _DIGIT_BITS)) % n_chips
+    n_chips = 1 << sf
+    shifts = _random_symbols("shifts", sequence_symbols(sf), n_chips)
+    return (shifts[:, None] + np.arange(0, n_chips, n_chips >> _digits(sf)[1])) % n_chips
 
 
 def _wrapped(sequence: int) -> int:
@@ -46,23 +60,33 @@ def _wrapped(sequence: int) -> int:
 
 
 def seeded_symbols(sequence: int, settings: FrameSettings) -> NDArray[np.int16]:
-    """The `test_len` uncoded symbols of test frame `sequence`: what `ReceivedFrame.symbols` should be."""
+    """The `test_len` uncoded symbols of test frame `sequence`: what `ReceivedFrame.symbols` should be.
+
+    >>> seeded_symbols(5, FrameSettings(test_len=100, test_seed=1)).size
+    100
+    """
     label = f"symbols {settings.test_seed} {_wrapped(sequence)}"
     return _random_symbols(label, checks.whole("test_len", settings.test_len, 1), settings.n_chips)
 
 
 def encode_test_frame(sequence: int, settings: FrameSettings) -> NDArray[np.int16]:
-    """All data symbols of a test frame: 18 that carry `sequence` modulo 2^24, then `seeded_symbols`."""
+    """All data symbols of a test frame: those that carry `sequence` modulo 2^24, then `seeded_symbols`.
+
+    >>> encode_test_frame(5, FrameSettings(sf=7, test_len=100)).size
+    118
+    """
+    count, bits = _digits(settings.sf)
     word = _protected(_wrapped(sequence), settings)
-    digits = [word >> (_DIGIT_BITS * i) & ((1 << _DIGIT_BITS) - 1) for i in range(_DIGITS)]
-    number = _digit_symbols(settings.n_chips)[np.arange(SEQUENCE_SYMBOLS), digits * _COPIES]
+    digits = [word >> (bits * i) & ((1 << bits) - 1) for i in range(count)]
+    number = _digit_symbols(settings.sf)[np.arange(count * _COPIES), digits * _COPIES]
     return np.concatenate((number, seeded_symbols(sequence, settings))).astype(np.int16)
 
 
 def read_sequence(scores: NDArray[np.float32], settings: FrameSettings) -> int | None:
-    """The sequence number in a test frame's first 18 magnitude spectra, or None if it fails its check."""
-    by_digit = np.take_along_axis(scores[:SEQUENCE_SYMBOLS], _digit_symbols(settings.n_chips), axis=1)
-    digits = by_digit.reshape(_COPIES, _DIGITS, -1).sum(axis=0).argmax(axis=1)
-    word = sum(digit << (_DIGIT_BITS * i) for i, digit in enumerate(digits.tolist()))
+    """The sequence number in a test frame's first magnitude spectra, or None if it fails its check."""
+    count, bits = _digits(settings.sf)
+    by_digit = np.take_along_axis(scores[: count * _COPIES], _digit_symbols(settings.sf), axis=1)
+    digits = by_digit.reshape(_COPIES, count, -1).sum(axis=0).argmax(axis=1)
+    word = sum(digit << (bits * i) for i, digit in enumerate(digits.tolist()))
     sequence = word % SEQUENCE_MODULUS
     return sequence if _protected(sequence, settings) == word else None

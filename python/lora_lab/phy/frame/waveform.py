@@ -11,29 +11,45 @@ from ..chirp import checked_symbols, chirp_phase_cycles
 from .settings import FrameSettings
 
 SYNC_SYMBOLS = 2
-SYNC_STEP = 8
 DOWNCHIRPS = 2.25
+_LOWEST_PLAIN_SF = 7
 _CHUNK_SAMPLES = 1 << 15
 _MAX_BURST_SAMPLES = 1 << 28
 
 
+def extra_upchirps(sf: int) -> int:
+    """The upchirps between the downchirps and the data: two at SF5 and SF6, and otherwise none."""
+    return 0 if sf >= _LOWEST_PLAIN_SF else 2
+
+
+def head_symbols(sf: int, preamble_len: int) -> float:
+    """The length, in symbols, of all that comes before a frame's data."""
+    return preamble_len + SYNC_SYMBOLS + DOWNCHIRPS + extra_upchirps(sf)
+
+
 def frame_duration_s(n_symbols: int, settings: FrameSettings) -> float:
-    """Time on air of a frame with `n_symbols` data symbols."""
-    return (settings.preamble_len + SYNC_SYMBOLS + DOWNCHIRPS + n_symbols) * settings.symbol_s
+    """The time on air, in seconds, of a frame with `n_symbols` data symbols.
+
+    >>> round(frame_duration_s(38, FrameSettings(sf=7, bw=125e3)), 6)
+    0.051456
+    """
+    return (head_symbols(settings.sf, settings.preamble_len) + n_symbols) * settings.symbol_s
 
 
 def burst_length(n_symbols: int, settings: FrameSettings) -> int:
-    """The samples in the burst of a frame with `n_symbols` data symbols."""
+    """The samples in the burst of a frame with `n_symbols` data symbols.
+
+    >>> burst_length(38, FrameSettings(sf=7, sample_rate=1e6))
+    51456
+    """
     return math.ceil(round(frame_duration_s(n_symbols, settings) * settings.sample_rate, 4))
 
 
 def frame_chirps(symbols: ArrayLike, settings: FrameSettings) -> NDArray[np.int64]:
     """The symbol of every chirp in a frame, with 0 for each of the three downchirps."""
-    if settings.sync_word is None:
-        raise checks.refuse("sync_word", "any", "a byte such as 0x12 to transmit")
-    sync = [SYNC_STEP * nibble for nibble in divmod(settings.sync_word, 16)]
     preamble = np.zeros(settings.preamble_len, dtype=np.int64)
-    return np.concatenate((preamble, sync, [0, 0, 0], checked_symbols(symbols, settings.sf).astype(np.int64)))
+    between = [*settings.sync_symbols, *[0] * (3 + extra_upchirps(settings.sf))]
+    return np.concatenate((preamble, between, checked_symbols(symbols, settings.sf).astype(np.int64)))
 
 
 def frame_phase_cycles(
@@ -51,7 +67,11 @@ def frame_phase_cycles(
 
 
 def burst_chunks(symbols: ArrayLike, settings: FrameSettings) -> Iterator[NDArray[np.complex64]]:
-    """`modulate_frame` in pieces of at most 32,768 samples, for bursts of any length in flat memory."""
+    """`modulate_frame` in pieces of at most 32,768 samples, for bursts of any length in flat memory.
+
+    >>> [chunk.size for chunk in burst_chunks([5] * 38, FrameSettings(sf=7, sample_rate=1e6))]
+    [32768, 18688]
+    """
     chirps = frame_chirps(symbols, settings)
     length = burst_length(np.size(symbols), settings)
 
@@ -64,7 +84,15 @@ def burst_chunks(symbols: ArrayLike, settings: FrameSettings) -> Iterator[NDArra
 
 
 def modulate_frame(symbols: ArrayLike, settings: FrameSettings) -> NDArray[np.complex64]:
-    """The burst of unit power that carries these data symbols, at the settings' sample rate and offset."""
+    """The burst of unit power that carries these data symbols, at the settings' sample rate and offset.
+
+    Args:
+        symbols: The data symbols, 0 to 2^sf - 1, as from `encode_frame` or `encode_test_frame`.
+        settings: Gives the preamble's length, the sync word and the IQ polarity too.
+
+    >>> modulate_frame([1, 2, 3], FrameSettings(sf=7, sample_rate=125e3)).size / 128
+    15.25
+    """
     length = burst_length(np.size(symbols), settings)
     if length > _MAX_BURST_SAMPLES:
         raise checks.refuse("the burst's length", length, f"burst_chunks beyond {_MAX_BURST_SAMPLES} samples")

@@ -13,9 +13,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
+from .. import fft
 from ..chirp import upchirp
 from ..frame.settings import FrameSettings
 from ..frame.waveform import DOWNCHIRPS, SYNC_SYMBOLS, phasor
@@ -29,7 +29,8 @@ from .run_fit import RunFit, fit_runs
 _SEARCH_SYMBOLS = 8
 _SPAN_SYMBOLS = 10.5
 LOOKAHEAD_SYMBOLS = 10
-_ALIASED_BELOW = 1.5  # samples a chip
+_SAME_FRAME_CHIPS = 3  # and as many bins
+_ALIASED_BELOW = 1.5  # samples per chip
 _TRIAL_CHIRPS = np.arange(-7, -3)  # from the first downchirp: in the preamble, give or take half a symbol
 
 
@@ -52,12 +53,17 @@ class Lock(NamedTuple):
     coherent: bool
     clear: bool
 
+    def is_same_frame(self, other: Lock) -> bool:
+        """Whether both are estimates of one frame."""
+        is_near = abs(self.position - other.position) <= _SAME_FRAME_CHIPS * SAMPLES_PER_CHIP
+        return is_near and abs(self.cfo_bins - other.cfo_bins) <= _SAME_FRAME_CHIPS
+
 
 @functools.cache
 def _downchirp_filter(sf: int) -> NDArray[np.complex64]:
     chirp = upchirp(sf, SAMPLES_PER_CHIP).conj()
     template = np.resize(chirp, int(DOWNCHIRPS * chirp.size))
-    return (scipy.fft.fft(template, int(_SPAN_SYMBOLS * chirp.size)).conj() / chirp.size).astype(np.complex64)
+    return (fft.fft(template, int(_SPAN_SYMBOLS * chirp.size)).conj() / chirp.size).astype(np.complex64)
 
 
 def acquire(history: History, candidates: Sequence[Candidate], settings: FrameSettings) -> list[Lock]:
@@ -90,9 +96,9 @@ def _find_downchirps(
     t = np.arange(response.size, dtype=np.float32) / period + (RUN - 3) / 2
     turns, ramps = np.array([(fit.turn, fit.ramp) for fit in fits], dtype=np.float32).T[..., None]
     rows *= phasor((ramps * (t / 2) + turns) * -t)
-    spectra = scipy.fft.fft(rows, overwrite_x=True)
+    spectra = fft.fft(rows, overwrite_x=True)
     spectra *= response
-    amplitude = np.abs(scipy.fft.ifft(spectra, overwrite_x=True))
+    amplitude = np.abs(fft.ifft(spectra, overwrite_x=True))
     best = amplitude[:, : _SEARCH_SYMBOLS * period].argmax(axis=1)
     early, peak, late = (amplitude[np.arange(best.size), best + shift] for shift in (-1, 0, 1))
     vertex = np.clip((late - early) / (2 * np.maximum(2 * peak - early - late, 1e-3 * peak) + TINY), -1, 1)

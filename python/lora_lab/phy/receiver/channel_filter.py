@@ -1,20 +1,21 @@
-"""From any sample rate down to the channel at two samples a chip, by overlap-save."""
+"""From any sample rate down to each channel at two samples per chip, by overlap-save."""
 
 import functools
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
-import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from .. import fft
 from ..frame.settings import FrameSettings
 from ..frame.waveform import phasor
 
 SAMPLES_PER_CHIP = 2
 REACH = 64  # output samples over which the filter's response dies away, on either side
 _PASSBAND = 0.78  # of the bandwidth: half of it, and a quarter for the carrier offset
-_MAX_SLIP_CHIPS = 0.005
+_MAX_SLIP_CHIPS = 0.005  # by which a block's ends may be early or late; it costs no sensitivity
+_EDGE_OUTPUTS = 256  # the mean over this long continues the stream, so that a spike at 0 Hz makes no step
 
 
 def _fft_cost(size: int) -> float:
@@ -46,65 +47,77 @@ def _runs(sources: NDArray[np.int64]) -> list[tuple[slice, slice]]:
     return [(slice(a, b), slice(sources[a], sources[a] + b - a)) for a, b in itertools.pairwise(edges)]
 
 
-class ChannelFilter:
-    """Tunes to the channel, removes the spike at 0 Hz, filters and resamples, with no delay.
+def gain(from_centre_bw: NDArray[np.floating]) -> NDArray[np.floating]:
+    """The filter's gain at these distances from the channel's centre, in bandwidths."""
+    return np.cos(np.pi / 2 * np.clip((np.abs(from_centre_bw) - _PASSBAND) / (1 - _PASSBAND), 0, 1)) ** 2
 
-    Below two samples a chip the spectrum is repeated, which puts back in place the part of a chirp
+
+def is_flat(from_centre_bw: float) -> bool:
+    """Whether the gain is 1 up to this distance from the channel's centre."""
+    return from_centre_bw <= _PASSBAND
+
+
+class ChannelFilter:
+    """Tunes to each channel, filters and resamples, with no delay. The channels share the first FFT.
+
+    Below two samples per chip the spectrum is repeated, which puts back in place the part of a chirp
     that a carrier offset has pushed over the edge.
 
     Attributes:
-        residual_hz: Where the channel's centre lies in the output; tuning is by whole FFT bins.
+        tuned_hz: The frequency that each output has at its centre. Tuning is by whole FFT bins.
     """
 
-    def __init__(self, settings: FrameSettings) -> None:
+    def __init__(self, settings: FrameSettings, offsets_hz: Sequence[float]) -> None:
         self._ratio = settings.sample_rate / (SAMPLES_PER_CHIP * settings.bw)
         self._n_in, self._n_out = _fft_sizes(self._ratio)
         self._hop = self._n_out - 2 * REACH
+        self._edge = int(_EDGE_OUTPUTS * self._ratio)
         bin_hz = settings.sample_rate / self._n_in
-        self._shift = round(settings.offset / bin_hz)
-        self.residual_hz = settings.offset - self._shift * bin_hz
+        self._shifts = [round(offset_hz / bin_hz) for offset_hz in offsets_hz]
+        self.tuned_hz = [shift * bin_hz for shift in self._shifts]
 
-        bins = np.rint(scipy.fft.fftfreq(self._n_out, 1 / self._n_out)).astype(np.int64)
-        self._runs = _runs((bins + self._shift) % self._n_in)
+        bins = np.rint(fft.fftfreq(self._n_out, 1 / self._n_out)).astype(np.int64)
+        self._runs = [_runs((bins + shift) % self._n_in) for shift in self._shifts]
         self._cycles_per_sample = (bins / self._n_in).astype(np.float32)
-        roll_off = np.clip((np.abs(bins) * bin_hz / settings.bw - _PASSBAND) / (1 - _PASSBAND), 0, 1)
-        self._response = (np.cos(np.pi / 2 * roll_off) ** 2 / self._n_in).astype(np.complex64)
+        self._response = (gain(bins * bin_hz / settings.bw) / self._n_in).astype(np.complex64)
 
         self._block = 0
         self._held: NDArray[np.complex64] = np.empty(0, dtype=np.complex64)
         self._taken = 0
-        self._spike: np.complex64 | None = None
+        self._final = 0
 
-    def push(self, samples: NDArray[np.complex64]) -> tuple[int, NDArray[np.complex64]]:
-        """The index of the first output sample, and the output up to the time of the last input.
+    def push(self, samples: NDArray[np.complex64]) -> tuple[int, list[NDArray[np.complex64]]]:
+        """The index of the first output sample, and each channel's output up to the time of the last input.
 
-        The last `REACH` samples are provisional. The next call's output overlaps them.
+        The last `REACH` samples are provisional, and the next call gives them again.
         """
+        has_begun = self._taken >= self._edge
         self._taken += samples.size
-        first = self._block * self._hop
-        count = int(self._taken / self._ratio) - first
-        parts = [self._held, samples]
-        if self._spike is None:
-            if self._taken < self._n_in:
-                self._held = np.concatenate(parts)
-                return first, samples[:0]
-            self._spike = np.concatenate((self._held, samples[: self._n_in]))[: self._n_in].mean()
-            parts.insert(0, np.full(-self._starts(1)[0][0], self._spike))
+        if not has_begun:
+            self._held, samples = np.concatenate((self._held, samples)), samples[:0]
+            if self._taken < self._edge:
+                return 0, [samples] * len(self._shifts)
+            before = np.full(-self._starts(1)[0][0], self._held[: self._edge].mean())
+            self._held = np.concatenate((before, self._held))
 
-        starts, delays = self._starts(-(-count // self._hop) + 1)
-        known = self._taken - starts[0]
-        starts_here = starts - starts[0]
-        data = np.concatenate((*parts, np.full(self._n_in, self._spike)))
-        spectra = scipy.fft.fft(sliding_window_view(data, self._n_in)[starts_here[:-1]], overwrite_x=True)
+        base, end = self._block * self._hop, int(self._taken / self._ratio)
+        starts, delays = self._starts(-(-(end - base) // self._hop) + 1)
+        starts_here, known = starts - starts[0], self._taken - starts[0]
+        data = np.empty(known + self._n_in, dtype=np.complex64)
+        np.concatenate((self._held, samples), out=data[:known])
+        data[known:] = data[:known][-self._edge :].mean()
+        step = data.itemsize
+        windows: NDArray[np.complex64] = np.ndarray(
+            (known + 1, self._n_in), data.dtype, data.data, 0, (step, step)
+        )
+        spectra = fft.fft(windows[starts_here[:-1]], overwrite_x=True)
 
-        # Each block loses the mean of the one before, which does not depend on how the stream is cut.
-        spikes = np.concatenate(([self._spike], spectra[:, 0] / np.float32(self._n_in)))
-        spectra[:, 0] -= spikes[:-1] * np.float32(self._n_in)
-        complete = int(np.count_nonzero(starts_here[:-1] + self._n_in <= known))
-        self._spike = spikes[complete]
+        first, self._final = self._final, max(0, end - REACH)
+        complete = (self._final - base) // self._hop
         self._held = data[starts_here[complete] : known].copy()
         self._block += complete
-        return first, self._to_output(spectra, starts[:-1], delays[:-1]).ravel()[:count]
+        outputs = self._to_outputs(spectra, starts[:-1], delays[:-1])
+        return first, [output[first - base : end - base] for output in outputs]
 
     def _starts(self, count: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Where the next blocks begin in the input: the whole samples, and the fractions left over."""
@@ -113,14 +126,19 @@ class ChannelFilter:
         whole = np.rint(exact)
         return whole.astype(np.int64), exact - whole
 
-    def _to_output(
+    def _to_outputs(
         self, spectra: NDArray[np.complex64], starts: NDArray[np.int64], delays: NDArray[np.float64]
-    ) -> NDArray[np.complex64]:
-        channel = np.empty((len(spectra), self._n_out), dtype=np.complex64)
-        for target, source in self._runs:
-            np.multiply(spectra[:, source], self._response[target], out=channel[:, target])
-        if self._shift or delays.any():
-            turns = (-self._shift * (starts % self._n_in) % self._n_in / self._n_in).astype(np.float32)
-            ramps = np.outer(delays.astype(np.float32), self._cycles_per_sample) if delays.any() else 0
-            channel *= phasor(turns[:, None] + ramps)
-        return scipy.fft.ifft(channel, norm="forward", overwrite_x=True)[:, REACH:-REACH]
+    ) -> list[NDArray[np.complex64]]:
+        response = self._response
+        if delays.any():
+            response = response * phasor(np.outer(delays.astype(np.float32), self._cycles_per_sample))
+        channel = fft.empty((len(spectra), self._n_out))
+        outputs = []
+        for shift, runs in zip(self._shifts, self._runs, strict=True):
+            for target, source in runs:
+                np.multiply(spectra[:, source], response[..., target], out=channel[:, target])
+            valid = fft.ifft(channel, norm="forward", overwrite_x=True)[:, REACH:-REACH]
+            if shift:
+                valid = valid * phasor(-shift * (starts % self._n_in) % self._n_in / self._n_in)[:, None]
+            outputs.append(valid.ravel())
+        return outputs

@@ -1,11 +1,11 @@
-"""Correlates symbols, at two samples a chip, with all N chirps."""
+"""Correlates symbols, at two samples per chip, with all N chirps."""
 
 import functools
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
+from .. import fft
 from ..chirp import upchirp
 from ..frame.waveform import phasor
 from .channel_filter import SAMPLES_PER_CHIP
@@ -23,9 +23,9 @@ def _response(sf: int) -> NDArray[np.complex128]:
     In mid-band, where it costs next to nothing, the ripple of the chirp's spectrum is divided out.
     Left in, it would raise the floor from which the noise is read.
     """
-    spectrum = scipy.fft.fft(upchirp(sf, SAMPLES_PER_CHIP).astype(np.complex128))
+    spectrum = fft.fft(upchirp(sf, SAMPLES_PER_CHIP).astype(np.complex128))
     power = np.abs(spectrum) ** 2
-    from_centre = np.abs(scipy.fft.fftfreq(spectrum.size, 1 / SAMPLES_PER_CHIP))
+    from_centre = np.abs(fft.fftfreq(spectrum.size, 1 / SAMPLES_PER_CHIP))
     response = spectrum.conj() / (power * (1 << sf) / power.sum()) ** np.interp(
         from_centre, (0.3, 0.42), (1, 0)
     )
@@ -36,7 +36,7 @@ def _response(sf: int) -> NDArray[np.complex128]:
 def _filters(sf: int) -> NDArray[np.complex64]:
     """The filter for each delay from -1/2 to 1/2 sample."""
     delays = np.linspace(-0.5, 0.5, _DELAY_STEPS + 1)
-    ramps = phasor(np.outer(delays, scipy.fft.fftfreq(SAMPLES_PER_CHIP << sf)))
+    ramps = phasor(np.outer(delays, fft.fftfreq(SAMPLES_PER_CHIP << sf)))
     return (_response(sf) * ramps).astype(np.complex64)
 
 
@@ -77,6 +77,6 @@ def correlate(
     # The carrier as the product of a slow and a fast part, which saves most of the sines.
     carrier = phasor(np.outer(cfo_bins, _carrier_times(period)))
     rows *= (carrier[:, :-_FAST_SAMPLES, None] * carrier[:, None, -_FAST_SAMPLES:]).reshape(rows.shape)
-    spectra = scipy.fft.fft(rows, overwrite_x=True)
+    spectra = fft.fft(rows, overwrite_x=True)
     spectra *= _filters(sf)[np.rint((starts - whole + 0.5) * _DELAY_STEPS).astype(np.int64)]
-    return scipy.fft.fft(spectra[:, :n_chips] + spectra[:, n_chips:], overwrite_x=True)
+    return fft.fft(spectra[:, :n_chips] + spectra[:, n_chips:], overwrite_x=True)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import functools
+import sys
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
+from .. import fft
 from ..chirp import upchirp
-from ..frame.settings import MIN_PREAMBLE_LEN
+from ..frame.settings import MIN_PREAMBLE_LEN, FrameSettings
 from .channel_filter import SAMPLES_PER_CHIP
 from .history import History
 
@@ -49,24 +50,30 @@ def overrun(sf: int) -> int:
 @functools.lru_cache(maxsize=32)
 def _matched_filter(sf: int, size: int, inverted: bool) -> NDArray[np.complex64]:
     chirp = upchirp(sf, SAMPLES_PER_CHIP)
-    return (scipy.fft.fft(chirp.conj() if inverted else chirp, size).conj() / chirp.size).astype(np.complex64)
+    return (fft.fft(chirp.conj() if inverted else chirp, size).conj() / chirp.size).astype(np.complex64)
 
 
 class Detector:
     """Correlates the stream with an upchirp, and adds up the powers of six symbols at each lag."""
 
-    def __init__(self, sf: int, inverted: bool) -> None:
-        self._sf = sf
-        self._inverted = inverted
-        self._period = SAMPLES_PER_CHIP << sf
-        self._next = -self._period
+    def __init__(self, settings: FrameSettings, start: int | None = None, stop: int = sys.maxsize) -> None:
+        self._sf = settings.sf
+        self._inverted = settings.invert_iq
+        self._period = SAMPLES_PER_CHIP << settings.sf
+        self._next = -self._period if start is None else max(start // self._period, -1) * self._period
+        self._stop = stop
         self._correlation: NDArray[np.complex64] = np.zeros((_KEPT, self._period), dtype=np.complex64)
         self._power: NDArray[np.float32] = np.zeros((_KEPT, self._period), dtype=np.float32)
         self._scale = np.zeros(_KEPT, dtype=np.float32)
 
+    @property
+    def is_done(self) -> bool:
+        """Whether the search has reached its `stop`."""
+        return self._stop - self._next < 2 * self._period
+
     def scan(self, history: History, end: int) -> list[Candidate]:
         """The new candidates in the samples before `end`."""
-        count = (end - self._next) // self._period - 1
+        count = (min(end, self._stop) - self._next) // self._period - 1
         if count < 1:
             return []
         first = self._next - _KEPT * self._period
@@ -94,14 +101,14 @@ class Detector:
         """The kept correlation and `count` more symbols of it, [symbol, lag]."""
         # SciPy transforms four rows at once, and any that are left over far more slowly.
         blocks = 4 * -(-count // (4 * overrun(self._sf))) if count > 3 else 1
-        hop = scipy.fft.next_fast_len(-(-count // blocks) + 1) - 1
+        hop = fft.next_fast_len(-(-count // blocks) + 1) - 1
         size = (hop + 1) * self._period
         rows = history.rows(self._next + np.minimum(np.arange(blocks) * hop, count) * self._period, size)
-        spectra = scipy.fft.fft(rows, overwrite_x=True)
+        spectra = fft.fft(rows, overwrite_x=True)
         spectra *= _matched_filter(self._sf, size, self._inverted)
         correlation = np.empty((_KEPT + blocks * hop, self._period), dtype=np.complex64)
         correlation[:_KEPT] = self._correlation
-        valid = scipy.fft.ifft(spectra, overwrite_x=True)[:, : -self._period]
+        valid = fft.ifft(spectra, overwrite_x=True)[:, : -self._period]
         correlation[_KEPT:].reshape(blocks, -1)[:] = valid
         return correlation[: _KEPT + count]
 

@@ -2,107 +2,146 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Generator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..frame import codec, uncoded
-from ..frame.settings import FrameSettings
-from ..frame.waveform import SYNC_STEP, SYNC_SYMBOLS
+from ..frame.settings import SYNC_STEP, FrameSettings
+from ..frame.waveform import SYNC_SYMBOLS
 from .acquisition import Lock
 from .channel_filter import SAMPLES_PER_CHIP
 from .detector import RUN
-from .results import ReceivedFrame, ReceiverSummary
+from .results import ReceivedFrame, ReceiverSummary, Tuning
 from .snr import SnrMeter
 from .tracking import LEAD_IN, Step, Track
 
 # The wanted sync nibble passes if it comes this near the best, so that noise seldom costs a frame.
 _SYNC_MARGIN = 0.65
-_NIBBLES = np.arange(16)
+_PREAMBLE_MARGIN = 0.5  # of the largest magnitude, which bin 0 must reach in half the preamble's chirps
+_USUAL_SYNC_WORDS = (0x12, 0x34)  # at SF5 and SF6 several words look alike, and these are preferred
+
+
+@functools.cache
+def _nibble_bins(n_chips: int) -> NDArray[np.int64]:
+    """The two symbols for each sync nibble. Some radios send one of 8 or more as a negative number."""
+    nibbles = np.arange(16)
+    return SYNC_STEP * np.array([nibbles, nibbles - 16 * (nibbles >= 8)]) % n_chips
 
 
 class Reception:
     """Takes a frame's demodulated symbols, and says how many more it wants.
 
+    Args:
+        summary: `hand_out` counts into it.
+        reads_foreign: Go on after another sync word than the wanted one.
+
     Attributes:
         wanted: Symbols until the next decision; 0 when the frame is over or given up.
-        frame: The result, from when it is known until the receiver takes it.
+        frame: The result, once it is known.
+        symbols: The hard decisions of each step, from the lead-in on.
+        is_foreign: The sync word is another than the wanted one.
     """
 
     def __init__(
-        self, lock: Lock, settings: FrameSettings, residual_hz: float, summary: ReceiverSummary
+        self,
+        lock: Lock,
+        settings: FrameSettings,
+        tuning: Tuning,
+        summary: ReceiverSummary,
+        *,
+        reads_foreign: bool = False,
     ) -> None:
+        self.lock = lock
         self.track = Track(lock, settings)
         self.frame: ReceivedFrame | None = None
-        self._lock = lock
+        self.symbols: list[NDArray[np.int64]] = []
+        self.is_foreign = False
         self._settings = settings
-        self._residual_hz = residual_hz
+        self._tuning = tuning
         self._summary = summary
+        self._reads_foreign = reads_foreign
         self._meter = SnrMeter(settings.sf)
         self._scores: list[NDArray[np.float32]] = []
-        self._symbols: list[NDArray[np.int64]] = []
         self._cfo_bins = 0.0
         self._sync_word = 0
-        self._handed_out = False
+        self._has_bad_header = self._fits_other_ldro = self._is_handed_out = False
         self._stages = self._receive()
         self.wanted = next(self._stages)
 
     def take(self, step: Step) -> None:
         """Go on with these symbols, at most `wanted` of them."""
-        if self._symbols:
+        if self.symbols:
             self._meter.add(step.peaks, step.floor)
         else:
             self._cfo_bins = step.cfo_bins
         # A test frame can be long, and needs no soft values after its sequence number.
-        if not self._settings.test_len or self.track.done <= LEAD_IN + uncoded.SEQUENCE_SYMBOLS:
+        settings = self._settings
+        if not settings.test_len or self.track.done <= LEAD_IN + uncoded.sequence_symbols(settings.sf):
             self._scores.append(step.scores)
-        self._symbols.append(step.symbols)
+        self.symbols.append(step.symbols)
         self.wanted -= step.symbols.size
         while not self.wanted and (wanted := next(self._stages, None)) is not None:
             self.wanted = wanted
+        if not self.wanted:
+            self._scores.clear()
 
-    def cut_off(self) -> None:
-        """The stream has ended."""
-        self._summary.cut_off += self._lock.clear and not self._handed_out
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether a frame is lost if the stream ends now."""
+        return self.lock.clear and self.frame is None and not self.is_foreign
+
+    def hand_out(self) -> list[ReceivedFrame]:
+        """Gives the frame once, and counts what happened. After the last symbol, call it only once."""
+        summary = self._summary
+        if self.is_foreign:
+            if self.lock.clear:
+                summary.other_sync_words[self._sync_word] += 1
+            return []
+        summary.bad_headers += self._has_bad_header and self.lock.clear
+        summary.other_ldro += self._fits_other_ldro
+        if self.frame is None or self._is_handed_out:
+            return []
+        self._is_handed_out = True
+        summary.frames += 1
+        summary.crc_errors += self.frame.crc_ok is False
+        return [self.frame]
 
     def _receive(self) -> Generator[int, None, None]:
         """The stages of a frame. Each yield waits for that many more symbols."""
         yield LEAD_IN
         lead_in = self._scores.pop()
         # A chance run can pair up with a real frame's downchirps. Its peaks then lie elsewhere.
-        if np.count_nonzero(2 * lead_in[:RUN, 0] > lead_in[:RUN].max(axis=1)) < RUN // 2:
+        if np.count_nonzero(lead_in[:RUN, 0] > _PREAMBLE_MARGIN * lead_in[:RUN].max(axis=1)) < RUN // 2:
             return
         self._sync_word = self._read_sync_word(lead_in[RUN:])
-        if self._settings.sync_word not in (None, self._sync_word):
-            if self._lock.clear:
-                self._summary.other_sync_words[self._sync_word] += 1
-        elif self._settings.test_len:
-            yield from self._receive_test_frame()
-        else:
-            yield from self._receive_payload()
+        self.is_foreign = self._settings.sync_word not in (None, self._sync_word)
+        if self.is_foreign and not (self._reads_foreign and self.lock.clear):
+            return
+        yield from self._receive_test_frame() if self._settings.test_len else self._receive_payload()
 
     def _read_sync_word(self, scores: NDArray[np.float32]) -> int:
-        # Some chips send a nibble of 8 or more as a negative number.
-        signed = _NIBBLES - 16 * (_NIBBLES >= 8)
-        by_nibble = np.maximum(scores[:, SYNC_STEP * _NIBBLES], scores[:, SYNC_STEP * signed]).tolist()
+        high, low = scores[:, _nibble_bins(self._settings.n_chips)].max(axis=1).tolist()
+
+        def passes(word: int, margin: float) -> bool:
+            return high[word >> 4] >= margin * max(high) and low[word & 15] >= margin * max(low)
+
         wanted = self._settings.sync_word
-        if wanted is not None and all(
-            row[nibble] >= _SYNC_MARGIN * max(row)
-            for row, nibble in zip(by_nibble, divmod(wanted, 16), strict=True)
-        ):
+        if wanted is not None and passes(wanted, _SYNC_MARGIN):
             return wanted
-        high, low = (row.index(max(row)) for row in by_nibble)
-        return high << 4 | low
+        best = high.index(max(high)) << 4 | low.index(max(low))
+        return next((word for word in _USUAL_SYNC_WORDS if passes(word, 1)), best)
 
     def _receive_test_frame(self) -> Generator[int, None, None]:
-        yield uncoded.SEQUENCE_SYMBOLS
+        yield uncoded.sequence_symbols(self._settings.sf)
         sequence = uncoded.read_sequence(np.concatenate(self._scores), self._settings)
         if sequence is None:
-            self._summary.bad_headers += self._lock.clear
+            self._has_bad_header = True
             return
         yield self._settings.test_len
-        self._hand_out(b"", None, None, sequence)
+        self._finish(b"", None, None, sequence)
 
     def _receive_payload(self) -> Generator[int, None, None]:
         settings = self._settings
@@ -110,43 +149,41 @@ class Reception:
         first = codec.first_block(np.concatenate(self._scores), settings)
         header = codec.read_header(first, settings)
         if header is None:
-            self._summary.bad_headers += self._lock.clear
+            self._has_bad_header = True
             return
+        self._scores.clear()
 
-        def read(under: FrameSettings) -> codec.Decoded:
-            later = np.concatenate(self._scores)[
-                codec.FIRST_BLOCK_SYMBOLS : codec.symbol_count(header, under)
-            ]
-            return codec.read_payload(first, later, header, under)
+        def read(under: FrameSettings, count: int) -> codec.Decoded:
+            later = np.concatenate(self._scores) if count else np.empty((0, settings.n_chips), np.float32)
+            return codec.read_payload(first, later[:count], header, under)
 
-        count = codec.symbol_count(header, settings)
-        yield count - codec.FIRST_BLOCK_SYMBOLS
-        decoded = read(settings)
-        if settings.implicit_header and not (decoded.crc_ok or self._lock.clear):
+        count = codec.symbol_count(header, settings) - codec.FIRST_BLOCK_SYMBOLS
+        yield count
+        decoded = read(settings, count)
+        if settings.implicit_header and not (decoded.crc_ok or self.lock.clear):
             return  # nothing shows that this was more than noise
-        self._hand_out(*decoded, None)
+        self._finish(*decoded, None)
         # Once a frame has been good, LDRO is not the trouble.
         if decoded.crc_ok is False and self._summary.crc_errors == self._summary.frames:
             other = settings.replace(ldro="off" if settings.uses_ldro else "on")
-            yield max(0, codec.symbol_count(header, other) - count)
-            self._summary.other_ldro += bool(read(other).crc_ok)
+            other_count = codec.symbol_count(header, other) - codec.FIRST_BLOCK_SYMBOLS
+            yield max(0, other_count - count)
+            self._fits_other_ldro = bool(read(other, other_count).crc_ok)
 
-    def _hand_out(self, payload: bytes, crc_ok: bool | None, cr: int | None, sequence: int | None) -> None:
+    def _finish(self, payload: bytes, crc_ok: bool | None, cr: int | None, sequence: int | None) -> None:
         settings = self._settings
-        skipped = LEAD_IN + (0 if sequence is None else uncoded.SEQUENCE_SYMBOLS)
-        cfo_hz = self._cfo_bins / settings.symbol_s * (-1 if settings.invert_iq else 1) - self._residual_hz
-        downchirps_s = self._lock.position / (SAMPLES_PER_CHIP * settings.bw)
+        skipped = LEAD_IN + (0 if sequence is None else uncoded.sequence_symbols(settings.sf))
+        downchirps_s = self._tuning.start_s + self.lock.position / (SAMPLES_PER_CHIP * settings.bw)
         self.frame = ReceivedFrame(
             payload=payload,
             crc_ok=crc_ok,
             cr=cr,
-            cfo_hz=cfo_hz,
+            cfo_hz=self._tuning.carrier_hz(self._cfo_bins, settings) - settings.offset,
             snr_db=self._meter.snr_db(),
             time_s=downchirps_s - (settings.preamble_len + SYNC_SYMBOLS) * settings.symbol_s,
-            symbols=np.concatenate(self._symbols)[skipped:].astype(np.int16),
+            symbols=np.concatenate(self.symbols)[skipped:].astype(np.int16),
             sync_word=self._sync_word,
             sequence=sequence,
+            sf=settings.sf,
+            offset_hz=settings.offset,
         )
-        self._handed_out = True
-        self._summary.frames += 1
-        self._summary.crc_errors += crc_ok is False

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import collections
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ..frame.settings import FrameSettings
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -25,6 +28,9 @@ class ReceivedFrame:
             frame with `seeded_symbols`: its sequence number's symbols are left out.
         sync_word: The sync word that was seen.
         sequence: A test frame's sequence number, modulo 2^24. None for an ordinary frame.
+        sf: The spreading factor on which it was heard.
+        offset_hz: The channel on which it was heard, as its offset from the centre of the samples.
+        cancelled: How many overlapping frames were subtracted before it was read.
     """
 
     payload: bytes
@@ -36,6 +42,9 @@ class ReceivedFrame:
     symbols: NDArray[np.int16]
     sync_word: int
     sequence: int | None = None
+    sf: int | None = None
+    offset_hz: float = 0.0
+    cancelled: int = 0
 
 
 @dataclasses.dataclass
@@ -49,9 +58,11 @@ class ReceiverSummary:
         crc_errors: Those among them that failed their CRC.
         other_ldro: Those among the failures that pass with the other LDRO setting.
         bad_headers: Frames with the right sync word whose header or sequence number failed its check.
-        cut_off: Frames that the stream ended in.
-        other_iq: Preambles with the opposite `invert_iq`.
+        cut_off: Frames that the stream ended in, or that a gap or a retuning cut.
+        other_iq: Preambles with the opposite `invert_iq`, until the first good frame.
         other_sync_words: For each other sync word, how many preambles had it.
+        other_sfs: With `notice_other_sfs`, the preambles on each spreading factor that was not asked for.
+        dropped_samples: Samples that `Receiver.skip` was told are missing.
     """
 
     samples: int = 0
@@ -63,3 +74,29 @@ class ReceiverSummary:
     cut_off: int = 0
     other_iq: int = 0
     other_sync_words: collections.Counter[int] = dataclasses.field(default_factory=collections.Counter)
+    other_sfs: collections.Counter[int] = dataclasses.field(default_factory=collections.Counter)
+    dropped_samples: int = 0
+
+
+class Tuning(NamedTuple):
+    """Where a channel's filtered samples lie in the stream.
+
+    Attributes:
+        tuned_hz: The offset that is at their 0 Hz. It is within an FFT bin of the channel's.
+        start_s: The time of the first.
+        offsets_hz: All the channels of the receiver.
+    """
+
+    tuned_hz: float
+    start_s: float
+    offsets_hz: tuple[float, ...]
+
+    def carrier_hz(self, cfo_bins: float, settings: FrameSettings) -> float:
+        """The offset of a carrier from the centre of the stream."""
+        return self.tuned_hz + cfo_bins / settings.symbol_s * (-1 if settings.invert_iq else 1)
+
+    def is_nearest(self, cfo_bins: float, settings: FrameSettings) -> bool:
+        """Whether a carrier belongs to this channel. Close channels hear each other's frames."""
+        carrier_hz = self.carrier_hz(cfo_bins, settings)
+        distances = [abs(carrier_hz - offset_hz) for offset_hz in self.offsets_hz]
+        return self.offsets_hz[distances.index(min(distances))] == settings.offset

@@ -7,91 +7,171 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ... import checks
 from ...errors import InputError
 from ..frame import codec
 from ..frame.settings import FrameSettings
-from .acquisition import LOOKAHEAD_SYMBOLS
-from .channel_filter import REACH, SAMPLES_PER_CHIP, ChannelFilter
-from .detector import overrun
-from .history import History
-from .reception import Reception
-from .results import ReceivedFrame, ReceiverSummary
-from .search import Search
-from .tracking import advance, max_step
+from ..frame.uncoded import sequence_symbols
+from ..frame.waveform import head_symbols
+from .channel import Channel
+from .channel_filter import SAMPLES_PER_CHIP, ChannelFilter
+from .choices import ALL_SFS, OffsetChoice, SfChoice, chosen_offsets, chosen_sfs
+from .results import ReceivedFrame, ReceiverSummary, Tuning
 
 _MAX_AMPLITUDE = 1e15  # beyond this, sums of squares overflow
-_FILTER_SAMPLES = 1 << 18  # at a time, to stay in the cache
-_BATCH_SAMPLES = 1 << 20  # of the filtered stream, between two rounds of decoding
-_LOOK_BACK_SYMBOLS = 24  # from the stream's end to the preamble of a frame that is not yet locked
-_FLUSH_SYMBOLS = LOOKAHEAD_SYMBOLS + 2
+_FILTER_SAMPLES = 1 << 16  # at a time, to stay in the cache
+_MIN_FILTER_OUTPUTS = 1 << 13  # at a time, since each call does its last blocks again
+_BATCH_SAMPLES = 1 << 20  # of the filtered streams together, between two rounds of decoding
+_MIN_BATCH_SAMPLES = 1 << 17  # of each
+_MAX_BATCH_INPUTS = 1 << 22
 
 
 class Receiver:
-    """Finds and decodes the frames of one LoRa channel in a stream, in flat memory.
+    """Finds and decodes LoRa frames in a stream of samples, in bounded memory.
 
     Frames may overlap: each preamble is followed on its own. The carrier may be off by up to 40 % of
-    the bandwidth, or 24 % below 1.5 samples a chip.
+    the bandwidth, or 24 % below 1.5 samples per chip.
+
+    Args:
+        settings: The sample rate, the bandwidth and the form of the frames.
+        cancel: Subtract each decoded frame from the samples, and search what is left for frames that it
+            hid. A frame is then given some 20 symbols after it and the frames that overlap it have ended.
+        sf: A spreading factor, a list of them, or "all" for 5 to 12. None takes that of `settings`.
+        offset: The Hz by which a channel's centre lies above the centre of the samples, or a list of up
+            to 64 channels. None takes that of `settings`.
+        notice_other_sfs: Count the preambles of the other spreading factors in `summary.other_sfs`.
 
     Attributes:
+        sfs: The spreading factors that are received.
+        offsets_hz: The channels that are received.
         summary: What has been seen so far, decoded or not.
+
+    >>> from gnuradio.lora_lab import phy
+    >>> sender = phy.FrameSettings(sf=8, offset=200e3)
+    >>> burst = phy.modulate_frame(phy.encode_frame(b"hello", sender), sender)
+    >>> receiver = phy.Receiver(phy.FrameSettings(), sf="all", offset=[-200e3, 0, 200e3])
+    >>> [(frame.payload, frame.sf, frame.offset_hz) for frame in receiver.push(burst) + receiver.flush()]
+    [(b'hello', 8, 200000.0)]
     """
 
-    def __init__(self, settings: FrameSettings) -> None:
+    def __init__(
+        self,
+        settings: FrameSettings,
+        *,
+        cancel: bool = False,
+        sf: SfChoice = None,
+        offset: OffsetChoice = None,
+        notice_other_sfs: bool = False,
+    ) -> None:
         if settings.implicit_header and not settings.test_len:
             codec.agreed_header(settings)
         self.settings = settings
+        self.cancel = checks.choice("cancel", cancel, (False, True))
+        self.sfs = chosen_sfs(settings.sf if sf is None else sf)
+        self.offsets_hz = chosen_offsets(settings.offset if offset is None else offset, settings)
+        if not self.offsets_hz:
+            raise checks.refuse("offset", offset, "at least one channel")
         self.summary = ReceiverSummary()
-        self._period = SAMPLES_PER_CHIP * settings.n_chips
-        self._begin_stream()
+        self._other_sfs = [each for each in ALL_SFS if notice_other_sfs and each not in self.sfs]
+        self._position = 0.0  # of the next sample, with the missing ones
+        self._filter: ChannelFilter | None = None
+        self._channels: list[Channel] = []
 
-    def _begin_stream(self) -> None:
-        settings = self.settings
-        self._filter = ChannelFilter(settings)
-        depth = (max_step(settings.sf) + _LOOK_BACK_SYMBOLS) * self._period
-        self._history = History(depth, (_FLUSH_SYMBOLS + overrun(settings.sf)) * self._period)
-        self._search = Search(settings)
-        self._other_iq = Search(settings.replace(invert_iq=not settings.invert_iq))
-        self._receptions: list[Reception] = []
+    @property
+    def time_s(self) -> float:
+        """The time of the next sample, on the scale of `ReceivedFrame.time_s`."""
+        return self._position / self.settings.sample_rate
 
     def push(self, samples: ArrayLike) -> list[ReceivedFrame]:
-        """Take the stream's next samples. Gives each frame as soon as its last sample is in."""
+        """Takes the stream's next samples, a flat complex array. Gives the frames that they complete."""
         values = np.asarray(samples)
         if values.ndim != 1 or (values.size and values.dtype.kind != "c"):
             raise InputError(f"samples are {values.dtype} of shape {values.shape}: use a flat complex array")
-        self.summary.samples += values.size
-        per_output = self.settings.sample_rate / (SAMPLES_PER_CHIP * self.settings.bw)
         frames = []
-        for batch in _pieces(values, min(int(_BATCH_SAMPLES * per_output), 1 << 22)):
-            self._history.release()
-            for piece in _pieces(batch, _FILTER_SAMPLES):
-                self._history.write(*self._filter.push(self._cleaned(piece)))
-            # An estimate of a frame's end can be a little late, and no more samples may ever come.
-            frames += self._decode(self._history.end - REACH, self._history.end + 3 + self._period / 256)
+        if values.size and self.offsets_hz:
+            channel_filter = self._filter or self._begin()
+            per_output = self.settings.sample_rate / (SAMPLES_PER_CHIP * self.settings.bw)
+            outputs = max(_BATCH_SAMPLES // len(self._channels), _MIN_BATCH_SAMPLES)
+            for batch in _pieces(values, min(outputs * per_output, _MAX_BATCH_INPUTS)):
+                for piece in _pieces(batch, max(_FILTER_SAMPLES, _MIN_FILTER_OUTPUTS * per_output)):
+                    first, filtered = channel_filter.push(self._cleaned(piece))
+                    for channel, output in zip(self._channels, filtered, strict=True):
+                        channel.write(first, output)
+                frames += self._decode()
+        self.summary.samples += values.size
+        self._position += values.size
         return frames
 
     @property
     def awaits_tail(self) -> bool:
-        """Whether a frame lacks under half a symbol, as when a filter has swallowed a stream's end."""
-        return any(each.track.position(each.wanted) <= self._tail_limit for each in self._receptions)
+        """Whether frames wait for samples that may never come.
+
+        One may lack under half a symbol, as when a filter has swallowed a stream's end. With `cancel`,
+        a whole frame waits for any that overlap it.
+        """
+        return any(channel.awaits_tail for channel in self._channels)
 
     def skip_tail(self) -> list[ReceivedFrame]:
-        """Give those frames without their last samples. Unlike `flush`, the stream may go on."""
-        return self._decode(self._history.end - REACH, self._tail_limit)
-
-    @property
-    def _tail_limit(self) -> float:
-        return self._history.end + self._period / 2
+        """Gives those frames without waiting. Unlike after `flush`, the stream may go on."""
+        return self._decode(without_tail=True)
 
     def flush(self) -> list[ReceivedFrame]:
-        """End the stream: give the frames that lack under half a symbol, and count the rest as cut off.
+        """Ends the stream: gives the frames that wait, and counts the unfinished ones as cut off.
 
         Later samples begin a new stream, at time 0. The summary runs on.
         """
-        frames = self._decode(self._history.end + _FLUSH_SYMBOLS * self._period, self._tail_limit)
-        for reception in self._receptions:
-            reception.cut_off()
-        self._begin_stream()
+        frames = self._break_off()
+        self._position = 0.0
         return frames
+
+    def skip(self, n_samples: float) -> list[ReceivedFrame]:
+        """Tells of a gap: `n_samples` are missing here, or 0 if nobody knows how many.
+
+        It gives the frames that `flush` would, but time runs on, the gap included.
+        """
+        missing = checks.real("n_samples", n_samples, 0, checks.MAX_COUNT)
+        frames = self._break_off()
+        self._position += missing
+        self.summary.dropped_samples += round(missing)
+        return frames
+
+    def retune(self, offset: OffsetChoice) -> list[ReceivedFrame]:
+        """From the next sample on, the channels lie at this offset in Hz, or at this list of offsets.
+
+        An empty list listens to nothing. If the offsets are new, it gives the frames that `flush`
+        would, but time runs on.
+        """
+        offsets_hz = chosen_offsets(offset, self.settings)
+        frames = [] if offsets_hz == self.offsets_hz else self._break_off()
+        self.offsets_hz = offsets_hz
+        return frames
+
+    def _begin(self) -> ChannelFilter:
+        self._filter = ChannelFilter(self.settings, self.offsets_hz)
+        for offset_hz, tuned_hz in zip(self.offsets_hz, self._filter.tuned_hz, strict=True):
+            lanes = [self.settings.replace(sf=sf, offset=offset_hz) for sf in self.sfs]
+            tuning = Tuning(tuned_hz, self.time_s, self.offsets_hz)
+            self._channels.append(Channel(lanes, tuning, self.summary, self._other_sfs))
+        return self._filter
+
+    def _break_off(self) -> list[ReceivedFrame]:
+        frames = self._decode(without_tail=True, is_last=True)
+        self._filter, self._channels = None, []
+        return frames
+
+    def _decode(self, *, without_tail: bool = False, is_last: bool = False) -> list[ReceivedFrame]:
+        frames = [
+            frame
+            for channel in self._channels
+            for frame in channel.decode(without_tail=without_tail, is_last=is_last)
+        ]
+        return sorted(frames, key=self._end_s)
+
+    def _end_s(self, frame: ReceivedFrame) -> float:
+        sf = frame.sf or self.settings.sf
+        skipped = 0 if frame.sequence is None else sequence_symbols(sf)
+        chirps = head_symbols(sf, self.settings.preamble_len) + skipped + frame.symbols.size
+        return frame.time_s + chirps * (1 << sf) / self.settings.bw
 
     def _cleaned(self, values: NDArray[np.complexfloating]) -> NDArray[np.complex64]:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -103,36 +183,7 @@ class Receiver:
         self.summary.bad_samples += int(samples.size - good.sum())
         return np.where(good, samples, np.complex64(0))
 
-    def _decode(self, settled: int, limit: float) -> list[ReceivedFrame]:
-        """Search the samples before `settled`, and finish the frames that end before `limit`."""
-        for lock in self._search.locks(self._history, settled):
-            self._receptions.append(Reception(lock, self.settings, self._filter.residual_hz, self.summary))
-        ended: list[tuple[float, ReceivedFrame]] = []
-        while ready := self._ready(min(settled, limit), limit):
-            steps = advance(
-                self._history, [each.track for each in ready], list(ready.values()), self.settings
-            )
-            for reception, step in zip(ready, steps, strict=True):
-                if step is not None:
-                    reception.take(step)
-                if reception.frame is not None:
-                    ended.append((reception.track.origin, reception.frame))
-                    reception.frame = None
-            self._receptions = [each for each in self._receptions if each.wanted]
-        # The mirrored search only explains why nothing decodes, so it rests once something has.
-        if self.summary.frames == self.summary.crc_errors:
-            self.summary.other_iq += sum(lock.clear for lock in self._other_iq.locks(self._history, settled))
-        return [frame for _, frame in sorted(ended, key=lambda pair: pair[0])]
 
-    def _ready(self, settled: float, limit: float) -> dict[Reception, int]:
-        """The receptions whose next step has arrived, with its symbols."""
-        ready = {}
-        for reception in self._receptions:
-            count = min(reception.wanted, reception.track.safe_step())
-            if reception.track.position(count) <= (limit if count == reception.wanted else settled):
-                ready[reception] = count
-        return ready
-
-
-def _pieces(values: NDArray[np.complexfloating], most: int) -> list[NDArray[np.complexfloating]]:
-    return np.array_split(values, math.ceil(values.size / most)) if values.size else []
+def _pieces(values: NDArray[np.complexfloating], most: float) -> list[NDArray[np.complexfloating]]:
+    size = math.ceil(values.size / math.ceil(values.size / most))
+    return [values[start : start + size] for start in range(0, values.size, size)]

@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..frame.settings import FrameSettings
-from ..frame.waveform import DOWNCHIRPS, SYNC_SYMBOLS
+from ..frame.waveform import DOWNCHIRPS, SYNC_SYMBOLS, extra_upchirps
 from .acquisition import Lock
 from .channel_filter import SAMPLES_PER_CHIP
 from .correlator import correlate, floor
@@ -191,7 +191,7 @@ def _update(
     at_end = change[:, :2] + (sizes[:, None] - 1) * change[:, 2:]
     miss = np.maximum(np.abs(change[:, :2]).sum(axis=1), np.abs(at_end).sum(axis=1))
 
-    elapsed = sizes + DOWNCHIRPS * is_new
+    elapsed = sizes + (DOWNCHIRPS + extra_upchirps(settings.sf)) * is_new
     motion = np.eye(4) + elapsed[:, None, None] * np.eye(4, k=2)
     moved = (motion @ states[..., None])[..., 0]
     growth = wander(settings)

@@ -1,0 +1,96 @@
+"""One channel: its samples at two per chip, and a lane for each spreading factor."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..frame.settings import FrameSettings
+from .acquisition import LOOKAHEAD_SYMBOLS, Lock
+from .bystanders import Bystanders
+from .channel_filter import REACH, SAMPLES_PER_CHIP
+from .detector import overrun
+from .history import History
+from .lane import Lane
+from .reception import Reception
+from .results import ReceivedFrame, ReceiverSummary, Tuning
+from .search import UNSEEN_SYMBOLS
+from .tones import BLOCK, ToneRemover
+from .tracking import max_step
+
+_FLUSH_SYMBOLS = LOOKAHEAD_SYMBOLS + 2  # of silence, which bring out every lock
+_LOOK_BACK_SYMBOLS = UNSEEN_SYMBOLS + 4
+_SHORTEST_FRAME_SYMBOLS = 17
+
+
+class Channel:
+    """Gives each frame as soon as its last sample is in.
+
+    Args:
+        lanes: The settings for each spreading factor.
+        tuning: Where the channel lies in frequency and time.
+        summary: Is kept up to date.
+        other_sfs: Spreading factors whose preambles are only counted.
+    """
+
+    def __init__(
+        self,
+        lanes: Sequence[FrameSettings],
+        tuning: Tuning,
+        summary: ReceiverSummary,
+        other_sfs: Sequence[int],
+    ) -> None:
+        sfs = [*(settings.sf for settings in lanes), *other_sfs]
+        depth = max((max_step(sf) + _LOOK_BACK_SYMBOLS) * SAMPLES_PER_CHIP << sf for sf in sfs)
+        lookahead = max((_FLUSH_SYMBOLS + overrun(sf)) * SAMPLES_PER_CHIP << sf for sf in sfs)
+        self._history = History(depth + 3 * BLOCK, lookahead)
+        self._tones = ToneRemover(self._history)
+        self._lanes = [Lane(settings, self._history) for settings in lanes]
+        self._bystanders = Bystanders(lanes, other_sfs, summary)
+        self._tuning = tuning
+        self._summary = summary
+
+    def write(self, first: int, samples: NDArray[np.complex64]) -> None:
+        """Takes the channel filter's output."""
+        self._tones.write(first, samples)
+
+    @property
+    def awaits_tail(self) -> bool:
+        """Whether `decode` would give more frames `without_tail`."""
+        if not self._tones.final:
+            return any(self._history.end > _SHORTEST_FRAME_SYMBOLS * lane.period for lane in self._lanes)
+        return any(lane.awaits_tail for lane in self._lanes)
+
+    def decode(self, *, without_tail: bool = False, is_last: bool = False) -> list[ReceivedFrame]:
+        """The frames that the samples so far complete. `is_last` ends the stream."""
+        if not (self._tones.final or without_tail):
+            return []  # the first samples may hold a tone that is not known yet
+        frames = self._decode(without_tail=without_tail, is_last=is_last)
+        self._bystanders.count(self._history, lambda sf: self._settled(SAMPLES_PER_CHIP << sf, is_last))
+        if is_last:
+            self._summary.cut_off += sum(each.is_cut_off for lane in self._lanes for each in lane.receptions)
+        self._history.release(self._needed_from())
+        return frames
+
+    def _settled(self, period: int, is_last: bool) -> int:
+        """The sample up to which a search may read."""
+        return self._history.end + (_FLUSH_SYMBOLS * period if is_last else -REACH)
+
+    def _needed_from(self) -> int:
+        return self._history.end
+
+    def _locks(self, lane: Lane, settled: int) -> list[Lock]:
+        locks = lane.search.locks(self._history, settled)
+        return [lock for lock in locks if self._tuning.is_nearest(lock.cfo_bins, lane.settings)]
+
+    def _decode(self, *, without_tail: bool, is_last: bool) -> list[ReceivedFrame]:
+        frames, summary = [], self._summary
+        for lane in self._lanes:
+            settled = self._settled(lane.period, is_last)
+            for lock in self._locks(lane, settled):
+                lane.receptions.append(Reception(lock, lane.settings, self._tuning, summary))
+            for reception in lane.follow(settled, without_tail=without_tail):
+                frames += reception.hand_out()
+        return frames
