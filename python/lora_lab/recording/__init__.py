@@ -1,7 +1,19 @@
-"""IQ files in flat memory: SigMF, IQ WAV, and raw cf32, cs16, cs8 and cu8. No GNU Radio is needed."""
+"""Reads and writes IQ files of many formats in flat memory. No GNU Radio is needed."""
 
-from .names import IQ_FORMATS
-from .reader import Recording, open_recording
+from .names import IQ_FORMATS, WRITTEN_FORMATS
+from .opening import open_recording
+from .reader import Piece, Recording
+from .samples import Segment
+from .sniffing import WrongFormatError
 from .writer import write_recording
 
-__all__ = ["IQ_FORMATS", "Recording", "open_recording", "write_recording"]
+__all__ = [
+    "IQ_FORMATS",
+    "WRITTEN_FORMATS",
+    "Piece",
+    "Recording",
+    "Segment",
+    "WrongFormatError",
+    "open_recording",
+    "write_recording",
+]

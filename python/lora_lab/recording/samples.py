@@ -1,19 +1,27 @@
 """How I and Q are stored as bytes, and where in a stream they lie."""
 
 import dataclasses
-from typing import IO
+from collections.abc import Callable, Mapping
+from typing import IO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 MAX_SAMPLE_RATE = 1e12
+MAX_FREQUENCY_HZ = 1e12
+
+Warn = Callable[[str], None]
 
 
 @dataclasses.dataclass(frozen=True)
 class SampleFormat:
-    """I then Q, each of NumPy type `component`, or "<i3" for 24 bits. Integers are scaled to ±1."""
+    """I then Q, each of NumPy type `component`, or "<i3" for 24 bits. Integers are scaled to ±1.
+
+    `bits` is given where an integer uses only the lowest of its bits.
+    """
 
     component: str
+    bits: int | None = None
 
     @property
     def sample_bytes(self) -> int:
@@ -32,7 +40,7 @@ class SampleFormat:
         with np.errstate(over="ignore", invalid="ignore"):
             parts = stored.astype(np.float32)
         if stored.dtype.kind != "f":
-            zero, full_scale = _zero_and_full_scale(stored.dtype)
+            zero, full_scale = self._zero_and_full_scale(stored.dtype)
             parts -= zero
             parts /= full_scale
         return parts.view(np.complex64)
@@ -42,14 +50,13 @@ class SampleFormat:
         stored = np.dtype(self.component)
         parts = np.ascontiguousarray(samples, np.complex64).view(np.float32)
         if stored.kind != "f":
-            zero, full_scale = _zero_and_full_scale(stored)
+            zero, full_scale = self._zero_and_full_scale(stored)
             parts = np.rint(parts * full_scale + zero).clip(np.iinfo(stored).min, np.iinfo(stored).max)
         return parts.astype(stored).tobytes()
 
-
-def _zero_and_full_scale(stored: np.dtype) -> tuple[float, float]:
-    full_scale = 2.0 ** (8 * stored.itemsize - 1)
-    return (full_scale - 0.5 if stored.kind == "u" else 0.0), full_scale
+    def _zero_and_full_scale(self, stored: np.dtype) -> tuple[float, float]:
+        full_scale = 2.0 ** ((self.bits or 8 * stored.itemsize) - 1)
+        return (full_scale - 0.5 if stored.kind == "u" else 0.0), full_scale
 
 
 RAW_FORMATS = {
@@ -57,7 +64,23 @@ RAW_FORMATS = {
     "cs16": SampleFormat("<i2"),
     "cs8": SampleFormat("|i1"),
     "cu8": SampleFormat("|u1"),
+    "cu16": SampleFormat("<u2"),
+    "cf64": SampleFormat("<f8"),
 }
+
+
+class Segment(NamedTuple):
+    """A stretch of a recording that was taken without a break, at one frequency.
+
+    Attributes:
+        start: Its first sample's index among those that the file holds.
+        frequency_hz: The radio's centre frequency, or None if the file does not tell it.
+        dropped: How many samples were lost just before it.
+    """
+
+    start: int = 0
+    frequency_hz: float | None = None
+    dropped: int = 0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,9 +88,11 @@ class Dataset:
     """A stream that stands at its first sample, and what its header or metadata say of it.
 
     Attributes:
-        length_bytes: Where the samples stop, if something else may follow them.
+        length_bytes: Of the samples, if something else may follow them.
         promised_bytes: With fewer, the file is truncated.
         sha512: Of the samples, in hexadecimal.
+        headers: How many bytes to skip after so many bytes of samples.
+        candidates: The other raw formats that the bytes could be.
     """
 
     stream: IO[bytes]
@@ -76,3 +101,6 @@ class Dataset:
     length_bytes: int | None = None
     promised_bytes: int = 0
     sha512: str | None = None
+    segments: tuple[Segment, ...] = (Segment(),)
+    headers: Mapping[int, int] = dataclasses.field(default_factory=dict)
+    candidates: tuple[str, ...] = ()

@@ -1,18 +1,24 @@
 """What SigMF metadata says of its samples, read as people save it."""
 
 import dataclasses
+import functools
 import json
 import re
+from pathlib import Path
 from typing import IO, Any
 
 from sigmf.sigmffile import SigMFFile, dtype_info
 
 from .. import checks, values
 from ..errors import InputError, ParameterError
-from .samples import MAX_SAMPLE_RATE, Dataset, SampleFormat
+from .names import SIGMF_META
+from .samples import MAX_FREQUENCY_HZ, MAX_SAMPLE_RATE, Dataset, SampleFormat, Segment, Warn
 
 _DATATYPE = re.compile(r"[cr](f32|f64|[iu](8|16|32))(_[lb]e)?")
 _SHA512 = re.compile(r"[0-9a-f]{128}")
+# Parsed JSON takes many times the memory of its text.
+_MAX_OBJECTS = 400_000
+_MAX_VALUES = 3_000_000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,31 +28,45 @@ class Metadata:
     sample_format: SampleFormat
     sample_rate: float | None
     data_name: str | None
-    header_bytes: int
+    segments: tuple[Segment, ...]
+    headers: dict[int, int]  # their bytes, by the sample that they stand before
     trailing_bytes: int
     described_samples: int
     sha512: str | None
 
     def dataset(self, stream: IO[bytes], size_bytes: int) -> Dataset:
         """Of the data file, which has this size."""
-        stream.seek(min(self.header_bytes, size_bytes))
-        padding = self.header_bytes + self.trailing_bytes
+        sample_bytes, length_bytes = self.sample_format.sample_bytes, size_bytes - self.trailing_bytes
+        headers = {start * sample_bytes: header_bytes for start, header_bytes in self.headers.items()}
+        for position, header_bytes in headers.items():  # a truncated file lacks the later ones
+            if position < length_bytes:
+                length_bytes = max(position, length_bytes - header_bytes)
+        stream.seek(min(headers.pop(0, 0), size_bytes))
         return Dataset(
             stream,
             self.sample_format,
             self.sample_rate,
-            max(0, size_bytes - padding) if padding else None,
-            self.described_samples * self.sample_format.sample_bytes,
-            None if padding else self.sha512,
+            max(0, length_bytes),
+            self.described_samples * sample_bytes,
+            self.sha512 if length_bytes == size_bytes else None,
+            self.segments,
+            headers,
         )
 
 
-def parse_metadata(text: str) -> Metadata:
+def parse_metadata(text: str, folder: Path, warn: Warn) -> Metadata:
     """Only the fields that we use are checked: few files in the wild pass the whole schema."""
     if not text.strip():
         raise InputError("the SigMF metadata is empty: copy or record it again")
+    if text.count("{") + text.count("[") > _MAX_OBJECTS or text.count(",") > _MAX_VALUES:
+        raise InputError(
+            f"the SigMF metadata is too large, as the limit is {_MAX_OBJECTS:,} objects and "
+            f"{_MAX_VALUES:,} values: remove annotations"
+        )
     try:
-        return _metadata(json.loads(text, object_pairs_hook=_tidy_object))
+        document = json.loads(text, object_pairs_hook=_tidy_object)
+        _refuse_a_collection(document, folder)
+        return _metadata(document, warn)
     except json.JSONDecodeError as error:
         if "\ufffd" in text.splitlines()[: error.lineno][-1]:
             raise InputError(
@@ -65,10 +85,15 @@ def parse_metadata(text: str) -> Metadata:
         raise InputError("the SigMF metadata is nested too deeply, or holds an endless number") from None
 
 
+@functools.lru_cache(maxsize=256)
+def _tidy_key(key: str) -> str:
+    return values.plain(key).lower()
+
+
 def _tidy_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for key, value in pairs:
-        key = values.plain(key).lower()
+        key = _tidy_key(key)
         if key.startswith("core:") and key in fields and fields[key] != value:
             raise InputError(f"the SigMF metadata gives {key[:40]!r} twice, with different values: keep one")
         fields[key] = value
@@ -92,7 +117,58 @@ def _section(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
     return section
 
 
-def _metadata(document: Any) -> Metadata:
+def _refuse_a_collection(document: Any, folder: Path) -> None:
+    collection = document.get("collection") if isinstance(document, dict) else None
+    if not isinstance(collection, dict) or SigMFFile.GLOBAL_KEY in document:
+        return
+    streams = collection.get("core:streams")
+    paths = []
+    for stream in streams[:3] if isinstance(streams, list) else ():
+        # A stream is {"name": ..., "hash": ...}, or in older files [name, hash].
+        name = stream.get("name") if isinstance(stream, dict) else stream
+        name = name[0] if isinstance(name, list) and name else name
+        if isinstance(name, str) and name.isprintable():
+            paths.append(str(folder / (name[:200].removesuffix(SIGMF_META) + SIGMF_META)))
+    example = f", such as {' or '.join(paths)}" if paths else ""
+    raise InputError(
+        f"this is a SigMF collection, which only lists recordings: name the {SIGMF_META} file of one{example}"
+    )
+
+
+def _segments(captures: list[tuple[int, dict[str, Any]]], warn: Warn) -> tuple[Segment, ...]:
+    """A capture that leaves out its frequency or its global index goes on from the one before."""
+    segments = [Segment()]
+    lead: int | None = None  # of the global index over the index in the file
+    restarts = 0
+    for start, capture in captures:
+        last, dropped = segments[-1], 0
+        frequency_hz = _number(capture, "core:frequency") or last.frequency_hz
+        if frequency_hz is not None:
+            frequency_hz = checks.real("core:frequency", frequency_hz, -MAX_FREQUENCY_HZ, MAX_FREQUENCY_HZ)
+        if "core:global_index" in capture:
+            before, lead = lead, _count(capture, "core:global_index") - _count(capture, "core:sample_start")
+            dropped = 0 if before is None else lead - before
+        lead = lead or 0
+        restarts += dropped < 0
+        if last.frequency_hz is None and frequency_hz is not None:  # then it held from the start
+            segments = [segment._replace(frequency_hz=frequency_hz) for segment in segments]
+        if start == last.start:
+            segments[-1] = Segment(start, frequency_hz, last.dropped + max(0, dropped) if start else 0)
+        elif dropped > 0 or frequency_hz != segments[-1].frequency_hz:
+            segments.append(Segment(start, frequency_hz, max(0, dropped)))
+    if restarts:
+        warn("core:global_index runs backwards, so it does not tell how many samples were lost there")
+    return tuple(segments)
+
+
+def _placed(captures: list[dict[str, Any]], offset: int) -> list[tuple[int, dict[str, Any]]]:
+    """In order, each with its first sample's index in the file. Some writers count that from `offset`."""
+    starts = [_count(capture, "core:sample_start") for capture in captures]
+    first = offset if min(starts, default=0) >= offset else 0
+    return sorted(zip((start - first for start in starts), captures, strict=True), key=lambda pair: pair[0])
+
+
+def _metadata(document: Any, warn: Warn) -> Metadata:
     fields = document.get(SigMFFile.GLOBAL_KEY) if isinstance(document, dict) else None
     if not isinstance(fields, dict):
         raise InputError(
@@ -103,9 +179,11 @@ def _metadata(document: Any) -> Metadata:
         raise checks.refuse("core:num_channels", channels, "a recording of one channel")
     rate = _number(fields, "core:sample_rate")
     captures = _section(document, SigMFFile.CAPTURE_KEY)
-    headers = [_count(capture, "core:header_bytes") for capture in captures]
-    if any(headers[1:]):
-        raise InputError("the SigMF dataset has headers between its captures: save it as plain samples")
+    placed = _placed(captures, _count(fields, "core:offset"))
+    headers: dict[int, int] = {}
+    for start, capture in placed:
+        if size_bytes := _count(capture, "core:header_bytes"):
+            headers[start] = headers.get(start, 0) + size_bytes
     ends = (
         _count(item, "core:sample_start") + _count(item, "core:sample_count")
         for item in captures + _section(document, SigMFFile.ANNOTATION_KEY)
@@ -115,7 +193,8 @@ def _metadata(document: Any) -> Metadata:
         sample_format=_sample_format(fields.get("core:datatype")),
         sample_rate=None if rate is None else checks.real("core:sample_rate", rate, 1, MAX_SAMPLE_RATE),
         data_name=_data_name(fields.get("core:dataset")),
-        header_bytes=sum(headers),
+        segments=_segments(placed, warn),
+        headers=headers,
         trailing_bytes=_count(fields, "core:trailing_bytes"),
         described_samples=max(0, max(ends, default=0) - _count(fields, "core:offset")),
         sha512=sha512 if _SHA512.fullmatch(sha512) else None,

@@ -3,12 +3,15 @@
 Neither `wave` nor SciPy reads all that SDR programs write: floats, RF64, a pipe, a length never filled in.
 """
 
+import dataclasses
 import struct
+from collections.abc import Iterator
 from typing import IO
 
 from .. import checks
 from ..errors import InputError
-from .samples import Dataset, SampleFormat
+from .samples import Dataset, SampleFormat, Warn
+from .streams import blocks_of, bytes_left, joined
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _COMPONENTS = {
@@ -23,6 +26,9 @@ _MAX_HEADER_BYTES = 1 << 24
 _MAX_WRITTEN_BYTES = 2**32 - 36
 # What writers put for a length that they do not know yet.
 _OPEN_LENGTHS = (0, 0x7FFFF000, 0x7FFFFFFF, 0x80000000, 0xFFFFFFFF)
+_WRAP_BYTES = 1 << 32  # the length has 32 bits, and some programs go on writing when it overflows
+_USUAL_TRAILERS = (b"LIST", b"id3 ", b"ID3", b"JUNK", b"auxi", b"bext", b"iXML", b"cue ", b"_PMX")
+_TRAILER_BYTES = 1 << 16
 
 
 def is_wav(head: bytes) -> bool:
@@ -42,8 +48,8 @@ def wav_header(size_bytes: int, sample_rate: float) -> bytes:
     return struct.pack("<4sI4s24s4sI", b"RIFF", 36 + size_bytes, b"WAVE", form, b"data", size_bytes)
 
 
-def read_wav_header(stream: IO[bytes]) -> Dataset:
-    """Reads up to the first sample, without seeking."""
+def read_wav_header(stream: IO[bytes], warn: Warn) -> Dataset:
+    """Reads up to the first sample. A pipe will do."""
     budget = _MAX_HEADER_BYTES
 
     def take(count: int) -> bytes:
@@ -64,7 +70,7 @@ def read_wav_header(stream: IO[bytes]) -> Dataset:
         name, length = struct.unpack("<4sI", take(8))
         if name == b"data":
             break
-        if not name.isascii() or not name.decode().isprintable():
+        if not _is_chunk_name(name):
             raise InputError("the WAV header is damaged: it has no data chunk")
         body = take(length + length % 2)
         if name in (b"fmt ", b"ds64"):
@@ -72,7 +78,57 @@ def read_wav_header(stream: IO[bytes]) -> Dataset:
     sample_format, sample_rate = _read_format(chunks.get(b"fmt ", b""))
     if length in _OPEN_LENGTHS:
         length = int.from_bytes(chunks.get(b"ds64", b"")[8:16], "little")
-    return Dataset(stream, sample_format, sample_rate or None, length or None, length)
+    dataset = Dataset(stream, sample_format, sample_rate or None, None, length)
+    if not length:
+        return dataset
+    if not stream.seekable():
+        return dataclasses.replace(dataset, stream=joined(_piped_samples(stream, length, warn)))
+    return dataclasses.replace(dataset, length_bytes=_true_length(stream, length, warn))
+
+
+def _is_trailer(following: bytes, length: int) -> bool:
+    """Whether what follows `length` bytes of samples is other chunks or nothing, and not more samples."""
+    following = following[length % 2 :] if following.startswith(b"\0") else following
+    if following.startswith(_USUAL_TRAILERS):
+        return True
+    is_whole, position = len(following) < _TRAILER_BYTES - 1, 0
+    while position + 8 <= len(following):
+        name, size = struct.unpack_from("<4sI", following, position)
+        if not _is_chunk_name(name):
+            return False
+        position += 8 + size + size % 2
+    return is_whole and position <= len(following) + 1
+
+
+def _is_chunk_name(name: bytes) -> bool:
+    return name.isascii() and name.decode().isprintable()
+
+
+def _too_short(stated: int) -> str:
+    return f"more samples follow the {stated:,} bytes that the WAV header states, as beyond 4 GiB: reading on"
+
+
+def _true_length(file: IO[bytes], stated: int, warn: Warn) -> int:
+    start, length = file.tell(), bytes_left(file) or 0
+    for end in range(stated, length + 1, _WRAP_BYTES):
+        file.seek(start + end)
+        if _is_trailer(file.read(_TRAILER_BYTES), end):
+            length = end
+            break
+    file.seek(start)
+    if length > stated:
+        warn(_too_short(stated))
+    return length
+
+
+def _piped_samples(pipe: IO[bytes], stated: int, warn: Warn) -> Iterator[bytes]:
+    yield from blocks_of(pipe, stated)
+    if not _is_trailer(following := pipe.read(_TRAILER_BYTES), stated):
+        warn(_too_short(stated))
+        while not _is_trailer(following, stated):
+            yield following
+            yield from blocks_of(pipe, _WRAP_BYTES - len(following))
+            following = pipe.read(_TRAILER_BYTES)
 
 
 def _read_format(body: bytes) -> tuple[SampleFormat, float]:

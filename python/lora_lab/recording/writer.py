@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from .. import checks
 from ..errors import InputError, ParameterError
 from ..text_files import check_writable, replacing
-from .names import FORMAT_CURE, STANDARD_STREAM, format_of
-from .samples import MAX_SAMPLE_RATE, RAW_FORMATS
+from .names import SIGMF_COLLECTION, STANDARD_STREAM, WRITTEN_FORMATS, ends_with, format_of
+from .samples import MAX_FREQUENCY_HZ, MAX_SAMPLE_RATE, RAW_FORMATS
 from .wav import wav_header
 
 _MAX_FILE_BYTES = 16 * 2**30
@@ -30,17 +30,39 @@ def write_recording(
     *,
     overwrite: bool = False,
     description: str = "",
+    frequency_hz: float | None = None,
 ) -> None:
-    """Writes `chunks`, of `n_samples` in all, to a file or for "-" to standard output.
+    """Writes samples to a file, which appears only once it is whole.
 
-    WAV holds 16 bits and SigMF cf32, with `description`. Integer formats clip at ±1. A file appears
-    only once it is whole. One of over 16 GiB, or that the disk has no room for, is refused at once.
+    A file of over 16 GiB, or one that the disk has no room for, is refused at once.
+
+    Args:
+        path: Its extension tells the format. "-" is standard output.
+        chunks: Arrays of complex samples. Integer formats clip I and Q at ±1.
+        n_samples: How many samples the chunks hold in all.
+        sample_rate: Samples a second.
+        iq_format: One of `WRITTEN_FORMATS`, in place of the extension. WAV holds 16 bits, and SigMF cf32.
+        overwrite: Allows replacing a file.
+        description: Goes into SigMF metadata.
+        frequency_hz: The centre frequency. It goes into SigMF metadata.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_recording(f"{folder}/a.cs16", [np.zeros(1000, np.complex64)], 1000, 250e3)
+    ...     os.path.getsize(f"{folder}/a.cs16")
+    4000
     """
     is_stdout, file = path == STANDARD_STREAM, Path(path)
     sample_rate = checks.real("sample_rate", sample_rate, 1, MAX_SAMPLE_RATE)
+    if frequency_hz is not None:
+        frequency_hz = checks.real("frequency_hz", frequency_hz, 0, MAX_FREQUENCY_HZ)
     iq_format = format_of(file, iq_format)
-    if iq_format is None:
-        raise ParameterError(f"the name {os.fspath(path)!r} tells no format: {FORMAT_CURE}")
+    if iq_format not in WRITTEN_FORMATS or ends_with(file, SIGMF_COLLECTION):
+        fault = (
+            "this kind of file is only read" if iq_format else f"the name {os.fspath(path)!r} tells no format"
+        )
+        raise ParameterError(f"{fault}: use an extension or --iq-format from {', '.join(WRITTEN_FORMATS)}")
+    assert iq_format is not None
     sample_format = RAW_FORMATS[_STORED_AS.get(iq_format, iq_format)]
     size_bytes = checks.whole("the number of samples", n_samples, 0) * sample_format.sample_bytes
     header = wav_header(size_bytes, sample_rate) if iq_format == "wav" else b""
@@ -55,7 +77,7 @@ def write_recording(
         from .sigmf_files import sigmf_outputs, write_sigmf  # the sigmf package is slow to load
 
         _check_room(sigmf_outputs(file), size_bytes, overwrite)
-        write_sigmf(file, data, sample_rate, description)
+        write_sigmf(file, data, sample_rate, description, frequency_hz)
     else:
         _check_room([file], size_bytes, overwrite)
         with replacing(file) as scratch, scratch.open("wb") as stream:
