@@ -9,11 +9,12 @@ from ..errors import ParameterError
 from ..metrics.records.schema import Record
 from ..sweep.engines import ENGINES, engine_named
 from ..sweep.executors import MAX_WORKERS, open_executor
-from ..sweep.plan import Plan, Progress
-from ..sweep.simulation import DEFAULT_ERRORS, DEFAULT_MAX_SYMBOLS, Reporter, fresh_seed
-from ..sweep.store import Store
+from ..sweep.plan import Plan
+from ..sweep.run import Run
+from ..sweep.simulation import DEFAULT_ERRORS, DEFAULT_MAX_SYMBOLS, fresh_seed
 from . import options, outputs
-from .sweep_run import SweepRun
+from .messages import tell
+from .sweep_run import SweepDisplay
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--errors",
         default=str(DEFAULT_ERRORS),
         metavar="N",
-        help="a point stops after N wrong frames of --frame-len symbols; 0: never (default %(default)s)",
+        help="a point stops after N lost packets, or wrong frames if uncoded; 0: never (default %(default)s)",
     )
     counting.add_argument(
         "--max-symbols", default=str(DEFAULT_MAX_SYMBOLS), metavar="N", help="budget of a point (default 1e6)"
@@ -34,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     counting.add_argument("--workers", metavar="N", help="processes (default: 1, or one a core for array)")
     counting.add_argument("--scheduler", metavar="ADDRESS", help="run on this trusted Dask cluster")
-    counting.add_argument("--resume", action="store_true", help="go on from --output's checkpoint")
+    counting.add_argument("--resume", action="store_true", help="go on from --output's checkpoint, also with more errors, symbols or points")
     parser.add_argument(
         "--method",
         type=options.word,
@@ -46,10 +47,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     outputs.add_output_arguments(parser)
 
 
-def _workers(args: argparse.Namespace) -> int:
+def _workers(args: argparse.Namespace, plan: Plan) -> int:
     if args.workers is not None:
         return values.integer("--workers", args.workers)
-    if args.engine == "flowgraph":
+    if args.engine == "flowgraph" and any(link.receiver == "ideal" for link in plan.links):
         return 1  # its blocks already spread over the cores
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(cores, MAX_WORKERS)
@@ -66,22 +67,26 @@ def sweep(args: argparse.Namespace) -> list[Record]:
     engine = engine_named(args.engine)
     if args.resume and not args.output:
         raise ParameterError("--resume needs the --output of the run to go on with")
-    store, progress = None, [Progress()] * len(plan.links)
-    if args.output:
-        store = Store(args.output)
-        plan, progress = store.begin(
-            plan, resume=args.resume, overwrite=args.overwrite, any_seed=args.seed is None
-        )
-    outputs.check_plot(args, overwrite=args.overwrite or bool(store and store.resumed))
-    reporter = Reporter(plan, None if args.method == "none" else args.method)
+    method = None if args.method == "none" else args.method
+    run = Run(
+        plan, method, args.output, resume=args.resume, overwrite=args.overwrite, any_seed=args.seed is None
+    )
+    outputs.check_plot(args, overwrite=args.overwrite or run.resumed)
     with contextlib.ExitStack() as stack:
         publish = None
         if args.publish is not None:
             from ..metrics.records.zeromq import Publisher
 
             publish = stack.enter_context(Publisher(args.publish)).publish
-        executor, slots = stack.enter_context(open_executor(_workers(args), args.scheduler))
-        return SweepRun(plan, progress, reporter, args.format, store, publish).run(engine, executor, slots)
+        executor, slots = stack.enter_context(open_executor(_workers(args, plan), args.scheduler))
+        display = SweepDisplay(run, args.format, publish, can_resume=bool(args.output))
+        try:
+            with contextlib.closing(display):
+                return run.count(engine, executor, slots, display)
+        except BaseException:
+            if args.output:
+                tell("the same command with --resume goes on from the checkpoint")
+            raise
 
 
 def run(args: argparse.Namespace) -> None:

@@ -1,124 +1,79 @@
-"""Shows, saves and publishes a sweep while it runs."""
+"""Shows and publishes a sweep while it runs."""
 
-import contextlib
 import sys
-import time
 from collections.abc import Callable
-from concurrent.futures import Executor
 
 from tqdm import tqdm
 
 from ..link import Link
+from ..metrics.display import columns
 from ..metrics.display.curves import describe
-from ..metrics.records.formats import RecordWriter
+from ..metrics.display.table import writer_for
 from ..metrics.records.schema import Record
-from ..sweep.driver import drive
-from ..sweep.engines import Engine
-from ..sweep.plan import Plan, Progress
-from ..sweep.simulation import Reporter
-from ..sweep.store import Store
+from ..sweep.plan import failures
+from ..sweep.run import Run, Watcher
 from .messages import tell
-from .outputs import link_columns
 
-_SAVE_INTERVAL_S = 0.5
 _BAR = "{percentage:3.0f}%|{bar}| {elapsed} {desc}"
 
 
-def _table_columns(plan: Plan) -> list[str]:
-    columns = link_columns(plan.links)
-    columns += ["symbols", "symbol_errors", "ser", "ser_low", "ser_high", "ser_predicted"]
-    if any(link.frame_len > 1 for link in plan.links):
-        columns += ["frames", "frame_errors", "fer", "fer_low", "fer_high", "fer_predicted"]
-    return [*columns, "stop_reason"]
-
-
-def _unresolved_note(link: Link, record: Record) -> str:
-    bounds = f"SER {record['ser_high']:.2e}" + f", FER {record['fer_high']:.2e}" * (link.frame_len > 1)
+def _unresolved_note(link: Link, record: Record, can_resume: bool) -> str:
+    if link.payload_len is None:
+        counted = f"{record['symbol_errors']:,} errors in {record['symbols']:,} symbols"
+        bounds = f"SER {record['ser_high']:.2e}" + f", FER {record['fer_high']:.2e}" * (link.frame_len > 1)
+    else:
+        counted = f"{record['packet_errors']:,} of {record['packets']:,} packets lost"
+        bounds = f"PER {record['per_high']:.2e}"
     return (
-        f"not resolved at {', '.join(describe(link))}: {record['symbol_errors']:,} errors in "
-        f"{record['symbols']:,} symbols, upper bound {bounds}; raise --max-symbols"
+        f"not resolved at {', '.join(describe(link))}: {counted}, upper bound {bounds}; "
+        f"raise --max-symbols{' and add --resume' * can_resume}"
     )
 
 
-class SweepRun:
+class SweepDisplay(Watcher):
     """Records go to standard output in the plan's order; the progress bar and notes to standard error."""
 
     def __init__(
-        self,
-        plan: Plan,
-        progress: list[Progress],
-        reporter: Reporter,
-        form: str,
-        store: Store | None,
-        publish: Callable[[Record], None] | None,
+        self, run: Run, form: str, publish: Callable[[Record], None] | None, *, can_resume: bool
     ) -> None:
-        self._plan, self._progress, self._reporter = plan, progress, reporter
-        self._store, self._publish = store, publish
-        self._writer = RecordWriter(sys.stdout, form, _table_columns(plan) if form == "table" else None)
-        self._finished: list[Record] = []
+        plan = run.plan
+        self._run, self._publish, self._can_resume = run, publish, can_resume
+        self._writer = writer_for(sys.stdout, form, columns.measured(plan.links), plan.links)
         self._unannounced: dict[Link, list[Link]] = {}  # each curve's points, until its prediction is out
         for link in plan.links:
             self._unannounced.setdefault(link.replace(snr_db=None), []).append(link)
-        self._next_save_s = 0.0
-
-    def run(self, engine: Engine, executor: Executor, slots: int) -> list[Record]:
-        plan = self._plan
-        self._save()
-        fractions = [
-            plan.fraction_done(*point)
-            for point in zip(plan.links, (p.counts for p in self._progress), strict=True)
+        self._fractions = [
+            plan.fraction_done(link, done.counts) for link, done in zip(plan.links, run.progress, strict=True)
         ]
-        try:
-            with (
-                tqdm(
-                    total=len(fractions), initial=sum(fractions), bar_format=_BAR, leave=False, disable=None
-                ) as bar,
-                contextlib.closing(drive(plan, self._progress, engine, executor, slots)) as moves,
-            ):
-                self._report_finished()
-                for index in moves:
-                    link, counts = plan.links[index], self._progress[index].counts
-                    fractions[index] = plan.fraction_done(link, counts)
-                    bar.set_description_str(
-                        f"{counts.symbol_errors:,} errors at {link.snr_db:g} dB", refresh=False
-                    )
-                    bar.update(sum(fractions) - bar.n)
-                    if not plan.stop_reason(link, counts):
-                        self._announce(index)
-                    self._report_finished()
-                    if time.monotonic() >= self._next_save_s:
-                        self._save()
-        except BaseException:
-            if self._store:
-                with contextlib.suppress(OSError):  # the last checkpoint stands
-                    self._save()
-                tell("the same command with --resume goes on from the checkpoint")
-            raise
-        self._save()
-        return self._finished
+        self._bar = tqdm(
+            total=len(plan.links), initial=sum(self._fractions), bar_format=_BAR, leave=False, disable=None
+        )
 
-    def _save(self) -> None:
-        if self._store:
-            self._store.save(self._plan, self._progress, self._finished)
-            self._next_save_s = time.monotonic() + _SAVE_INTERVAL_S
+    def close(self) -> None:
+        self._bar.close()
+
+    def moved(self, index: int) -> None:
+        plan = self._run.plan
+        link, counts = plan.links[index], self._run.progress[index].counts
+        self._fractions[index] = plan.fraction_done(link, counts)
+        where = "with no noise" if link.snr_db is None else f"at {link.snr_db:g} dB"
+        self._bar.set_description_str(f"{failures(link, counts):,} errors {where}", refresh=False)
+        self._bar.update(sum(self._fractions) - self._bar.n)
+        if not plan.stop_reason(link, counts):
+            self._announce(index)
+
+    def finished(self, index: int, record: Record) -> None:
+        link, counts = self._run.plan.links[index], self._run.progress[index].counts
+        self._announce(index)
+        with tqdm.external_write_mode():
+            self._writer.write(record)
+            if failures(link, counts) < max(self._run.plan.errors, 1):
+                tell(_unresolved_note(link, record, self._can_resume))
 
     def _announce(self, index: int) -> None:
-        link = self._plan.links[index]
+        link, reporter = self._run.plan.links[index], self._run.reporter
         if self._publish:
             curve = self._unannounced.pop(link.replace(snr_db=None), [])
-            for record in filter(None, map(self._reporter.predicted, curve)):
+            for record in filter(None, map(reporter.predicted, curve)):
                 self._publish(record)
-            self._publish(self._reporter.measured(link, self._progress[index].counts))
-
-    def _report_finished(self) -> None:
-        for index in range(len(self._finished), len(self._plan.links)):
-            link, counts = self._plan.links[index], self._progress[index].counts
-            if not self._plan.stop_reason(link, counts):
-                return
-            record = self._reporter.measured(link, counts)
-            self._finished.append(record)
-            self._announce(index)
-            with tqdm.external_write_mode():
-                self._writer.write(record)
-                if counts.frame_errors < max(self._plan.errors, 1):
-                    tell(_unresolved_note(link, record))
+            self._publish(reporter.measured(link, self._run.progress[index].counts))

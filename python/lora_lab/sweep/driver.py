@@ -7,8 +7,8 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 
 from ..errors import LoraLabError, MissingDependencyError
 from ..metrics.counting.counts import Counts
-from .engines import Engine
-from .plan import Plan, Progress
+from .engines import Engine, count_batch
+from .plan import Plan, Progress, failures, progress_of, symbols_sent
 
 # How far a point may run ahead of its oldest unfinished batch, as a multiple of the slots.
 _LOOKAHEAD = 8
@@ -23,11 +23,13 @@ class _Queue:
 
 
 def _needs_more(plan: Plan, index: int, done: Counts, queue: _Queue) -> bool:
-    planned = done.symbols + queue.n_symbols
-    if planned >= plan.budget(plan.links[index]):
+    link = plan.links[index]
+    sent = symbols_sent(link, done)
+    planned = sent + queue.n_symbols
+    if planned >= plan.budget(link):
         return False
     # At the rate so far, would the queued batches end the point? This saves work, and never changes counts.
-    return not (queue.futures and plan.errors) or done.frame_errors * planned < plan.errors * done.symbols
+    return not (queue.futures and plan.errors) or failures(link, done) * planned < plan.errors * sent
 
 
 def drive(
@@ -43,25 +45,21 @@ def drive(
 
     def submit() -> None:
         for index, queue in queues.items():
-            done = progress[index]
-            while len(queue.futures) < _LOOKAHEAD * slots and _needs_more(plan, index, done.counts, queue):
+            link, done = plan.links[index], progress[index].counts
+            while len(queue.futures) < _LOOKAHEAD * slots and _needs_more(plan, index, done, queue):
                 if len(running) >= slots:
                     return
-                batch = plan.batch(
-                    plan.links[index],
-                    done.batches + len(queue.futures),
-                    done.counts.symbols + queue.n_symbols,
-                )
-                queue.futures.append(executor.submit(engine, batch))
-                queue.n_symbols += batch.n_symbols
+                batch = plan.batch(link, symbols_sent(link, done) + queue.n_symbols)
+                queue.futures.append(executor.submit(count_batch, engine, batch))
+                queue.n_symbols += batch.n_symbols - batch.n_counted
                 running[queue.futures[-1]] = index
 
     def collect(index: int) -> Iterator[int]:
         while (queue := queues.get(index)) and queue.futures and queue.futures[0].done():
-            counts = queue.futures.popleft().result()
-            queue.n_symbols -= counts.symbols
-            progress[index] = Progress(progress[index].batches + 1, progress[index].counts + counts)
-            if plan.stop_reason(plan.links[index], progress[index].counts):
+            link, counts = plan.links[index], queue.futures.popleft().result()
+            queue.n_symbols -= symbols_sent(link, counts)
+            progress[index] = progress_of(link, progress[index].counts + counts)
+            if plan.stop_reason(link, progress[index].counts):
                 for surplus in queues.pop(index).futures:
                     if surplus.cancel():
                         running.pop(surplus, None)

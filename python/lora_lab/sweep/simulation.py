@@ -1,16 +1,18 @@
-"""A sweep as records: counts with the prediction beside them."""
+"""A sweep in one call."""
 
+import os
 import secrets
 from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, overload
 
+from .. import checks
 from ..link import Link
-from ..metrics.counting.counts import Counts
-from ..metrics.records.schema import Record, measured_record
-from .driver import drive
+from ..metrics.records.schema import Record
 from .engines import engine_named
 from .executors import open_executor
-from .plan import Plan, Progress
-from .predictions import check_predictable, predicted_records
+from .plan import Plan
+from .run import Run, Watcher
 
 DEFAULT_ERRORS = 100
 DEFAULT_MAX_SYMBOLS = 10**6
@@ -21,36 +23,16 @@ def fresh_seed() -> int:
     return secrets.randbelow(10**9)
 
 
-class Reporter:
-    """Makes a plan's records. Each point is predicted once, when first needed; with no `method`, never."""
+@overload
+def simulate(links: Link, **options: Any) -> Record: ...
 
-    def __init__(self, plan: Plan, method: str | None) -> None:
-        if method is not None:
-            check_predictable(plan.links, method)
-        self._plan, self._method = plan, method
-        self._predictions: dict[Link, Record] = {}
 
-    def predicted(self, link: Link) -> Record | None:
-        if self._method is not None and link not in self._predictions:
-            (self._predictions[link],) = predicted_records([link], self._method)
-        return self._predictions.get(link)
-
-    def measured(self, link: Link, counts: Counts) -> Record:
-        predicted = self.predicted(link) or {}
-        return measured_record(
-            link,
-            counts,
-            self._plan.stop_reason(link, counts),
-            clustered=link.errors_cluster,
-            ser_predicted=predicted.get("ser"),
-            fer_predicted=predicted.get("fer"),
-            method=self._method,
-            seed=self._plan.seed,
-        )
+@overload
+def simulate(links: Iterable[Link], **options: Any) -> list[Record]: ...
 
 
 def simulate(
-    links: Iterable[Link],
+    links: Link | Iterable[Link],
     *,
     errors: int = DEFAULT_ERRORS,
     max_symbols: int = DEFAULT_MAX_SYMBOLS,
@@ -59,15 +41,38 @@ def simulate(
     workers: int = 1,
     scheduler: str | None = None,
     method: str | None = "exact",
-) -> list[Record]:
-    """One measured record for each link, as `lora-lab simulate` gives with the same flags.
+    output: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+) -> Record | list[Record]:
+    """Counts errors, as `lora-lab simulate` does with the same flags.
 
-    With several `workers`, a script needs the usual `if __name__ == "__main__":` guard.
+    Args:
+        links: One link, which gives one measured record, or many, which give a list in their order.
+        errors: A point stops after this many lost packets, or wrong frames if it is uncoded. 0 is never.
+        max_symbols: The most symbols that a point sends, rounded down to whole frames.
+        seed: The same seed gives the same counts. None takes a fresh one, or that of the resumed run.
+        engine: "flowgraph" runs the GNU Radio blocks. "array" gives the same counts faster, without them.
+        workers: Local processes. With several, a script needs the `if __name__ == "__main__":` guard.
+        scheduler: The address of a trusted Dask cluster to count on.
+        method: Of the prediction beside the counts: "exact", "paper" or None.
+        output: A file for the records: CSV, or JSON Lines for .json and .jsonl. A checkpoint is kept
+            beside it.
+        resume: Goes on from the checkpoint of `output`. `errors`, `max_symbols` and `links` may have grown.
+        overwrite: Replaces an existing `output` and its checkpoint.
+
+    >>> link = Link(sf=7, snr_db=-9, payload_len=16)
+    >>> record = simulate(link, errors=50, seed=1, engine="array", method=None)
+    >>> record["packet_errors"] >= 50, record["per_low"] < 0.2 < record["per_high"]
+    (True, True)
     """
-    plan = Plan(tuple(links), fresh_seed() if seed is None else seed, errors, max_symbols)
-    reporter, count = Reporter(plan, method), engine_named(engine)
-    progress = [Progress()] * len(plan.links)
+    points = tuple(links) if isinstance(links, Iterable) else (links,)
+    for point in points:
+        if not isinstance(point, Link):
+            raise checks.refuse("links", links, "a Link, such as Link(sf=7, snr_db=-8), or a list of them")
+    plan = Plan(points, fresh_seed() if seed is None else seed, errors, max_symbols)
+    count, path = engine_named(engine), None if output is None else Path(output)
+    run = Run(plan, method, path, resume=resume, overwrite=overwrite, any_seed=seed is None)
     with open_executor(workers, scheduler) as (executor, slots):
-        for _ in drive(plan, progress, count, executor, slots):
-            pass
-    return [reporter.measured(link, done.counts) for link, done in zip(plan.links, progress, strict=True)]
+        records = run.count(count, executor, slots, Watcher())
+    return records[0] if isinstance(links, Link) else records

@@ -10,7 +10,7 @@ from ..metrics.records.formats import write_records
 from ..metrics.records.results_file import read_records
 from ..metrics.records.schema import Record
 from ..text_files import check_writable
-from .checkpoint import checkpoint_path, load_checkpoint, require_same_plan, save_checkpoint
+from .checkpoint import carried_over, checkpoint_path, load_checkpoint, save_checkpoint
 from .plan import Plan, Progress
 
 _log = logging.getLogger("lora_lab")
@@ -23,6 +23,7 @@ class Store:
         self._output = output
         self._checkpoint = checkpoint_path(output)
         self._records_written = 0
+        self._earlier: dict[Link, Record] = {}  # what the resumed run had finished
         self.resumed = False
 
     def begin(
@@ -33,12 +34,12 @@ class Store:
             raise InputError(f"{self._output} is no regular file: name one, or redirect standard output")
         if self._checkpoint.exists() and resume:
             saved, progress = load_checkpoint(self._checkpoint)
-            require_same_plan(
-                self._checkpoint, saved, dataclasses.replace(plan, seed=saved.seed) if any_seed else plan
-            )
-            check_writable(self._output, overwrite=overwrite or self._output_is_of(saved))
+            plan = dataclasses.replace(plan, seed=saved.seed) if any_seed else plan
+            progress = carried_over(self._checkpoint, saved, progress, plan)
+            self._earlier = self._records_of(saved)
+            check_writable(self._output, overwrite=overwrite or bool(self._earlier))
             self.resumed = True
-            return saved, progress
+            return plan, progress
         if self._checkpoint.exists() and not overwrite:
             raise InputError(f"{self._output} has a run in {self._checkpoint}: add --resume, or --overwrite")
         check_writable(self._output, overwrite=overwrite)
@@ -46,17 +47,22 @@ class Store:
             _log.warning("there is no %s, so the sweep starts from the beginning", self._checkpoint)
         return plan, [Progress()] * len(plan.links)
 
-    def _output_is_of(self, plan: Plan) -> bool:
+    def _records_of(self, plan: Plan) -> dict[Link, Record]:
+        """The results file's records, or none if it holds anything that this plan did not write."""
         try:
-            found = [(record.get("seed"), Link.from_record(record)) for record in read_records(self._output)]
+            records = read_records(self._output)
         except (InputError, OSError):
-            return False
-        return found == [(plan.seed, link) for link in plan.links[: len(found)]]
+            return {}
+        found = {Link.from_record(record): record for record in records}
+        is_ours = found.keys() <= set(plan.links) and all(r.get("seed") == plan.seed for r in records)
+        return found if is_ours else {}
 
     def save(self, plan: Plan, progress: list[Progress], finished: list[Record]) -> None:
         if not (self.resumed or self._records_written):
             self._output.resolve().unlink(missing_ok=True)  # an overwritten run's results would pass for ours
         save_checkpoint(self._checkpoint, plan, progress)
         if len(finished) > self._records_written:
-            write_records(self._output, finished)
+            # A sweep that has grown keeps a point's earlier record until it has a better one.
+            later = [self._earlier[link] for link in plan.links[len(finished) :] if link in self._earlier]
+            write_records(self._output, finished + later)
             self._records_written = len(finished)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import operator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,9 +28,10 @@ class Counts:
     packet_errors: int = 0
 
     def __add__(self, other: Counts) -> Counts:
-        return Counts(
-            *(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        return Counts(*map(operator.add, vars(self).values(), vars(other).values()))
+
+    def __sub__(self, other: Counts) -> Counts:
+        return Counts(*map(operator.sub, vars(self).values(), vars(other).values()))
 
     @classmethod
     def of_frames(cls, errors_per_frame: NDArray[np.integer], frame_len: int) -> Counts:

@@ -137,3 +137,9 @@ class Interferer:
         for transmitter in self._transmitters:
             transmitter.add(self.link, self._renderer, out.reshape(-1, self.link.samples_per_symbol))
         return out
+
+    def add(
+        self, samples: NDArray[np.complex64], out: NDArray[np.complex64] | None = None
+    ) -> NDArray[np.complex64]:
+        """The flat array `samples`, a whole number of windows, plus what `generate` would give."""
+        return np.add(samples, self.generate(len(samples) // self.link.samples_per_symbol), out=out)

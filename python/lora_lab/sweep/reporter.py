@@ -1,0 +1,64 @@
+"""A sweep's records: counts with the prediction beside them."""
+
+import logging
+
+from ..errors import ParameterError
+from ..link import Link
+from ..metrics.counting.counts import Counts
+from ..metrics.records.schema import Record, measured_record
+from .plan import Plan
+from .predictions import check_predictable, predicted_records
+
+_log = logging.getLogger("lora_lab")
+
+
+def _ideal(link: Link) -> Link:
+    """A real receiver is set beside the ideal one, with the same soft decoding."""
+    return link if link.receiver == "ideal" else link.replace(receiver="ideal")
+
+
+class Reporter:
+    """Makes a plan's records. Each point is predicted once, when first needed; with no `method`, never.
+
+    The exact method is the default, so a link that it refuses is still simulated, with a note. Any other
+    method was asked for, and its refusal comes at once.
+    """
+
+    def __init__(self, plan: Plan, method: str | None) -> None:
+        if method not in (None, "exact"):
+            check_predictable(map(_ideal, plan.links), str(method))
+        self._plan, self._method = plan, method
+        self._predictions: dict[Link, Record | None] = {}
+        self._refusals: set[str] = set()
+
+    def predicted(self, link: Link) -> Record | None:
+        link = _ideal(link)
+        if self._method is not None and link not in self._predictions:
+            self._predictions[link] = self._predict(link, self._method)
+        return self._predictions.get(link)
+
+    def _predict(self, link: Link, method: str) -> Record | None:
+        try:
+            (record,) = predicted_records([link], method)
+        except ParameterError as refusal:
+            if str(refusal) not in self._refusals:
+                self._refusals.add(str(refusal))
+                _log.warning("counted with no prediction: %s", refusal)
+            return None
+        return record
+
+    def measured(self, link: Link, counts: Counts) -> Record:
+        predicted = self.predicted(link) or {}
+        rates = ("ser", "fer") if link.payload_len is None else ("ser", "fer", "per")
+        beside = {f"{rate}_predicted": predicted.get(rate) for rate in rates}
+        if link.payload_len is not None:
+            beside["per_predicted_bound"] = predicted.get("status") == "bound" if predicted else None
+        return measured_record(
+            link,
+            counts,
+            self._plan.stop_reason(link, counts),
+            clustered=link.errors_cluster,
+            **beside,
+            method=predicted.get("method"),
+            seed=self._plan.seed,
+        )
