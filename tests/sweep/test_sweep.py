@@ -158,7 +158,7 @@ def test_standard_output_the_file_and_the_plot(lora_lab_cli, tmp_path):
         ("--snr 0:100:0.1 --sir 0:100", "10,000"),
         ("--oversampling 1e6", "16"),
         ("--frame-len 1e9", "10000"),
-        ("--frame-len 10 --max-symbols 5", "max_symbols"),
+        ("--frame-len 10 --max-symbols 5", "--max-symbols"),
         ("--overlap 2", "overlap"),
         ("--workers 1e6", "256"),
         ("--resume", "--output"),

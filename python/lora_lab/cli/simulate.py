@@ -35,7 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     counting.add_argument("--workers", metavar="N", help="processes (default: 1, or one a core for array)")
     counting.add_argument("--scheduler", metavar="ADDRESS", help="run on this trusted Dask cluster")
-    counting.add_argument("--resume", action="store_true", help="go on from --output's checkpoint, also with more errors, symbols or points")
+    counting.add_argument(
+        "--resume",
+        action="store_true",
+        help="go on from --output's checkpoint, also with more errors, symbols or points",
+    )
     parser.add_argument(
         "--method",
         type=options.word,

@@ -45,7 +45,9 @@ class Stage(NamedTuple):
     is_added: bool = False
 
     def arguments(self, link: Link, seed: int) -> dict[str, Any]:
-        return {name: getattr(link, name) for name in self.parameters} | ({"seed": seed} if self.is_seeded else {})
+        """The block's keyword arguments. Later parameters are left out where they are at their defaults."""
+        given = {name: value for name, value in link.identity().items() if name in self.parameters}
+        return given | {"seed": seed} if self.is_seeded else given
 
 
 class Chain(NamedTuple):
@@ -123,7 +125,9 @@ _SYMBOL_SOURCE = Stage("symbol_source", ("sf",), _symbols, is_seeded=True)
 _PACKET_SOURCE = Stage("packet_source", _PACKET, _packets, is_seeded=True)
 _MODULATOR = Stage("modulator", _CHIRP, _modulator)
 _FADING = Stage("fading_channel", _CHIRP + _FADE, _fading, is_seeded=True)
-_INTERFERER = Stage("interferer_source", _CHIRP + _FADE + _COLLISION, _interferer, is_seeded=True, is_added=True)
+_INTERFERER = Stage(
+    "interferer_source", _CHIRP + _FADE + _COLLISION, _interferer, is_seeded=True, is_added=True
+)
 _NOISE = Stage("awgn_channel", ("snr_db", "oversampling"), _noise, is_seeded=True)
 _DEMODULATOR = Stage("demodulator", (*_CHIRP, "detector"), _demodulator)
 _SYMBOL_SINK = Stage("ser_sink", ("frame_len",), _Sink)

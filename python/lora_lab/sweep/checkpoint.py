@@ -90,7 +90,9 @@ def carried_over(path: Path, saved: Plan, progress: list[Progress], wanted: Plan
     done = dict(zip(saved.links, progress, strict=True))
     most_failures = max(failures(link, point.counts) for link, point in done.items())
     if 0 < wanted.errors < (saved.errors or most_failures + 1):
-        raise refusal("errors", saved.errors, wanted.errors, f"use {saved.errors or most_failures + 1} or more")
+        raise refusal(
+            "errors", saved.errors, wanted.errors, f"use {saved.errors or most_failures + 1} or more"
+        )
     kept = set(wanted.links)
     for link in saved.links:
         if link not in kept:
