@@ -30,8 +30,9 @@ def platform():
     made = Platform(version=gr.version(), prefs=gr.prefs(), install_prefix=gr.prefix())
     made._docstring_extractor = mock.Mock()  # it would start a process
     made.build_library()
-    for action in (Actions.TOGGLE_SHOW_BLOCK_COMMENTS, Actions.TOGGLE_SHOW_PARAMETER_EVALUATION):
-        action.set_active(True)  # as in a new installation
+    for name, action in vars(Actions).items():
+        if name.startswith("TOGGLE_") and action.get_state() is not None:  # as in a new installation
+            action.set_active(name in ("TOGGLE_SHOW_BLOCK_COMMENTS", "TOGGLE_SHOW_PARAMETER_EVALUATION"))
     return made
 
 
