@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ..errors import ParameterError
 from ..link import Link
+from ..metrics.display.styles import STYLES
 from ..metrics.display.table import Column, writer_for
 from ..metrics.records.formats import write_records
 from ..metrics.records.schema import Record
@@ -15,12 +16,23 @@ from ..text_files import check_writable
 from . import options
 
 
+def add_style_argument(parser: "argparse._ActionsContainer") -> None:
+    parser.add_argument(
+        "--style",
+        type=options.word,
+        choices=tuple(STYLES),
+        default="screen",
+        help="of the plot; column is 3.5 inches wide and has no title, for print",
+    )
+
+
 def add_output_arguments(parser: argparse.ArgumentParser, *, plot: bool = True) -> None:
     group = parser.add_argument_group("results")
     options.add_format_argument(parser)
     group.add_argument("--output", type=Path, metavar="FILE", help="save as CSV, or JSON Lines for .json(l)")
     if plot:
         group.add_argument("--plot", type=Path, metavar="FILE", help="save a plot as .png, .pdf or .svg")
+        add_style_argument(group)
     group.add_argument("--overwrite", action="store_true", help="replace existing files")
 
 
@@ -45,7 +57,7 @@ def save_plot(args: argparse.Namespace, records: Sequence[Record]) -> None:
     if getattr(args, "plot", None):
         from ..metrics.display.plot import plot_records, save_figure
 
-        save_figure(plot_records({"": records}), args.plot)
+        save_figure(plot_records({"": records}, style=args.style), args.plot)
 
 
 def report(

@@ -4,11 +4,12 @@ import argparse
 import sys
 from pathlib import Path
 
+from ..figures.predicted import with_predictions
 from ..metrics.display.curves import RATE_LABELS
 from ..metrics.display.plot import image_format, plot_records, save_figure
 from ..metrics.records.results_file import read_records
 from ..text_files import check_writable
-from . import options
+from . import options, outputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,18 +26,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--rate",
         type=options.word,
         choices=tuple(RATE_LABELS),
-        help="default: fer for frames of several symbols, else ser",
+        help="default: per for packets, fer for frames of several symbols, else ser",
     )
     parser.add_argument("--title", help="default: what the links share")
+    outputs.add_style_argument(parser)
+    parser.add_argument(
+        "--predict",
+        action=argparse.BooleanOptionalAction,
+        help="compute the prediction for measured curves that lack one (default: for a radio's packets)",
+    )
     parser.add_argument("--overwrite", action="store_true", help="replace an existing picture")
 
 
 def run(args: argparse.Namespace) -> None:
     files = list(dict.fromkeys(args.files))
     stems_differ = len({path.stem for path in files}) == len(files)
-    sources = {path.stem if stems_differ else str(path): read_records(path) for path in files}
     output = args.output or files[0].with_suffix(".png")
     image_format(output)
     check_writable(output, overwrite=args.overwrite)
-    save_figure(plot_records(sources, args.rate, args.title), output)
+    sources = {path.stem if stems_differ else str(path): read_records(path, progress=True) for path in files}
+    if args.predict is not False:
+        sources = with_predictions(sources, radios_only=not args.predict, progress=True)
+    save_figure(plot_records(sources, args.rate, args.title, style=args.style), output)
     print(f"Wrote {output}", file=sys.stderr)

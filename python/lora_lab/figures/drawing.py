@@ -4,66 +4,93 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ..metrics.display.curves import AXIS_LABELS, RATE_LABELS
+from ..metrics.display.canvas import Canvas, dashes, marker
+from ..metrics.display.curves import AXIS_LABELS
+from ..metrics.display.rates import RATE_LABELS
+from ..metrics.display.threshold_plot import LEVEL_LABELS
 from .experiments import Plot, Series
 
 _LOWEST_RATE = {"ser": 1e-5, "fer": 1e-4}
-_DASHES = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)))
-_MARKERS = "os^Dv"
+_NAMED_AT_RATE = 0.12  # here the curves of one group still run together
 
 
 def _column(series: Series, key: str) -> np.ndarray:
     return np.array([record[key] for record in series.records], dtype=float)
 
 
-def _style(source: str, variant_index: int, dash_index: int) -> dict[str, Any]:
-    if source == "simulated":
-        hollow = {"markerfacecolor": "none", "markersize": 6} if variant_index else {}
-        return {"linestyle": "none", "marker": _MARKERS[variant_index], "markersize": 4, **hollow}
-    return {"linestyle": _DASHES[dash_index], "linewidth": 1.6 if source == "exact" else 1.0}
+def _looks(canvas: Canvas, all_series: Sequence[Series]) -> dict[tuple[str, str], dict[str, Any]]:
+    """The dashes or the marker of each source and variant."""
+    line_pt, marker_pt = canvas.style.line_pt, canvas.style.marker_pt
+    kinds = dict.fromkeys((series.source, series.variant) for series in all_series)
+    looks: dict[tuple[str, str], dict[str, Any]] = {}
+    for index, kind in enumerate(
+        sorted((kind for kind in kinds if kind[0] != "simulated"), key=lambda k: k[0])
+    ):
+        looks[kind] = {
+            "linestyle": dashes(index),
+            "linewidth": line_pt * (1.15 if kind[0] == "exact" else 0.85),
+        }
+    for index, kind in enumerate(kind for kind in kinds if kind[0] == "simulated"):
+        looks[kind] = {"linestyle": "none", "marker": marker(index), "markersize": marker_pt}
+        looks[kind] |= {"markeredgewidth": 0.6 * line_pt} | ({"markerfacecolor": "none"} if index else {})
+    return looks
 
 
-def draw(plot: Plot, all_series: Sequence[Series]) -> Figure:
-    """A colour for each group, a dash or marker for each variant and source, and a legend of both."""
-    figure = Figure(figsize=(7.5, 5))
+def _name_group(
+    canvas: Canvas, series: Series, x: np.ndarray, y: np.ndarray, is_rate: bool, ink: Any
+) -> None:
+    """Writes the group's name on its curve, so that it can be found without colour."""
+    if not np.isfinite(y).any():
+        return
+    look: dict[str, Any] = {"fontsize": canvas.style.font_pt - 1.5, "va": "center"}
+    if is_rate:
+        place = np.interp(-np.log(_NAMED_AT_RATE), -np.log(y.clip(1e-300)), x), _NAMED_AT_RATE
+        box = {"boxstyle": "round,pad=0.12", "facecolor": "w", "edgecolor": ink, "linewidth": 0.5}
+        canvas.axes.annotate(series.group, place, ha="center", bbox=box, **look)
+    else:
+        canvas.axes.annotate(
+            series.group, (x[-1], y[-1]), (0, 6), textcoords="offset points", ha="right", **look
+        )
+
+
+def draw(plot: Plot, all_series: Sequence[Series], style: str = "screen") -> Figure:
+    """Each group has a colour and its name on the curve. Each source and variant has dashes or a marker."""
+    canvas = Canvas.of(style)
+    axes, looks = canvas.axes, _looks(canvas, all_series)
     is_rate = plot.quantity in RATE_LABELS
     x_key = "snr_db" if is_rate else "sir_db"
-    y_label = RATE_LABELS[plot.quantity] if is_rate else "Required SNR (dB)"
-    axes = figure.add_subplot(title=plot.title, xlabel=AXIS_LABELS[x_key], ylabel=y_label)
-    colours = {group: f"C{i}" for i, group in enumerate(dict.fromkeys(series.group for series in all_series))}
-    variants = list(dict.fromkeys(series.variant for series in all_series))
-    kinds = sorted(
-        dict.fromkeys((series.source, series.variant) for series in all_series), key=lambda kind: kind[0]
-    )
-    styles = {kind: _style(kind[0], variants.index(kind[1]), i) for i, kind in enumerate(kinds)}
-    legend = [Line2D([], [], color=colour, linewidth=5, label=group) for group, colour in colours.items()]
-    legend += [
-        Line2D([], [], color="k", label=", ".join(filter(None, kind)), **styles[kind]) for kind in kinds
+    groups = list(dict.fromkeys(series.group for series in all_series))
+    inks = dict(zip(groups, colormaps["plasma"](np.linspace(0, 0.75, len(groups))), strict=True))
+    legend = [
+        (Line2D([], [], color="k", **look), ", ".join(filter(None, kind))) for kind, look in looks.items()
     ]
 
     for series in all_series:
         x, y = _column(series, x_key), _column(series, plot.quantity)
-        style = {"color": colours[series.group], **styles[series.source, series.variant]}
+        look = {"color": inks[series.group], **looks[series.source, series.variant]}
         if series.source == "simulated":
             low, high = (_column(series, f"{plot.quantity}_{end}") for end in ("low", "high"))
-            axes.errorbar(x, y, np.clip([y - low, high - y], 0, None), elinewidth=0.8, **style)
+            axes.errorbar(
+                x, y, np.clip([y - low, high - y], 0, None), elinewidth=0.6 * canvas.style.line_pt, **look
+            )
         else:
-            axes.plot(x, y, **style)
+            axes.plot(x, y, **look)
         if not is_rate and np.isnan(y).any() and np.isfinite(y).any():
             first = np.isfinite(y).argmax()
-            axes.plot(x[first], y[first], "x", color=style["color"])
+            axes.plot(x[first], y[first], "x", color=look["color"], markersize=canvas.style.marker_pt)
+        if series is next(other for other in all_series if other.group == series.group):
+            _name_group(canvas, series, x, y, is_rate, look["color"])
     if is_rate:
         axes.set(yscale="log", ylim=(_LOWEST_RATE[plot.quantity], 1.2))
     elif any(record["status"] == "unreachable" for series in all_series for record in series.records):
-        legend.append(
-            Line2D(
-                [], [], color="k", linestyle="none", marker="x", label="unreachable at the\nnext lower SIR"
-            )
-        )
-    axes.grid(which="major", alpha=0.5)
-    axes.grid(which="minor", alpha=0.15)
-    axes.legend(handles=legend, loc="upper left", bbox_to_anchor=(1, 1), fontsize=9, handlelength=3)
+        legend.append((Line2D([], [], color="k", linestyle="none", marker="x"), "lower SIRs never do"))
+    y_label = RATE_LABELS[plot.quantity] if is_rate else LEVEL_LABELS[plot.quantity]
+    canvas.label(AXIS_LABELS[x_key], y_label, plot.title, None)
+    canvas.grid()
+    canvas.legend(legend, outside=True)
+    figure: Any = axes.figure
     return figure

@@ -138,27 +138,33 @@ class Plot:
     title: str
     quantity: str
     compute: Callable[[Effort], Iterator[Series]]
+    n_series: int  # for the display of progress
 
 
 PLOTS = {
-    "ser_awgn": Plot("Noise alone", "ser", _noise),
-    "ser_epsilon": Plot("The approximation's step ε, SIR 3 dB", "ser", _epsilon),
-    "ser_phase": Plot("With and without a phase offset, SIR 3 dB", "ser", _phase),
-    "ser_models": Plot("Aligned against non-aligned, SIR 3 dB", "ser", _by_model),
+    "ser_awgn": Plot("Noise alone", "ser", _noise, 18),
+    "ser_epsilon": Plot("The approximation's step ε, SIR 3 dB", "ser", _epsilon, 15),
+    "ser_phase": Plot("With and without a phase offset, SIR 3 dB", "ser", _phase, 30),
+    "ser_models": Plot("Aligned against non-aligned, SIR 3 dB", "ser", _by_model, 18),
     "required_snr_ser": Plot(
-        "Required SNR for SER 2e-5", "snr_db", lambda effort: _required_by_model(effort, Target("ser", 2e-5))
+        "Required SNR for SER 2e-5",
+        "snr_db",
+        lambda effort: _required_by_model(effort, Target("ser", 2e-5)),
+        8,
     ),
     "fer_models": Plot(
         "Frames of 10 symbols, random overlap, SIR 3 dB",
         "fer",
         lambda effort: _by_model(effort, 10, "random"),
+        18,
     ),
     "required_snr_fer": Plot(
         "Required SNR for FER 0.1: 10 symbols, random overlap",
         "snr_db",
         lambda effort: _required_by_model(effort, Target("fer", 0.1), 10, "random"),
+        8,
     ),
     "required_snr_frames": Plot(
-        "Required SNR by frame length: SF7, random overlap", "snr_db", _required_by_length
+        "Required SNR by frame length: SF7, random overlap", "snr_db", _required_by_length, 12
     ),
 }

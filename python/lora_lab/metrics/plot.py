@@ -1,5 +1,5 @@
 """The public name of the plotting functions. Importing it loads Matplotlib."""
 
-from .display.plot import plot_records, save_figure
+from .display.plot import plot_axes, plot_records, save_figure
 
-__all__ = ["plot_records", "save_figure"]
+__all__ = ["plot_axes", "plot_records", "save_figure"]

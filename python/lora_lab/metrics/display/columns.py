@@ -140,6 +140,10 @@ def followed(rate: str, *, with_link: bool) -> list[Column]:
     return [*link, _parameter("snr_db", [], _LEVEL_WIDTH), *_counted(rate), _prediction(rate)]
 
 
+def _channel(sf: bool, offset: bool) -> list[Column]:
+    return [_plain("sf", "sf", 2)] * sf + [_plain("offset_hz", "offset_hz", 8, "{:.0f}".format)] * offset
+
+
 def _payload(row: Record) -> str:
     shown = row.get("payload") or "-"
     return f'{shown}  "{row["text"]}"' if row.get("text") else shown
@@ -157,7 +161,7 @@ def frames(
         cancel: The receiver cancels frames.
     """
     columns = [_plain("time_s", "time_s", 10, "{:.6f}".format)]
-    columns += [_plain("sf", "sf", 2)] * sf + [_plain("offset_hz", "offset_hz", 8, "{:.0f}".format)] * offset
+    columns += _channel(sf, offset)
     columns += [
         _plain("snr_db", "snr_db", 5, "{:.1f}".format),
         _plain("cfo_hz", "cfo_hz", 6, lambda hz: str(round(hz))),
@@ -174,18 +178,30 @@ def frames(
     ]
 
 
-def snr_bins(*, test: bool = False, sf: bool = False, dropped: bool = False) -> list[Column]:
+def snr_bins(
+    *, test: bool = False, sf: bool = False, offset: bool = False, has_per: bool = True, dropped: bool = False
+) -> list[Column]:
     """For the error rates of received frames.
 
     Args:
         test: They are test frames, which have an SER and an FER. A known payload has a PER.
         sf: The bins are of several spreading factors.
+        offset: The bins are of several channels.
+        has_per: The frames that were missed are known, so that there is a PER. Otherwise the wrong payloads
+            among the received frames stand in its place.
         dropped: The computer dropped frames.
     """
-    columns = [_plain("sf", "sf", 2)] * sf + [_parameter("snr_db", [], _LEVEL_WIDTH)]
+    columns = [*_channel(sf, offset), _parameter("snr_db", [], _LEVEL_WIDTH)]
     if test:
         columns += [*_counted("ser", 9)[:3], _count("frames", "frames", 7), _rate("fer")]
-    else:
+    elif has_per:
         columns += [*_counted("per", 7), _rate("ser", spare=_SPARE_STOP)]
+    else:
+        columns += [
+            _count("frames", "frames", 7),
+            _count("payload_errors", "wrong", 7),
+            _rate("ser"),
+            _rate("fer"),
+        ]
     columns += [_count("frames_missed", "missed", 6), *[_count("frames_dropped", "dropped", 7)] * dropped]
-    return columns + [_count("frames_foreign", "foreign", 7)] * (not test)
+    return columns + [_count("frames_foreign", "foreign", 7, _SPARE_LOW)] * (not test)

@@ -23,6 +23,22 @@ __all__ = [
 
 AXIS_LABELS = {"snr_db": "SNR in the LoRa band (dB)", "sir_db": "SIR (dB)"}
 
+# For the defaults that a parameter's own label cannot put into words.
+_DEFAULT_PHRASES = {
+    "snr_db": "no noise",
+    "frame_len": "single symbols",
+    "oversampling": "1 sample per chip",
+    "tau": "random τ",
+    "phase": "random phase",
+    "payload_len": "uncoded",
+    "crc": "with CRC",
+    "implicit_header": "explicit header",
+    "interferer_sf": "same-SF interferer",
+    "interferers": "1 interferer",
+    "interferer_cfo": "no carrier offset",
+    "fading": "no fading",
+    "sir_db": "no interferer",
+}
 _SUBJECT_KEYS = ("version", "unmodelled", *LINK_FIELDS)
 _NO_INTERFERER = {name: each.default for name, each in PARAMETERS.items() if each.about == "interferer"}
 
@@ -107,8 +123,48 @@ def describe(subject: Subject | Link, axis: str = "snr_db") -> list[str]:
     return phrases + [f"no prediction: {unmodelled}"] * bool(unmodelled)
 
 
-def title_and_labels(subjects: Sequence[Subject | Link], axis: str = "snr_db") -> tuple[str, list[str]]:
-    """What all `subjects` share, and for each the rest."""
-    phrases = [describe(subject, axis) for subject in subjects]
+def _default_phrase(name: str) -> str:
+    default = PARAMETERS[name].default
+    return _DEFAULT_PHRASES.get(name) or (
+        f"no {name}" if default is None else PARAMETERS[name].phrase(default)
+    )
+
+
+def _applies(name: str, link: Link, axis: str) -> bool:
+    if PARAMETERS[name].about == "interferer":
+        return link.sir_db is not None or axis == "sir_db"
+    if name == "frame_len":
+        return link.payload_len is None
+    is_coding = PARAMETERS[name].about == "packet" and name != "payload_len"
+    return name != "rice_k_db" and (not is_coding or link.payload_len is not None)
+
+
+def title_and_labels(
+    subjects: Sequence[Subject | Link], axis: str = "snr_db", *, hidden: Sequence[str] = ()
+) -> tuple[str, list[str]]:
+    """What all `subjects` share, and for each the rest. The `hidden` parameters are left out.
+
+    Where they differ in a parameter, each label names its value, even if that is the default.
+    """
+    links = [subject.link if isinstance(subject, Subject) else subject for subject in subjects]
+    differing = [
+        name
+        for name in PARAMETERS
+        if len({getattr(link, name) for link in links if _applies(name, link, axis)}) > 1
+        and name not in hidden
+    ]
+    phrases = []
+    for subject, link in zip(subjects, links, strict=True):
+        left_out = [
+            PARAMETERS[name].phrase(value) for name in hidden if (value := getattr(link, name)) is not None
+        ]
+        defaults = [
+            _default_phrase(name)
+            for name in differing
+            if getattr(link, name) == PARAMETERS[name].default and _applies(name, link, axis)
+        ]
+        phrases.append(
+            [each for each in dict.fromkeys(describe(subject, axis) + defaults) if each not in left_out]
+        )
     shared = [phrase for phrase in (phrases[0] if phrases else ()) if all(phrase in own for own in phrases)]
     return ", ".join(shared), [", ".join(phrase for phrase in own if phrase not in shared) for own in phrases]

@@ -34,4 +34,6 @@ def is_bound(record: Record, rate: str | None) -> bool:
     if record["kind"] == "measured":
         return bool(record.get(f"{rate}_predicted_bound"))
     value, error = record.get(rate or ""), record.get(f"{rate}_error")
-    return record.get("status") == "bound" and bool(value) and (error is None or error >= value)
+    if not value:
+        return False
+    return (error or 0) >= value or (rate == "per" and record.get("status") == "bound")

@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from ... import checks, values
-from ...errors import InputError
+from ...errors import InputError, ParameterError
 from ...link import LATEST_VERSION, PARAMETERS, fields_of
+from ...progress import Meter
 from ...text_files import read_text
-from .formats import TEXT_GUARDED
+from .formats import PAYLOAD_COPY, PAYLOAD_PREFIX, TEXT_GUARDED, columns_for, columns_of
 from .schema import COUNT_KEYS, KEYS, Rate, Record, checked_record
 
 _DELIMITERS = ",;\t|"
@@ -24,11 +25,14 @@ _TYPES: dict[str, type] = (
     | {key: kind for types in KEYS.values() for key, kind in types.items()}
 )
 _MAY_BE_LEFT_OUT = ("tau", "phase", "oversampling")
+_FREE_TEXT = ("text", "unmodelled")  # any other text is one of a few words, or hex
+_HEX = re.compile(r"([0-9a-f]{2})*")
 _NULLS = ("", "null", "none", "na", "n/a", "#n/a", "nan", "-")
 _BOOLEANS = {"true": True, "false": False, "yes": True, "no": False, "1": True, "0": False}
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. '’])\d{3}(\1\d{3})*")
 
 
+@functools.lru_cache(maxsize=1024)
 def _key(cell: str) -> str:
     return re.sub(r"[\s-]+", "_", values.plain(cell).strip('"').lower())
 
@@ -45,12 +49,36 @@ def _number(key: str, text: str, kind: type) -> float | int:
     return values.number(key, text.replace(",", "."))
 
 
+def _coding_rate(text: str) -> int:
+    try:
+        return values.coding_rate("cr", re.sub(r"[.,]0+$", "", text))
+    except ParameterError:
+        raise checks.refuse(
+            "cr", text, "1 to 4 for 4/5 to 4/8, which a spreadsheet may turn into a date"
+        ) from None
+
+
+def _payload(cells: dict[str, str]) -> str | None:
+    """From the copy if there is one, as a spreadsheet may have taken the plain hex for a number."""
+    copy = values.plain(cells.get(PAYLOAD_COPY, "")).lower()
+    plain = _value("payload", cells.get("payload", ""))
+    payload = copy.removeprefix(PAYLOAD_PREFIX) if copy.startswith(PAYLOAD_PREFIX) else plain
+    if payload and not _HEX.fullmatch(payload):
+        raise checks.refuse(
+            "payload", payload, "pairs of hex digits, and keep a spreadsheet from making it a number"
+        )
+    return payload
+
+
+@functools.lru_cache(maxsize=1 << 14)  # most cells repeat
 def _value(key: str, cell: str) -> Any:
-    text, kind = values.plain(cell), _TYPES[key]
-    if "\ufffd" in text:
+    text, kind = cell if key in _FREE_TEXT else values.plain(cell), _TYPES[key]
+    if "\ufffd" in text and key != "text":
         raise InputError(f"{key} holds text in a legacy code page: save the file as UTF-8")
     if text.startswith("'") and text[1:].startswith(TEXT_GUARDED):
         text = text[1:]
+    if key in _FREE_TEXT:
+        return text if text.strip() or (text and key == "text") else None
     if key in PARAMETERS and text.lower() in PARAMETERS[key].words:
         return text.lower()
     if text.lower() in _NULLS:
@@ -58,7 +86,7 @@ def _value(key: str, cell: str) -> Any:
     if kind is bool:
         return _BOOLEANS.get(text.lower(), text)
     if key == "cr":
-        return values.coding_rate(key, text) if "/" in text else _number(key, text, kind)
+        return _coding_rate(text)
     if kind is str:
         return text.lower()
     return (
@@ -73,18 +101,21 @@ def _require_columns(version: int, header: Collection[str]) -> None:
 
 def _csv_record(cells: dict[str, str]) -> Record:
     """A row holds the columns of its own version and kind. In version 1 a user may have added `receiver`."""
-    version = _value("version", cells.get("version", ""))
-    known = _known_keys(
-        version if version in range(1, LATEST_VERSION + 1) else 1, _value("kind", cells["kind"])
-    )
-    if version in range(2, LATEST_VERSION + 1):
-        _require_columns(version, cells)
-    return {key: _value(key, cell) for key, cell in cells.items() if key in known}
+    version, kind = _value("version", cells.get("version", "")), _value("kind", cells["kind"])
+    record = {key: _value(key, cells[key]) for key in _own_keys(version, kind, tuple(cells))}
+    if kind == "frame" and "payload" in cells:
+        record["payload"] = _payload(cells)
+    return record
 
 
 @functools.lru_cache(maxsize=16)
-def _known_keys(version: int, kind: str | None) -> frozenset[str]:
-    return frozenset(_TYPES.keys() - PARAMETERS.keys() | {*fields_of(version), *KEYS.get(kind or "", ())})
+def _own_keys(version: int | None, kind: str | None, header: tuple[str, ...]) -> tuple[str, ...]:
+    version = version if version is not None and 1 <= version <= LATEST_VERSION else 1
+    _require_columns(version, header)
+    known = {*columns_of(kind, version=version)} if kind in KEYS else {"version", "kind"}
+    # As released, the columns of another kind are read too. They are empty in a file of ours.
+    known |= {*columns_for([], *KEYS)} - PARAMETERS.keys()
+    return tuple(key for key in header if key in known)
 
 
 def _find_header(lines: list[str]) -> tuple[int, str]:
@@ -95,18 +126,26 @@ def _find_header(lines: list[str]) -> tuple[int, str]:
     raise InputError("no header row with the columns kind and sf: use a file from --output or --format csv")
 
 
+def _header(row: list[str]) -> tuple[list[str], int]:
+    """The keys, and how many cells a row needs."""
+    header = [_key(cell) for cell in row]
+    if twice := [key for key in _TYPES if header.count(key) > 1]:
+        raise InputError(f"the column {twice[0]} stands twice: delete one")
+    _require_columns(1, header)
+    return header, max(index for index, key in enumerate(header) if key) + 1
+
+
 def _csv_rows(text: str) -> Iterator[tuple[int, Any]]:
     lines = io.StringIO(text, newline=None).readlines()
     first, delimiter = _find_header(lines)
     rows = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
-        header = [_key(cell) for cell in next(rows)]
-        if twice := [key for key in _TYPES if header.count(key) > 1]:
-            raise InputError(f"the column {twice[0]} stands twice: delete one")
-        _require_columns(1, header)
-        width = max(index for index, key in enumerate(header) if key) + 1
+        header, width = _header(next(rows))
         for row in rows:
-            if not "".join(row).strip() or row[0].startswith("#") or list(map(_key, row)) == header:
+            if not "".join(row).strip() or row[0].startswith("#"):
+                continue
+            if "kind" in "".join(row).lower() and {"kind", "sf"} <= set(map(_key, row)):
+                header, width = _header(row)  # files were joined, or a stream gained columns
                 continue
             if len(row) < width or "".join(row[len(header) :]).strip():
                 raise InputError(
@@ -143,16 +182,27 @@ def _checked_against_counts(record: Record) -> Record:
     return record
 
 
-def read_records(path: str | Path) -> list[Record]:
-    """Every record in a results file of up to 64 MiB. The content tells CSV from JSON, not the name."""
+def read_records(path: str | Path, *, progress: bool = False) -> list[Record]:
+    """Every record in a results file.
+
+    Args:
+        path: A file of up to 64 MiB. Its content tells CSV from JSON, not its name.
+        progress: Shows on standard error how far a long read has come.
+
+    Raises:
+        InputError: Something in the file is unclear. The message names the line.
+    """
     text = read_text(Path(path), lenient=True)
-    records = []
+    records, done = [], 0
     try:
-        for line, row in _json_rows(text) if re.match(r"\s*(\{|\[\s*[{\]])", text) else _csv_rows(text):
-            try:
-                records.append(_checked_against_counts(checked_record(row)))
-            except InputError as error:
-                raise InputError(f"line {line}: {error}") from None
+        with Meter(f"reading {path}", text.count("\n") or None, "lines", is_shown=progress) as meter:
+            for line, row in _json_rows(text) if re.match(r"\s*(\{|\[\s*[{\]])", text) else _csv_rows(text):
+                try:
+                    records.append(_checked_against_counts(checked_record(row)))
+                except InputError as error:
+                    raise InputError(f"line {line}: {error}") from None
+                meter.advance(line - done)
+                done = line
     except InputError as error:
         cause = error if text.strip() else "the file is empty: name a results file"
         raise InputError(f"{path}: {cause}") from None
