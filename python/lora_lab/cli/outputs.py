@@ -61,20 +61,25 @@ def save_plot(args: argparse.Namespace, records: Sequence[Record]) -> None:
 
 
 def report(
-    args: argparse.Namespace, records: Iterable[Record], links: Sequence[Link], shown: Sequence[Column]
-) -> None:
-    """Prints the record of each link as it comes, then saves and plots them all, as the flags ask."""
+    args: argparse.Namespace, records: Iterable[Record], links: Sequence[Link], shown: Sequence[Column] | None
+) -> list[Record]:
+    """Prints the record of each link as it comes, then saves and plots them all, as the flags ask.
+
+    `shown` are a table's columns. With None, the caller prints its own table from the records returned.
+    """
     if args.output:
         check_writable(args.output, overwrite=args.overwrite)
     check_plot(args, overwrite=args.overwrite)
-    writer = writer_for(sys.stdout, args.format, shown, links)
+    writer = writer_for(sys.stdout, args.format, shown or (), links)
     done = []
     with Meter("predicting", len(links), "points") as meter:
         for record in records:
-            with meter.aside():
-                writer.write(record)
+            if shown or args.format != "table":
+                with meter.aside():
+                    writer.write(record)
             done.append(record)
             meter.advance()
     if args.output:
         write_records(args.output, done)
     save_plot(args, done)
+    return done

@@ -6,7 +6,7 @@ from ... import checks
 from ...link import Link
 from ..records.schema import COUNT_KEYS, Record, Subject
 from .curves import AXIS_LABELS, Curve, curves_of, predicted_subject, subject_of
-from .rates import is_bound
+from .rates import is_bound, is_partly_compared
 
 MAX_RECORDS = 30_000
 
@@ -86,6 +86,8 @@ class Board:
         if not predicted:
             return measured
         rates = {f"{rate}_predicted": predicted.get(rate) for rate in COUNT_KEYS}
+        if is_partly_compared(measured):
+            rates["fer_predicted"] = None
         return (
             measured
             | rates
@@ -118,6 +120,8 @@ class Board:
             if len(found) == limit:
                 break
             curves = curves_of(self.records(subject), rate, self.axis)
+            if any(curve.subject.unmodelled for curve in curves):
+                curves = [curve for curve in curves if curve.method is None]
             if own := [curve for curve in curves if curve.method is None or curve.subject not in drawn]:
                 found[subject] = own
                 drawn.update(curve.subject for curve in own if curve.method)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...link import LINK_FIELDS, PARAMETERS, Link
 from ..records.schema import Record, Subject
-from .rates import RATE_LABELS, is_bound
+from .rates import RATE_LABELS, is_bound, is_partly_compared
 
 __all__ = [
     "AXIS_LABELS",
@@ -39,7 +39,7 @@ _DEFAULT_PHRASES = {
     "fading": "no fading",
     "sir_db": "no interferer",
 }
-_SUBJECT_KEYS = ("version", "unmodelled", *LINK_FIELDS)
+_SUBJECT_KEYS = ("version", "kind", "unmodelled", "offset_hz", *LINK_FIELDS)
 _NO_INTERFERER = {name: each.default for name, each in PARAMETERS.items() if each.about == "interferer"}
 
 
@@ -109,6 +109,8 @@ def curves_of(records: Iterable[Record], rate: str = "ser", axis: str = "snr_db"
             continue
         subject, value = subject_of(record, axis), record.get(rate)
         if record["kind"] == "measured":
+            if rate == "fer" and is_partly_compared(record) and not subject.unmodelled:
+                subject = subject._replace(unmodelled=f"only {record['compared_len']} symbols were compared")
             add(record, subject, None, (value, record.get(f"{rate}_low"), record.get(f"{rate}_high")))
             value = record.get(f"{rate}_predicted")
         point = (0.0, None, value) if value and is_bound(record, rate) else (value, None, None)
@@ -118,9 +120,11 @@ def curves_of(records: Iterable[Record], rate: str = "ser", axis: str = "snr_db"
 
 def describe(subject: Subject | Link, axis: str = "snr_db") -> list[str]:
     """Short phrases for what sets a subject or a link apart, such as "SF7" and "SIR 3 dB"."""
-    link, unmodelled = subject if isinstance(subject, Subject) else Subject(subject)
-    phrases = link.phrases(interferer=True if axis == "sir_db" else None)
-    return phrases + [f"no prediction: {unmodelled}"] * bool(unmodelled)
+    subject = subject if isinstance(subject, Subject) else Subject(subject)
+    phrases = subject.link.phrases(interferer=True if axis == "sir_db" else None)
+    if (offset_hz := getattr(subject, "offset_hz", None)) is not None:
+        phrases.append(f"channel {offset_hz / 1e3:+.10g} kHz")
+    return phrases + [f"no prediction: {subject.unmodelled}"] * bool(subject.unmodelled)
 
 
 def _default_phrase(name: str) -> str:

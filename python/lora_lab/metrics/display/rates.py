@@ -37,3 +37,8 @@ def is_bound(record: Record, rate: str | None) -> bool:
     if not value:
         return False
     return (error or 0) >= value or (rate == "per" and record.get("status") == "bound")
+
+
+def is_partly_compared(record: Record) -> bool:
+    """Whether a radio's FER covers only some symbols of each packet, so that the packet's FER is not its own."""
+    return record.get("compared_len") not in (None, record.get("frame_len"))
