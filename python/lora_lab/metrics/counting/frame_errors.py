@@ -1,64 +1,64 @@
-"""Error rates of received frames, binned by estimated SNR."""
+"""Error rates of received frames, for each sender and each bin of estimated SNR."""
 
 from __future__ import annotations
 
-import dataclasses
+import bisect
 import math
-from typing import Any
-
-import numpy as np
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from ... import checks
 from ...errors import ParameterError
 from ...link import Link
 from ...phy import FrameSettings, ReceivedFrame
-from ..records.schema import Record, measured_record
-from .counts import Counts
+from ..records.schema import Record
+from .drops import Drop
+from .sender_report import SenderReport
+from .sender_tally import Bin, Point, SenderTally
 from .sent_frames import NumberedFrames, RepeatedPayload, Verdict
-from .snr_levels import NEIGHBOURS, level_db
 
 _LABELS = ("snr_db", "sir_db", "model", "overlap")
-_FRAMES_TO_DOUBT_PERIOD = 10
-_MAX_SNR_DB = 150.0  # a frame without noise reads anything
+_REORDERED_FRAMES = 32  # a cancelling receiver gives a frame only after the one that covered it
+_MAX_KEPT_DROPS = 10_000
 
 
-@dataclasses.dataclass(frozen=True)
-class _Bin:
-    counts: Counts = dataclasses.field(default_factory=Counts)
-    payload_errors: int = 0
-    missed: int = 0
-    foreign: int = 0
-    snr_sum_db: float = 0.0
-
-    def __add__(self, other: _Bin) -> _Bin:
-        return _Bin(*(value + getattr(other, name) for name, value in vars(self).items()))
+class _Sender(NamedTuple):
+    sf: int
+    offset_hz: float
 
 
-@dataclasses.dataclass
-class _Heard:
-    """A frame of ours, with what came between it and the one before."""
-
-    verdict: Verdict
-    estimate_db: float
-    missed: int
-    foreign: int
-    level_db: float = 0.0
+class _Judged(NamedTuple):
+    sender: _Sender
+    frame: ReceivedFrame
+    verdict: Verdict | None
 
 
 class FrameErrorCounter:
     """Compares received frames with test frames, or with one known payload.
 
-    As in simulation, `ser` and `fer` are of raw symbols, before any decoding. They cover the frames
-    that were received. The others are `frames_missed`, which go to the weaker bin of the two frames
-    around them; it is None where nothing tells of them.
+    As in simulation, `ser` and `fer` are of raw symbols, before any decoding. They cover the frames that
+    were received. The others are `frames_missed`, which is None where nothing tells of them. With a
+    payload, `per` counts both the wrong and the missed frames. It is None where the missed ones cannot be
+    known, or cannot be given to a bin. Each SF and each channel is counted apart, as a sender of its own.
 
     Args:
         settings: The receiver's. With `test_len`, the frames are test frames.
         payload: What every frame holds, if they are not.
         period_s: Time from the start of one frame with this payload to the next.
-        snr_bin_db: Width of the SNR bins, which are centred on its multiples.
+        snr_bin_db: Width of the SNR bins, 0.1 to 20. They are centred on its multiples.
+        cancel: The receiver cancels collisions. The records say so, and frames may come out of order.
+        several_channels: The records give their channel's `offset_hz` even while only one was heard.
         labels: `sir_db`, `model` and `overlap` describe the bench in the records. `snr_db` is for a
             bench whose SNR is known: it puts all frames in one bin.
+
+    >>> from gnuradio.lora_lab import phy
+    >>> settings = phy.FrameSettings(sample_rate=250e3)
+    >>> burst = phy.modulate_frame(phy.encode_frame(b"hello", settings), settings)
+    >>> receiver, counter = phy.Receiver(settings), FrameErrorCounter(settings, b"hello", snr_db=20)
+    >>> for frame in receiver.push(burst) + receiver.flush():
+    ...     counter.add(frame)
+    >>> counter.records(frames_sent=4)[0]["per"]
+    0.75
     """
 
     def __init__(
@@ -67,6 +67,9 @@ class FrameErrorCounter:
         payload: bytes | None = None,
         period_s: float | None = None,
         snr_bin_db: float = 0.5,
+        *,
+        cancel: bool = False,
+        several_channels: bool = False,
         **labels: Any,
     ) -> None:
         if (payload is None) == (settings.test_len == 0):
@@ -77,140 +80,147 @@ class FrameErrorCounter:
             )
         for key in labels:
             checks.choice("a label", key, _LABELS)
-        self._sent = (
-            NumberedFrames(settings) if payload is None else RepeatedPayload(settings, payload, period_s)
-        )
-        self._has_payload = payload is not None
+        self.cancel, self.several_channels = cancel, several_channels
+        self._settings, self._payload, self._period_s, self._labels = settings, payload, period_s, labels
         self._bin_db = checks.real("snr_bin_db", snr_bin_db, 0.1, 20)
-        self._link = Link(sf=settings.sf, frame_len=self._sent.frame_len, **labels)
+        self._usual_sender = _Sender(settings.sf, settings.offset)
         self.reset()
+        self._new_tally(self._usual_sender)  # checks the rest
 
     def reset(self) -> None:
         """Forgets every count."""
-        self._settled: dict[Link, _Bin] = {}
-        self._recent: list[_Heard] = []  # the last NEIGHBOURS may still change their bin
-        self._last: ReceivedFrame | None = None
-        self._foreign = 0
-        self._breaks = 0
-        self._steps_divisor = 0
+        self._tallies: dict[_Sender, SenderTally] = {}
+        self._waiting: list[_Judged] = []
+        self._drops: list[tuple[Drop, float | None]] = []  # of this stream, for senders heard later
+        self._has_drops = False
 
     def add(self, frame: ReceivedFrame) -> None:
         """Counts the stream's next frame."""
-        verdict = self._sent.judge(frame)
-        if verdict is None:
-            self._foreign += 1
-            return
-        steps = 1
-        if self._last is not None:
-            steps = self._sent.steps(self._last, frame)
-            is_near = abs(frame.time_s - self._last.time_s) < self._sent.duration_s / 2
-            if is_near and frame.sequence == self._last.sequence:
-                return  # an echo, decoded as well
-            self._steps_divisor = math.gcd(self._steps_divisor, steps)
-        self._last = frame
-        self._breaks += steps == 0
-        estimate_db = float(np.clip(np.nan_to_num(frame.snr_db), -_MAX_SNR_DB, _MAX_SNR_DB))
-        self._recent.append(_Heard(verdict, estimate_db, max(0, steps - 1), self._foreign))
-        self._foreign = 0
-        if len(self._recent) > NEIGHBOURS:
-            self._enter(len(self._recent) - 1 - NEIGHBOURS, self._settled)
-            del self._recent[: -2 * NEIGHBOURS]
+        sender = _Sender(frame.sf or self._settings.sf, frame.offset_hz)
+        if sender not in self._tallies:
+            try:
+                self._tallies[sender] = self._new_tally(sender)
+            except ParameterError:
+                return  # our payload or period is impossible at this SF, so it is another's frame
+        judged = _Judged(sender, frame, self._tallies[sender].sent.judge(frame))
+        bisect.insort(self._waiting, judged, key=lambda each: each.frame.time_s)
+        self._release(self._tallies, self._waiting, _REORDERED_FRAMES if self.cancel else 0)
+
+    def drop(self, from_s: float, to_s: float, offset_hz: float | None = None) -> None:
+        """Notes that the samples between these times never reached the receiver.
+
+        Frames that were sent then are `frames_dropped`, and no loss of the link. The times are those of
+        the frames' `time_s`, which must include the gap. Equal times mean a gap of unknown length.
+        With `offset_hz`, only that channel was not heard.
+        """
+        from_s = checks.real("from_s", from_s, -math.inf, math.inf)
+        drop = Drop(from_s, checks.real("to_s", to_s, from_s, math.inf))
+        self._has_drops = True
+        if len(self._drops) < _MAX_KEPT_DROPS:
+            self._drops.append((drop, offset_hz))
+        for sender, tally in self._tallies.items():
+            if offset_hz in (None, sender.offset_hz):
+                tally.drop(drop)
+
+    def end_stream(self) -> None:
+        """Keeps the counts, and lets the next frame begin a new stream, whose time and numbers restart."""
+        self._end(self._tallies, self._waiting)
+        self._drops = []
 
     def records(self, stop_reason: str | None = None, frames_sent: int | None = None) -> list[Record]:
-        """One measured record for each bin, from the weakest.
+        """One measured record for each sender and bin, from the weakest.
 
         Args:
             stop_reason: For the records.
-            frames_sent: How many were sent in all, once the run is over. Those not accounted for, such
+            frames_sent: How many each sender sent, once the run is over. Those not accounted for, such
                 as before the first frame received and after the last, are missed in the weakest bin.
         """
-        bins = self._bins()
-        told = set(bins) if self._sent.tells_missed else set()
-        if frames_sent is not None:
-            unplaced = checks.whole("frames_sent", frames_sent, 0) - _accounted(bins)
-            weakest = next(iter(bins))
-            bins[weakest] += _Bin(missed=max(0, unplaced))
-            # Without a period any bin may have lost them, so the others must not claim none.
-            told |= {weakest} if unplaced > 0 else set(bins)
-        return [self._record(link, part, stop_reason, link in told) for link, part in bins.items()]
+        return self._records(self._finished_tallies(), stop_reason, frames_sent)
 
     def settled_records(self) -> list[Record]:
         """For a live display: as `records`, without the last four frames, whose bins may still change."""
-        return [
-            self._record(link, part, None, self._sent.tells_missed) for link, part in self._settled.items()
-        ]
+        return self._records(_heard(self._tallies), None, None)
 
     def doubts(self, frames_sent: int | None = None) -> list[str]:
         """Reasons to distrust the counts so far, each with its cure."""
-        total = sum(self._bins().values(), _Bin())
-        doubts = []
-        if frames_sent is not None and frames_sent < total.counts.frames + total.missed:
-            doubts.append(f"more frames were received or missed than the {frames_sent} said to be sent")
-        if total.counts.symbol_errors > 0.7 * total.counts.symbols:
+        tallies = self._finished_tallies()
+        doubts = [
+            f"SF{sender.sf} at {sender.offset_hz:+.10g} Hz: {doubt}" if len(tallies) > 1 else doubt
+            for sender, report in self._reports(tallies, frames_sent)
+            for doubt in report.doubts()
+        ]
+        if len(tallies) > 1:
             doubts.append(
-                "most symbols are wrong: see that the payload or test seed, SF and LDRO are the sender's"
-            )
-        if total.foreign and not total.counts.frames:
-            doubts.append(
-                "no frame holds the expected payload: those with another one are left out as foreign"
-            )
-        if self._has_payload and self._steps_divisor > 1 and total.counts.frames >= _FRAMES_TO_DOUBT_PERIOD:
-            doubts.append(
-                f"all frames came a multiple of {self._steps_divisor} periods apart: check the period"
-            )
-        if self._breaks and self._has_payload:
-            doubts.append(
-                "frames came off the period, and those missed there are not counted: check the period"
-            )
-        elif self._breaks:
-            doubts.append(
-                "the sequence number leapt, and frames missed there are not counted: "
-                "the transmitter restarted, or two use one test seed"
+                "each SF and channel is counted as a sender of its own: "
+                "if one sender moves between them, the missed frames are too many"
             )
         return doubts
 
-    def _bins(self) -> dict[Link, _Bin]:
-        bins = dict(self._settled)
-        link = self._link
-        for index in range(len(self._recent))[-NEIGHBOURS:]:
-            link = self._enter(index, bins)
-        bins[link] = bins.get(link, _Bin()) + _Bin(foreign=self._foreign)
-        return dict(sorted(bins.items(), key=lambda item: (item[0].snr_db or 0, item[0].frame_len)))
+    def _bench(self, sf: int, compared_len: int) -> Link:
+        return Link(sf=sf, frame_len=compared_len, **self._labels)
 
-    def _enter(self, index: int, bins: dict[Link, _Bin]) -> Link:
-        """Adds a recent frame, and what came before it, to `bins`."""
-        heard = self._recent[index]
-        heard.level_db = level_db([each.estimate_db for each in self._recent], index)
-        symbols, errors, payload_wrong = heard.verdict
-        link = self._link_of(heard)
-        counts = Counts.of_frames(np.array([errors]), symbols)
-        bins[link] = bins.get(link, _Bin()) + _Bin(counts, payload_wrong, 0, heard.foreign, heard.level_db)
-        if heard.missed:
-            weaker = min(self._recent[index - 1], heard, key=lambda each: each.level_db)
-            bins[self._link_of(weaker)] += _Bin(missed=heard.missed)
-        return link
-
-    def _link_of(self, heard: _Heard) -> Link:
-        snr_db = self._link.snr_db
-        if snr_db is None:
-            snr_db = round(math.floor(heard.level_db / self._bin_db + 0.5) * self._bin_db, 9)
-        return self._link.replace(snr_db=snr_db, frame_len=heard.verdict.symbols)
-
-    def _record(self, link: Link, part: _Bin, stop_reason: str | None, tells_missed: bool) -> Record:
-        frames, sent = part.counts.frames, part.counts.frames + part.missed
-        return measured_record(
-            link,
-            part.counts,
-            stop_reason,
-            frames_missed=part.missed if tells_missed else None,
-            fer_with_missed=(part.counts.frame_errors + part.missed) / sent
-            if tells_missed and sent
-            else None,
-            payload_errors=int(part.payload_errors) if self._has_payload else None,
-            frames_foreign=part.foreign if self._has_payload else None,
-            snr_mean_db=part.snr_sum_db / frames if frames else None,
+    def _new_tally(self, sender: _Sender) -> SenderTally:
+        settings = self._settings.replace(sf=sender.sf)
+        sent = (
+            NumberedFrames(settings)
+            if self._payload is None
+            else RepeatedPayload(settings, self._payload, self._period_s)
         )
+        tally = SenderTally(sent, self._bin_db, self._bench(sender.sf, sent.shape.compared_len).snr_db)
+        for drop, offset_hz in self._drops:
+            if offset_hz in (None, sender.offset_hz):
+                tally.drop(drop)
+        return tally
+
+    @staticmethod
+    def _release(tallies: dict[_Sender, SenderTally], waiting: list[_Judged], kept: int) -> None:
+        while len(waiting) > kept:
+            sender, frame, verdict = waiting.pop(0)
+            tallies[sender].add(frame, verdict)
+
+    def _end(self, tallies: dict[_Sender, SenderTally], waiting: list[_Judged]) -> None:
+        self._release(tallies, waiting, 0)
+        for tally in tallies.values():
+            tally.end_stream()
+
+    def _finished_tallies(self) -> dict[_Sender, SenderTally]:
+        """Copies with every frame settled. While no frame is ours, one stands for the settings' sender."""
+        tallies = {sender: tally.copy() for sender, tally in self._tallies.items()}
+        self._end(tallies, list(self._waiting))
+        if heard := _heard(tallies):
+            return heard
+        unheard = self._new_tally(self._usual_sender)
+        unheard.end_stream()
+        foreign = sum(part.foreign for tally in tallies.values() for part in tally.settled.values())
+        unheard.settled[Point(self._labels.get("snr_db"), unheard.sent.shape)] = Bin(foreign=foreign)
+        return {self._usual_sender: unheard}
+
+    def _reports(
+        self, tallies: dict[_Sender, SenderTally], frames_sent: int | None
+    ) -> Iterator[tuple[_Sender, SenderReport]]:
+        payload_len = None if self._payload is None else len(self._payload)
+        for sender, tally in sorted(tallies.items(), key=lambda item: item[0]):
+            bench = self._bench(sender.sf, tally.sent.shape.compared_len)
+            settings = self._settings.replace(sf=sender.sf)
+            yield sender, SenderReport(tally, bench, settings, payload_len, frames_sent, self.cancel)
+
+    def _records(
+        self, tallies: dict[_Sender, SenderTally], stop_reason: str | None, frames_sent: int | None
+    ) -> list[Record]:
+        names_channel = self.several_channels or len({sender.offset_hz for sender in tallies}) > 1
+        return [
+            record
+            for sender, report in self._reports(tallies, frames_sent)
+            for record in report.records(
+                stop_reason, self._has_drops, **({"offset_hz": sender.offset_hz} if names_channel else {})
+            )
+        ]
 
 
-def _accounted(bins: dict[Link, _Bin]) -> int:
-    return sum(part.counts.frames + part.missed for part in bins.values())
+def _heard(tallies: dict[_Sender, SenderTally]) -> dict[_Sender, SenderTally]:
+    """Those with a frame of ours. Where there are only others' frames, we have no sender."""
+    return {
+        sender: tally
+        for sender, tally in tallies.items()
+        if any(part.counts.frames for part in tally.settled.values())
+    }

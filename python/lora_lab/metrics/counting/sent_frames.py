@@ -18,47 +18,62 @@ from ...phy import (
     seeded_symbols,
 )
 
-_DROPPED_S = 10.0  # of samples that a radio may have dropped between two frames
+_DROPPED_S = 10.0  # of samples that a radio may have dropped between two frames without telling
 _MAX_PERIOD_S = 86_400.0
+_PERIOD_TOLERANCE = 0.25
+
+
+class Shape(NamedTuple):
+    """What sets one sender's frames apart: the symbols compared, and a packet's coding rate and CRC."""
+
+    compared_len: int
+    cr: int | None = None
+    crc: bool | None = None
 
 
 class Verdict(NamedTuple):
-    """Of one frame: the symbols compared, the wrong ones, and whether its decoded payload is wrong."""
+    """Of one frame. A packet is lost if its payload is wrong, and also if only its CRC is."""
 
-    symbols: int
+    shape: Shape
     symbol_errors: int
     payload_wrong: bool = False
+    packet_lost: bool = False
 
 
 class NumberedFrames:
     """Test frames, whose sequence number says what they hold.
 
     Attributes:
-        frame_len: The symbols compared in a frame.
+        shape: That of a frame as the settings describe it.
         tells_missed: Whether `steps` knows of frames that went by.
+        period_s: From the start of one frame to the next, where it is known beforehand.
     """
 
     tells_missed = True
+    period_s = None
 
     def __init__(self, settings: FrameSettings) -> None:
         self._settings = settings
-        self.frame_len = settings.test_len
-        self.duration_s = frame_duration_s(encode_test_frame(0, settings).size, settings)
+        self.shape = Shape(settings.test_len)
+        self._duration_s = frame_duration_s(encode_test_frame(0, settings).size, settings)
+
+    def duration_s(self, frame: ReceivedFrame) -> float:
+        """The frame's time on air."""
+        return self._duration_s
 
     def judge(self, frame: ReceivedFrame) -> Verdict | None:
         """None for a frame from another sender."""
-        if frame.sequence is None or frame.symbols.size != self.frame_len:
-            raise InputError(
-                f"this is no test frame of {self.frame_len} symbols: give the receiver this test_len"
-            )
+        test_len = self._settings.test_len
+        if frame.sequence is None or frame.symbols.size != test_len:
+            raise InputError(f"this is no test frame of {test_len} symbols: give the receiver this test_len")
         wrong = frame.symbols != seeded_symbols(frame.sequence, self._settings)
-        return Verdict(self.frame_len, int(np.count_nonzero(wrong)))
+        return Verdict(self.shape, int(np.count_nonzero(wrong)))
 
     def steps(self, earlier: ReceivedFrame, later: ReceivedFrame) -> int:
         """1 for frames that follow each other, 2 with one between them, and 0 where it cannot be told."""
         steps = ((later.sequence or 0) - (earlier.sequence or 0)) % SEQUENCE_MODULUS
         # A restart looks like a leap of millions, for which there was no time.
-        had_time = (steps - 1) * self.duration_s <= max(0, later.time_s - earlier.time_s) + _DROPPED_S
+        had_time = (steps - 1) * self._duration_s <= max(0, later.time_s - earlier.time_s) + _DROPPED_S
         return steps if had_time and steps < SEQUENCE_MODULUS // 2 else 0
 
 
@@ -69,22 +84,24 @@ class RepeatedPayload:
         self._settings = settings
         self._payload = payload
         encode_frame(payload, settings)  # checks it
-        self.frame_len = self._compared(settings)
-        # The header may tell of a shorter frame than the settings do.
-        self.duration_s = frame_duration_s(0, settings)
+        self.shape = self._shape_under(settings)
         self.tells_missed = period_s is not None
         if period_s is not None:
-            period_s = checks.real("period_s", period_s, self.duration_s, _MAX_PERIOD_S)
-        self._period_s = period_s
+            # The header may tell of a shorter frame than the settings do, so only the preamble counts.
+            period_s = checks.real("period_s", period_s, frame_duration_s(0, settings), _MAX_PERIOD_S)
+        self.period_s = period_s
 
-    def _compared(self, settings: FrameSettings) -> int:
+    def _shape_under(self, settings: FrameSettings) -> Shape:
         count = comparable_symbols(len(self._payload), settings)
         if not count:
             raise ParameterError(
                 f"a payload of {len(self._payload)} bytes fills no block of symbols at SF{settings.sf}, "
                 "so there is nothing to compare: send a longer one"
             )
-        return count
+        return Shape(count, settings.cr, settings.crc)
+
+    def duration_s(self, frame: ReceivedFrame) -> float:
+        return frame_duration_s(frame.symbols.size, self._settings)
 
     def judge(self, frame: ReceivedFrame) -> Verdict | None:
         if frame.cr is None:
@@ -98,14 +115,15 @@ class RepeatedPayload:
         # LoRa's CRC passes some damaged frames, so the symbols too must speak for the other payload.
         if frame.crc_ok and _wrong_symbols(frame, frame.payload, settings).sum() < wrong.sum():
             return None
-        compared = self._compared(settings)
-        return Verdict(compared, int(wrong[:compared].sum()), frame.payload != self._payload)
+        shape, is_wrong = self._shape_under(settings), frame.payload != self._payload
+        errors = int(wrong[: shape.compared_len].sum())
+        return Verdict(shape, errors, is_wrong, is_wrong or frame.crc_ok is False)
 
     def steps(self, earlier: ReceivedFrame, later: ReceivedFrame) -> int:
-        if self._period_s is None:
+        if self.period_s is None:
             return 1
-        periods = (later.time_s - earlier.time_s) / self._period_s
-        return max(0, round(periods)) if abs(periods - round(periods)) <= 0.25 else 0
+        periods = (later.time_s - earlier.time_s) / self.period_s
+        return max(0, round(periods)) if abs(periods - round(periods)) <= _PERIOD_TOLERANCE else 0
 
 
 def _wrong_symbols(frame: ReceivedFrame, payload: bytes, settings: FrameSettings) -> NDArray[np.bool_]:
