@@ -8,7 +8,7 @@ parameters:
     label: Spreading factor
     dtype: int
     default: '7'
-    options: ['7', '8', '9', '10', '11', '12']
+    options: ['5', '6', '7', '8', '9', '10', '11', '12']
 -   id: bw
     label: Bandwidth (Hz)
     dtype: real
@@ -62,6 +62,14 @@ parameters:
     options: ['False', 'True']
     option_labels: [Explicit, Implicit]
     hide: ${ 'none' if implicit_header else 'part' }
+-   id: literal_bw
+    label: Bandwidth means
+    category: Frame
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [A radio's setting, Just this number]
+    hide: ${ 'none' if literal_bw else 'part' }
 -   id: snr_db
     label: Known SNR (dB)
     category: Labels
@@ -108,7 +116,7 @@ outputs:
     optional: true
 
 asserts:
-- ${ 7 <= sf <= 12 }
+- ${ 5 <= sf <= 12 }
 - ${ 1e3 <= bw <= 1e7 }
 - ${ 0 <= test_len <= 10000 }
 - ${ 0 <= test_seed < 2**63 }
@@ -123,6 +131,7 @@ asserts:
 templates:
     imports: from gnuradio import lora_lab
     make: |-
+        ## (This line keeps Companion from adding the Python docstring to the help below.)
         lora_lab.frame_error_sink(
             sf=${sf},
             bw=${bw},
@@ -137,25 +146,28 @@ templates:
             sir_db=${sir_db or None},
             model='${model}',
             overlap=${overlap},
+            literal_bw=bool(${literal_bw}),
         )
 
 documentation: |-
-    Counts the symbol and frame errors in a Frame Receiver's PDUs, and sends a measured record for each \
-    SNR bin. Give it the receiver's settings.
+    Counts the errors in a Frame Receiver's PDUs, and sends a measured record for each SNR bin. Give it \
+    the receiver's settings. Each spreading factor and channel is counted apart.
 
-    Say what is sent: either the length and seed of test frames, or, for ordinary frames, the Payload \
-    that every frame holds, such as bytes.fromhex('cafe').
+    Say what is sent: either the length and seed of test frames, or the Payload that every frame holds, \
+    such as bytes.fromhex('cafe').
 
-    SER and FER are of raw symbols, before decoding, and cover the frames that were received. The rest \
-    are frames_missed: test frames tell of them by their numbers, and a payload by its Period, from one \
-    frame's start to the next. Where many are missed, SER and FER are too good: read fer_with_missed.
+    The symbol and frame error rates (SER and FER) are those of raw symbols, and cover only the frames \
+    that were received. The others are frames_missed. Test frames tell of them by their numbers. For a \
+    payload, give the Period from one frame's start to the next. The records then also have the packet \
+    error rate (PER), which counts wrong and missed frames. Frames that fall in samples which the \
+    computer dropped are frames_dropped, and are no loss of the link.
 
-    A frame's bin is the median SNR estimate of the nine frames around it, or its own where the level is \
-    not steady. So records lag by four frames until the stream ends.
+    A frame's bin is the median SNR estimate of the nine frames around it, or its own estimate where the \
+    level is not steady. So the records lag by four frames until the stream ends.
 
     Labels: SIR, Model and Overlap describe the bench, so that a Prediction draws the matching curve. \
     They are not measured. Known SNR puts all frames in one bin.
 
-    reset: any message clears all counts.
+    Counts add up over runs. Any message on the reset port clears them.
 
 file_format: 1

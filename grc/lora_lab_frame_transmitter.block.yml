@@ -8,7 +8,7 @@ parameters:
     label: Spreading factor
     dtype: int
     default: '7'
-    options: ['7', '8', '9', '10', '11', '12']
+    options: ['5', '6', '7', '8', '9', '10', '11', '12']
 -   id: bw
     label: Bandwidth (Hz)
     dtype: real
@@ -69,6 +69,13 @@ parameters:
     dtype: string
     default: packet_len
     hide: ${ 'part' if bursts else 'all' }
+-   id: burst_multiple
+    label: Burst multiple (samples)
+    dtype: int
+    default: '1'
+    options: ['1', '131072']
+    option_labels: [Any length, 131072 (HackRF)]
+    hide: ${ 'part' if burst_multiple == 1 else 'none' }
 -   id: sync_word
     label: Sync word
     category: Frame
@@ -127,6 +134,22 @@ parameters:
     dtype: bool
     default: 'False'
     hide: ${ 'none' if invert_iq else 'part' }
+-   id: signed_sync
+    label: Sync nibbles over 7
+    category: Frame
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Unsigned, Signed]
+    hide: ${ 'none' if signed_sync else 'part' }
+-   id: literal_bw
+    label: Bandwidth means
+    category: Frame
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [A radio's setting, Just this number]
+    hide: ${ 'none' if literal_bw else 'part' }
 
 inputs:
 -   domain: message
@@ -138,7 +161,7 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ 7 <= sf <= 12 }
+- ${ 5 <= sf <= 12 }
 - ${ 1e3 <= bw <= 1e7 }
 - ${ 0 <= test_len <= 10000 }
 - ${ 0 <= test_seed < 2**63 }
@@ -150,7 +173,8 @@ asserts:
 - ${ 0 <= gap_s <= 3600 }
 - ${ 0 <= amplitude <= 1e6 }
 - ${ len(length_tag) > 0 }
-- ${ 0 <= sync_word <= 255 }
+- ${ 1 <= burst_multiple <= 2**24 }
+- ${ 0 <= sync_word <= 255 or (0 < sync_word <= 0xFFFF and sync_word & 0x0F0F == 0x0404) }
 - ${ 1 <= cr <= 4 }
 - ${ payload_len is None or payload_len in range(256) }
 - ${ 6 <= preamble_len <= 65535 }
@@ -158,6 +182,7 @@ asserts:
 templates:
     imports: from gnuradio import lora_lab
     make: |-
+        ## (This line keeps Companion from adding the Python docstring to the help below.)
         lora_lab.frame_transmitter(
             sf=${sf},
             bw=${bw},
@@ -179,29 +204,35 @@ templates:
             payload_len=${payload_len or None},
             preamble_len=${preamble_len},
             invert_iq=bool(${invert_iq}),
+            burst_multiple=${burst_multiple},
+            signed_sync=bool(${signed_sync}),
+            literal_bw=bool(${literal_bw}),
         )
     callbacks:
     - set_gap_s(${gap_s})
     - set_amplitude(${amplitude})
 
 documentation: |-
-    Makes LoRa frames at a radio's sample rate, which may be any from the bandwidth up. Channel offset \
-    moves the channel away from the tuned frequency.
+    Makes LoRa frames at a radio's sample rate, which may be any rate from the bandwidth up. Channel \
+    offset moves the channel away from the tuned frequency.
 
-    What it sends: one frame for each PDU, byte vector or text symbol on payloads, of 0 to 255 bytes. \
-    With a Payload, such as b'hello' or bytes.fromhex('cafe'), it sends that again and again. With a \
-    Test frame length it sends numbered frames of uncoded, seeded symbols: give the receiver and the \
-    Frame Error Sink the same length and seed.
+    The block sends one frame for each PDU, byte vector or text symbol on its payloads port, of 0 to 255 \
+    bytes. With a Payload, such as b'hello' or bytes.fromhex('cafe'), it sends that again and again. With \
+    a Test frame length it sends numbered frames of uncoded symbols. Give the receiver and the Frame Error \
+    Sink the same length and seed.
 
-    Frames: the stream ends after this many. Gap: silence after each frame, as part of its burst. \
-    Amplitude: 1 is unit power and a radio's full scale, so stay below it. Gap and amplitude can change \
-    while the graph runs, from the next frame on.
+    Frames: the stream ends after this many. Gap: the silence after each frame, which is part of its \
+    burst. Amplitude: 1 is unit power and a radio's full scale, so stay below it. Gap and Amplitude can \
+    change while the graph runs, from the next frame on.
 
     Output: Tagged bursts carry tx_sob, tx_eob and the length tag, and nothing comes while no PDU waits. \
-    Put the length tag's name in the UHD sink's TSB tag name. An Unbroken stream has no tags, and zeros \
-    while no PDU waits: use it before an Add block, or a Soapy sink with no length tag.
+    Put the length tag's name in the UHD sink's TSB tag name. An Unbroken stream has no tags, and holds \
+    zeros while no PDU waits. Use it before an Add block or a Soapy sink. Burst multiple lengthens each \
+    gap to fill a radio's buffer, because a HackRF sends only full buffers.
 
-    Low data rate: Auto turns it on for symbols over 16 ms. Payload length: with an implicit header, \
-    PDUs of another length are skipped with a warning.
+    Bandwidth: a datasheet's label such as 41.7e3 means the radio's true value, unless you choose Just \
+    this number. Sync word: an SX126x's 0x1424 and 0x3444 work too. Semtech's radios are reported to send \
+    nibbles over 7 as signed numbers. Low data rate: Auto is on for symbols over 16 ms. Payload length: \
+    with an implicit header, PDUs of another length are skipped with a warning.
 
 file_format: 1

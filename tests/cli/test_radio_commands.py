@@ -90,7 +90,7 @@ def test_missed_frames(cli, tmp_path, sent, known, missed):
     rows = list(csv.DictReader(io.StringIO(cli(f"{line} --format csv").stdout)))
     assert [row["kind"] for row in rows] == ["frame"] * 4 + ["measured"] and rows[-1]["frames"] == "4"
     for table in cli(line).stdout.split("\n\n"):
-        assert len({len(row.split()) for row in table.splitlines()}) == 1
+        assert len({len(row.split('  "')[0].split()) for row in table.splitlines()}) == 1
 
 
 @pytest.mark.parametrize(
@@ -137,7 +137,7 @@ def test_when_there_is_nothing_to_decode_it_says_why(cli, tmp_path):
         ("transmit b.cf32", "--payload"),
         ("transmit b.cf32 --payload 123", "two hexadecimal digits"),
         (f"transmit b.cf32 --payload {'00' * 256}", "255 bytes"),
-        ("transmit b.cf32 --payload 00 --sync-word any", "sync_word"),
+        ("transmit b.cf32 --payload 00 --sync-word any", "--sync-word"),
         ("transmit b.cf32 --payload 00 --sample-rate 100k", "125000"),
         ("transmit b.cf32 --payload 00 --sample-rate 1e12", "512000000"),
         ("transmit b.cf32 --payload 00 --count 1e9", "limit is 16"),
@@ -147,7 +147,7 @@ def test_when_there_is_nothing_to_decode_it_says_why(cli, tmp_path):
         ("transmit b.iq --payload 00", "--iq-format"),
         ("transmit nowhere/b.cf32 --payload 00", "folder"),
         ("receive a.cf32", "--sample-rate"),
-        ("receive a.cf32 --sample-rate 0", "sample_rate"),
+        ("receive a.cf32 --sample-rate 0", "--sample-rate"),
         ("receive a.cf32 --sample-rate 48k", "125000"),
         ("receive a.cf32 --sample-rate 1M --offset 868.1M", "offset"),
         ("receive a.cf32 --sample-rate 1M --implicit-header", "--payload-len"),

@@ -19,6 +19,7 @@ from .frame_receiver import FRAMES_PORT
 from .runtime.base import Block
 from .runtime.pmt_form import dict_from_pmt
 from .runtime.record_ports import METRICS_PORT, deliver_final
+from .runtime.system_port import on_done
 
 _REPORT_INTERVAL_S = 0.2
 
@@ -26,9 +27,34 @@ _REPORT_INTERVAL_S = 0.2
 class frame_error_sink(Block, gr.basic_block):
     """Counts the errors in the PDUs of a `frame_receiver`, and sends a measured record for each SNR bin.
 
-    `sf`, `bw`, `ldro`, `implicit_header`, `test_len` and `test_seed` must be the receiver's. The other
-    arguments are those of `metrics.FrameErrorCounter`. A frame's bin depends on the four that follow it,
-    so the messages lag by four frames until the stream ends.
+    Each SF and channel is counted apart. Counts add up over runs of the graph, until `reset`. A frame's
+    bin depends on the four that follow it, so the messages lag by four frames until the stream ends.
+
+    Args:
+        sf: Spreading factor of frames whose PDU does not tell it, and of the record while none is heard.
+        bw: The receiver's bandwidth in Hz.
+        ldro: The receiver's low data rate optimisation: "auto", "on" or "off".
+        implicit_header: The frames have no header.
+        test_len: Symbols in a test frame, or 0 with a `payload`.
+        test_seed: Seed of the test frames' symbols.
+        payload: The bytes that every frame holds. The records then have a packet error rate.
+        period_s: Time from the start of one frame with this payload to the next. Without it nothing tells
+            of missed frames, and the packet error rate is None.
+        snr_bin_db: Width of the SNR bins in dB, 0.1 to 20.
+        snr_db: The bench's SNR in dB, if it is known. It puts all frames in one bin.
+        sir_db: The bench's SIR in dB, as a label. None is no interferer.
+        model: The interferer's waveform, as a label.
+        overlap: The interferer's overlap, as a label.
+        literal_bw: `bw` means just that number, even if it is a datasheet's label.
+
+    >>> from gnuradio import gr, lora_lab
+    >>> graph, receiver = gr.top_block(), lora_lab.frame_receiver(test_len=10)
+    >>> sink = lora_lab.frame_error_sink(test_len=10, snr_db=30)
+    >>> graph.connect(lora_lab.frame_transmitter(test_len=10, count=3), receiver)
+    >>> graph.msg_connect(receiver, "frames", sink, "frames")
+    >>> lora_lab.run(graph)
+    >>> [(record["frames"], record["frames_missed"]) for record in sink.records()]
+    [(3, 0)]
     """
 
     def __init__(
@@ -46,9 +72,17 @@ class frame_error_sink(Block, gr.basic_block):
         sir_db: float | None = None,
         model: str = "continuous",  # a radio's chirp folds
         overlap: str | int = "full",
+        literal_bw: bool = False,
     ) -> None:
         settings = FrameSettings(
-            sf, bw, bw, ldro=ldro, implicit_header=implicit_header, test_len=test_len, test_seed=test_seed
+            sf,
+            bw,
+            2 * checks.real("bw", bw, 0, math.inf),  # the counts do not depend on the sample rate
+            ldro=ldro,
+            implicit_header=implicit_header,
+            test_len=test_len,
+            test_seed=test_seed,
+            literal_bw=literal_bw,
         )
         self._counter = FrameErrorCounter(
             settings,
@@ -61,14 +95,15 @@ class frame_error_sink(Block, gr.basic_block):
             overlap=overlap,
         )
         self._lock = threading.RLock()
-        self._reported: dict[Link, Record] = {}
+        self._reported: dict[tuple[Link, float | None], Record] = {}
+        self._stream: object = None
         self._stop_reason: str | None = None
         self._next_report_s = 0.0
         gr.basic_block.__init__(self, "frame_error_sink", None, None)
         self.add_message_input(FRAMES_PORT, self._on_frame)
         self.add_message_input("reset", self._on_reset)
         self.add_message_output(METRICS_PORT)
-        self.set_msg_handler(pmt.intern("system"), self._on_system_message)
+        on_done(self, self._on_done)
 
     def records(self) -> list[Record]:
         """One measured record for each SNR bin, of all frames so far."""
@@ -85,20 +120,20 @@ class frame_error_sink(Block, gr.basic_block):
         self.reset()
 
     def start(self) -> bool:
-        self._stop_reason = None
-        return super().start()
+        started = super().start()
+        with self._lock:
+            self._stop_reason = None
+            if not self.resumed:
+                self._counter.end_stream()
+        return started
 
     def stop(self) -> bool:
         deliver_final(self, self._finish("stopped"))
         return super().stop()
 
-    def _on_system_message(self, message: Any) -> None:
-        # The news that the receiver is done. Unlike one from `stop`, a message sent now still arrives.
-        try:
-            if pmt.is_pair(message) and pmt.eq(pmt.car(message), pmt.intern("done")):
-                self._finish("end_of_stream")
-        finally:
-            self.system_handler(message)
+    def _on_done(self) -> bool:
+        self._finish("end_of_stream")  # unlike one from `stop`, a message sent now still arrives
+        return True
 
     def _finish(self, reason: str) -> list[Record]:
         with self._lock:
@@ -110,13 +145,26 @@ class frame_error_sink(Block, gr.basic_block):
 
     def _on_frame(self, message: Any) -> None:
         with self._lock:
-            self._counter.add(_frame_of(message))
+            frame, fields = _frame_of(message)
+            self._follow_receiver(fields)
+            self._counter.add(frame)
             if self.empty_p(pmt.intern(FRAMES_PORT)) or time.monotonic() >= self._next_report_s:
                 self._report(self._counter.settled_records())
 
+    def _follow_receiver(self, fields: dict[str, Any]) -> None:
+        """Takes what a PDU says of its stream: a restart, dropped samples, and how the receiver is set."""
+        counter = self._counter
+        if fields.get("stream") != self._stream:
+            self._stream = fields.get("stream")
+            counter.end_stream()
+        counter.cancel |= fields.get("cancel") is True
+        counter.several_channels |= fields.get("channels") not in (None, 0, 1)
+        for from_s, to_s in fields["dropped_s"]:
+            counter.drop(from_s, to_s)
+
     def _report(self, records: list[Record]) -> None:
         for record in records:
-            if self._reported.get(point := Link.from_record(record)) != record:
+            if self._reported.get(point := (Link.from_record(record), record.get("offset_hz"))) != record:
                 self._reported[point] = record
                 self.send(METRICS_PORT, record)
         for doubt in self._counter.doubts():
@@ -124,13 +172,15 @@ class frame_error_sink(Block, gr.basic_block):
         self._next_report_s = time.monotonic() + _REPORT_INTERVAL_S
 
 
-def _frame_of(message: Any) -> ReceivedFrame:
+def _frame_of(message: Any) -> tuple[ReceivedFrame, dict[str, Any]]:
+    """The frame, and all of its metadata."""
     foreign = InputError("it is no frame: connect the frames port of a frame_receiver")
     if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
         raise foreign
     fields = dict_from_pmt(pmt.car(message))
     try:
-        return ReceivedFrame(
+        fields["dropped_s"] = np.asarray(fields.get("dropped_s", ()), float).reshape(-1, 2).tolist()
+        frame = ReceivedFrame(
             payload=bytes(pmt.u8vector_elements(pmt.cdr(message))),
             crc_ok=fields["crc_ok"],
             cr=fields["cr"],
@@ -140,6 +190,9 @@ def _frame_of(message: Any) -> ReceivedFrame:
             symbols=np.asarray(fields["symbols"], np.int16).ravel(),
             sync_word=fields["sync_word"],
             sequence=fields["sequence"],
+            sf=None if fields.get("sf") is None else checks.sf(fields["sf"]),
+            offset_hz=float(fields.get("channel_hz", fields.get("offset_hz")) or 0),
         )
     except (KeyError, TypeError, ValueError):
         raise foreign from None
+    return frame, fields

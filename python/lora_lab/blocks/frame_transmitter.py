@@ -19,6 +19,7 @@ from .runtime.tags import add_marker
 
 PAYLOADS_PORT = "payloads"
 _MAX_WAITING = 10_000
+_MAX_BURST_MULTIPLE = 1 << 24
 _IDLE_S = 0.005  # the scheduler calls a source that gave nothing again at once
 
 
@@ -30,15 +31,27 @@ class frame_transmitter(Block, gr.sync_block):
 
     Args:
         payload: Bytes to send again and again.
-        count: Frames in each run of the graph, after which the stream ends. None is endless.
-        gap_s: Silence after each frame. It is part of the burst, so that a sink gets no untagged sample.
+        count: Frames in each run of the graph, after which the stream ends. None is endless. A run goes
+            on through `lock` and `unlock`, but GNU Radio then discards the samples in its buffers.
+        gap_s: Seconds of silence after each frame. It is part of the burst, so that a sink gets no
+            untagged sample.
         amplitude: 1 is unit power, and a radio's full scale.
         bursts: Tags each burst with `tx_sob`, `tx_eob` and its length, and gives nothing while
             no PDU waits. False gives an unbroken stream without tags, with zeros while none waits.
         length_tag: The key of the length tag, as set in the UHD or Soapy sink.
+        burst_multiple: Lengthens each gap until the burst is a multiple of this many samples. A HackRF
+            sends only whole buffers of 131,072 samples, and would hold the end of a frame back.
+        settings: `sf`, `bw` in Hz, `sample_rate`, `offset` in Hz and the rest of `phy.FrameSettings`.
 
     Attributes:
         frames_sent: Frames begun in this run. It numbers the test frames.
+
+    >>> from gnuradio import blocks, gr, lora_lab
+    >>> graph, sink = gr.top_block(), blocks.vector_sink_c()
+    >>> graph.connect(lora_lab.frame_transmitter(b"hello", count=2, burst_multiple=50_000), sink)
+    >>> lora_lab.run(graph)
+    >>> len(sink.data())
+    100000
     """
 
     def __init__(
@@ -49,6 +62,7 @@ class frame_transmitter(Block, gr.sync_block):
         amplitude: float = 1.0,
         bursts: bool = True,
         length_tag: str = "packet_len",
+        burst_multiple: int = 1,
         **settings: Any,
     ) -> None:
         self.settings = FrameSettings(**settings)
@@ -56,7 +70,9 @@ class frame_transmitter(Block, gr.sync_block):
             raise ParameterError("both payload and test_len are set: test frames carry no payload")
         if not isinstance(length_tag, str) or not length_tag:
             raise checks.refuse("length_tag", length_tag, "a name such as packet_len")
-        checks.whole("sync_word", self.settings.sync_word, 0, 0xFF)
+        if self.settings.sync_word is None:
+            raise checks.refuse("sync_word", None, "a byte such as 0x12 to transmit")
+        self._burst_multiple = checks.whole("burst_multiple", burst_multiple, 1, _MAX_BURST_MULTIPLE)
         self._repeated = None if payload is None else encode_frame(payload, self.settings)
         self._count = None if count is None else checks.whole("count", count, 0)
         self._bursts = checks.choice("bursts", bursts, (False, True))
@@ -82,11 +98,14 @@ class frame_transmitter(Block, gr.sync_block):
         self._chunks: Iterator[NDArray[np.complex64]] = iter(())
         self._chunk: NDArray[np.complex64] = np.empty(0, np.complex64)
         self._left = 0
+        self._is_tagged = False
 
     def start(self) -> bool:
-        if self.nitems_written(0) == 0:  # unlock() keeps the stream, and with it a burst under way
+        started = super().start()
+        if not self.resumed:
             self._begin_run()
-        return super().start()
+        self._is_tagged = False  # the tags of a burst under way went with the buffers
+        return started
 
     def _on_payload(self, message: Any) -> None:
         if self._repeated is not None or self.settings.test_len:
@@ -102,21 +121,28 @@ class frame_transmitter(Block, gr.sync_block):
             return encode_test_frame(self.frames_sent, self.settings)
         return self._waiting.popleft() if self._waiting else self._repeated
 
-    def _begin_frame(self, offset: int) -> bool:
+    def _begin_frame(self) -> bool:
         symbols = None if self.frames_sent == self._count else self._next_symbols()
         if symbols is None:
             return False
-        transmission = Transmission(symbols, self.settings, self._amplitude, self._gap_s)
+        transmission = Transmission(
+            symbols, self.settings, self._amplitude, self._gap_s, self._burst_multiple
+        )
         self._chunks, self._left = iter(transmission), transmission.length
         self.frames_sent += 1
-        if self._bursts:
-            add_marker(self, offset, "tx_sob")
-            self.add_item_tag(0, offset, pmt.intern(self._length_tag), pmt.from_long(self._left))
+        self._is_tagged = False
         return True
+
+    def _tag_start(self, offset: int) -> None:
+        add_marker(self, offset, "tx_sob")
+        self.add_item_tag(0, offset, pmt.intern(self._length_tag), pmt.from_long(self._left))
+        self._is_tagged = True
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         out, base, filled = output_items[0], self.nitems_written(0), 0
-        while filled < len(out) and (self._left or self._begin_frame(base + filled)):
+        while filled < len(out) and (self._left or self._begin_frame()):
+            if self._bursts and not self._is_tagged:
+                self._tag_start(base + filled)
             chunk = self._chunk if self._chunk.size else next(self._chunks)
             count = min(chunk.size, len(out) - filled)
             out[filled : filled + count] = chunk[:count]

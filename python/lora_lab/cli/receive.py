@@ -2,103 +2,56 @@
 
 import argparse
 import contextlib
-import sys
-from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from .. import checks, values
 from ..errors import ParameterError
+from ..listening import Listener
 from ..metrics.counting.frame_errors import FrameErrorCounter
-from ..metrics.records.formats import RecordWriter, columns_of
-from ..metrics.records.frame_record import frame_record
-from ..metrics.records.schema import Record
-from ..phy import FrameSettings, ReceivedFrame, Receiver
-from ..recording import Recording, open_recording
-from . import options
-from .diagnosis import Diagnosis
+from ..phy import FrameSettings
+from ..recording import IQ_FORMATS, Recording, open_recording
+from . import diagnosis, options
 from .messages import tell
-from .radio_options import add_radio_arguments, payload_from, settings_from
+from .radio_options import add_radio_arguments, given_payload, settings_from
+from .receive_outputs import Outputs, add_output_arguments, check_outputs
 
-_TIME_COLUMN = "time_s".rjust(12)  # a column is as wide as its heading
-_FRAME_COLUMNS = (_TIME_COLUMN, "snr_db", "cfo_hz", "sync_word", " cr", "crc_ok", "payload")
-_TEST_FRAME_COLUMNS = (_TIME_COLUMN, "snr_db", "cfo_hz", "sequence")
-_BIN_COLUMNS = ("snr_db", "symbols", "symbol_errors", "ser", "frames", "frame_errors", "fer", "frames_missed")
-_PAYLOAD_BIN_COLUMNS = (*_BIN_COLUMNS, "payload_errors", "frames_foreign")
 _COUNTING_FLAGS = ("count", "period", "snr_bin", "snr", "sir")
+_MAX_FREQUENCY_HZ = 1e12
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="SigMF, IQ WAV, or raw .cf32, .cs16, .cs8 or .cu8; - is standard input")
-    options.add_format_argument(parser)
-    parser.add_argument("--publish", metavar="ENDPOINT", help="publish records over ZeroMQ")
+    parser.add_argument("file", help="a recording, such as SigMF, IQ WAV or raw samples; - is standard input")
+    parser.add_argument(
+        "--frequency", metavar="HZ", help="the channel's frequency, or a list of them, in place of --offset"
+    )
+    parser.add_argument(
+        "--tuned-to", metavar="HZ", help="the radio's frequency, where the recording does not tell it"
+    )
+    parser.add_argument(
+        "--cancel", action="store_true", help="remove decoded frames, to find weaker ones under them"
+    )
     parser.add_argument("--payload-len", metavar="BYTES", help="of a frame with an implicit header")
-    add_radio_arguments(parser, "default: from a SigMF or WAV file")
+    add_output_arguments(parser)
+    add_radio_arguments(parser, IQ_FORMATS, receives=True)
     errors = parser.add_argument_group(
-        "error rates", "With --expect or --test-len, a record for each SNR bin follows."
+        "error rates", "With a known payload or --test-len, a record for each SNR bin follows."
     )
     errors.add_argument("--expect", metavar="HEX", help="the payload that every frame holds")
+    errors.add_argument("--expect-text", metavar="TEXT", help="the same, as text")
     errors.add_argument(
         "--period", metavar="SECONDS", help="from one such frame to the next: tells of missed ones"
     )
-    errors.add_argument("--count", metavar="FRAMES", help="how many were sent in all: the rest are missed")
+    errors.add_argument("--count", metavar="N", help="frames that were sent in all: the rest are missed")
     errors.add_argument("--snr-bin", metavar="DB", help="width of the bins (default 0.5)")
     errors.add_argument("--snr", metavar="DB", help="the bench's SNR, if known: one bin for all frames")
     errors.add_argument("--sir", metavar="DB", help="the bench's SIR, to label the records")
 
 
-class _Output:
-    """Frame records as they come, then the bins: in a table, under a header of their own."""
-
-    def __init__(self, form: str, settings: FrameSettings, counts_errors: bool) -> None:
-        self._is_table = form == "table"
-        self._has_frames = False
-        if self._is_table:
-            is_test = settings.test_len > 0
-            self._frames = RecordWriter(sys.stdout, form, _TEST_FRAME_COLUMNS if is_test else _FRAME_COLUMNS)
-            self._bins = RecordWriter(sys.stdout, form, _BIN_COLUMNS if is_test else _PAYLOAD_BIN_COLUMNS)
-        else:
-            kinds = ("frame", "measured") if counts_errors else ("frame",)
-            self._frames = self._bins = RecordWriter(sys.stdout, form, columns_of(*kinds))
-
-    def frame(self, record: Record) -> None:
-        self._has_frames = True
-        if self._is_table:
-            record = record | {
-                _TIME_COLUMN: f"{record['time_s']:.6f}",
-                "snr_db": f"{record['snr_db']:.1f}",
-                "cfo_hz": round(record["cfo_hz"]),
-                "sync_word": f"0x{record['sync_word']:02X}",
-                " cr": record["cr"] and f"4/{4 + record['cr']}",
-            }
-        self._frames.write(record)
-
-    def bins(self, records: Sequence[Record]) -> None:
-        if self._is_table and self._has_frames:
-            print()
-        for record in records:
-            self._bins.write(record)
-
-
-def _counter(
-    args: argparse.Namespace, settings: FrameSettings, payload: bytes | None
-) -> FrameErrorCounter | None:
-    if payload is None and not settings.test_len:
-        for flag in _COUNTING_FLAGS:
-            if getattr(args, flag) is not None:
-                raise ParameterError(
-                    f"--{flag.replace('_', '-')} is for error rates: add --expect or --test-len"
-                )
-        return None
-    given: dict[str, Any] = {
-        "period_s": values.optional_number("--period", args.period),
-        "snr_bin_db": values.optional_number("--snr-bin", args.snr_bin),
-        "snr_db": values.optional_number("--snr", args.snr),
-        "sir_db": values.optional_number("--sir", args.sir),
-        "model": None if args.sir is None else "continuous",  # a radio's chirp folds
-    }
-    return FrameErrorCounter(
-        settings, payload, **{key: value for key, value in given.items() if value is not None}
-    )
+def _sfs(text: str) -> list[int]:
+    if options.word(text) == "all":
+        return list(range(checks.MIN_SF, checks.MAX_SF + 1))
+    numbers = (int(sf) if sf.is_integer() else sf for sf in values.numbers("--sf", text))
+    return sorted(checks.sf(sf) for sf in numbers)
 
 
 def _payload_len(args: argparse.Namespace, payload: bytes | None) -> int | None:
@@ -111,60 +64,98 @@ def _payload_len(args: argparse.Namespace, payload: bytes | None) -> int | None:
     return None if payload is None else len(payload)
 
 
-def _frames(recording: Recording, receiver: Receiver, diagnosis: Diagnosis) -> Iterator[ReceivedFrame]:
-    for chunk in recording:
-        yield from receiver.push(chunk)
-        diagnosis.observe(chunk)
-    yield from receiver.flush()
+def _centre_hz(tuned_to_hz: float | None, recording: Recording) -> float | None:
+    if tuned_to_hz is None:
+        return recording.frequency_hz
+    if recording.frequency_hz not in (None, tuned_to_hz):
+        tell(f"using {tuned_to_hz:.10g} Hz as given, though the file says {recording.frequency_hz:.10g}")
+    return tuned_to_hz
 
 
-def _publisher(endpoint: str | None, closing: contextlib.ExitStack) -> Callable[[Sequence[Record]], None]:
-    if endpoint is None:
-        return lambda records: None
-    from ..metrics.records.zeromq import Publisher
+def _offsets_hz(
+    args: argparse.Namespace, centre_hz: float | None, recording: Recording, settings: FrameSettings
+) -> list[float]:
+    room_hz = (settings.sample_rate - settings.bw) / 2
+    if args.frequency is None:
+        offsets = values.numbers("--offset", "0" if args.offset is None else args.offset)
+        if centre_hz and room_hz < abs(offsets[0]) and abs(offsets[0] - centre_hz) <= room_hz:
+            raise checks.refuse("--offset", args.offset, "--frequency for a channel's own frequency")
+        return offsets
+    if centre_hz is None:
+        raise ParameterError(
+            "the recording does not tell the radio's frequency: give --tuned-to, or --offset"
+        )
+    first_hz = recording.frequency_hz or 0.0
+    tunings_hz = [centre_hz + (each.frequency_hz or first_hz) - first_hz for each in recording.segments]
+    frequencies_hz = values.numbers("--frequency", args.frequency)
+    for hz in frequencies_hz:
+        nearest_hz = min(tunings_hz, key=lambda tuning_hz: abs(hz - tuning_hz))
+        if abs(hz - nearest_hz) > room_hz:
+            cure = f"{nearest_hz - room_hz:.0f} to {nearest_hz + room_hz:.0f} Hz, which the recording covers"
+            raise checks.refuse("--frequency", round(hz), cure)
+    return [hz - centre_hz for hz in frequencies_hz]
 
-    publisher = closing.enter_context(Publisher(endpoint))
-    publisher.flush()  # lets a waiting subscriber connect: frame records go out only once
 
-    def publish(records: Sequence[Record]) -> None:
-        for record in records:
-            publisher.publish(record)
-
-    return publish
+def _counter(
+    args: argparse.Namespace, settings: FrameSettings, payload: bytes | None, channels: int
+) -> FrameErrorCounter | None:
+    if payload is None and not settings.test_len:
+        for flag in _COUNTING_FLAGS:
+            if getattr(args, flag) is not None:
+                raise ParameterError(
+                    f"--{flag.replace('_', '-')} is for error rates: add --expect or --test-len"
+                )
+        return None
+    if payload is not None and settings.test_len:
+        raise ParameterError("test frames carry no payload: give either --expect or --test-len")
+    given: dict[str, Any] = {
+        "period_s": values.optional_number("--period", args.period),
+        "snr_bin_db": values.optional_number("--snr-bin", args.snr_bin),
+        "snr_db": values.optional_number("--snr", args.snr),
+        "sir_db": values.optional_number("--sir", args.sir),
+        "model": None if args.sir is None else "continuous",  # a radio's chirp folds
+    }
+    given = {key: value for key, value in given.items() if value is not None}
+    return FrameErrorCounter(settings, payload, cancel=args.cancel, several_channels=channels > 1, **given)
 
 
 def run(args: argparse.Namespace) -> None:
-    payload = None if args.expect is None else payload_from("--expect", args.expect)
-    fields = settings_from(args) | {"payload_len": _payload_len(args, payload)}
+    # All that needs no recording is checked first, as opening a pipe waits for its first bytes.
+    if None not in (args.offset, args.frequency):
+        raise ParameterError("both --offset and --frequency name the channel: use one of them")
+    payload, sfs = given_payload("--expect", args.expect, "--expect-text", args.expect_text), _sfs(args.sf)
+    fields = {"sf": sfs[0], "payload_len": _payload_len(args, payload)}
+    _counter(args, settings_from(args, None, **fields), payload, 1)
     sent = None if args.count is None else checks.whole("--count", values.integer("--count", args.count), 1)
     rate = values.optional_number("--sample-rate", args.sample_rate)
+    if (tuned_to_hz := values.optional_number("--tuned-to", args.tuned_to)) is not None:
+        checks.real("--tuned-to", tuned_to_hz, 0, _MAX_FREQUENCY_HZ)
+    check_outputs(args)
     with contextlib.ExitStack() as closing:
-        recording = closing.enter_context(open_recording(args.file, args.iq_format, rate, tell))
-        settings = FrameSettings(**fields, sample_rate=recording.sample_rate)
-        receiver, counter = Receiver(settings), _counter(args, settings, payload)
-        diagnosis = Diagnosis(receiver, recording.iq_format)
-        output = _Output(args.format, settings, counter is not None)
-        publish = _publisher(args.publish, closing)
+        recording = closing.enter_context(
+            open_recording(args.file, args.iq_format, rate, tell, progress=True)
+        )
+        settings = settings_from(args, recording.sample_rate, **fields)
+        centre_hz = _centre_hz(tuned_to_hz, recording)
+        offsets_hz = _offsets_hz(args, centre_hz, recording, settings)
+        counter = _counter(args, settings, payload, len(offsets_hz))
+        listener = Listener(
+            recording, settings, sf=sfs, offset=offsets_hz, cancel=args.cancel, counter=counter
+        )
+        outputs = Outputs(args, listener, counter, centre_hz, closing)
 
-        def finish(stop_reason: str, frames_sent: int | None, *, search: bool) -> None:
-            for line in diagnosis.report(search=search):
+        def finish(stop_reason: str, frames_sent: int | None, *, thorough: bool) -> None:
+            for line in diagnosis.report(listener, thorough, centre_hz if args.frequency else None):
                 tell(line)
             if counter:
-                records = counter.records(stop_reason, frames_sent)
-                output.bins(records)
-                publish(records)
+                outputs.bins(counter.records(stop_reason, frames_sent))
                 for doubt in counter.doubts(frames_sent):
                     tell(doubt)
 
         try:
-            for frame in _frames(recording, receiver, diagnosis):
-                record = frame_record(settings.sf, frame)
-                if counter:
-                    counter.add(frame)
-                output.frame(record)
-                if args.publish is not None:
-                    publish([record, *(counter.settled_records() if counter else ())])
+            for frame in listener:
+                outputs.frame(frame)
         except KeyboardInterrupt:
-            finish("stopped", None, search=False)  # how a run on a live pipe ends
+            finish("stopped", None, thorough=False)  # how a run on a live pipe ends
             raise
-        finish("end_of_stream", sent, search=True)
+        finish("end_of_stream", sent, thorough=True)

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from .. import checks, values
 from ..errors import ParameterError
-from ..phy import FrameSettings, encode_frame, encode_test_frame
+from ..phy import encode_frame, encode_test_frame
 from ..phy.frame.transmission import Transmission, silence
-from ..recording import write_recording
+from ..recording import WRITTEN_FORMATS, write_recording
 from .messages import tell
-from .radio_options import add_radio_arguments, payload_from, plural, settings_from
+from .radio_options import add_radio_arguments, given_payload, plural, settings_from
 
 _GAP_SYMBOLS = 4
 
@@ -21,8 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", help=".sigmf-meta, .sigmf, .wav, .cf32, .cs16, .cs8 or .cu8; - is standard output"
     )
-    parser.add_argument("--payload", metavar="HEX", help="0 to 255 bytes; or give --test-len")
-    parser.add_argument("--count", default="1", metavar="FRAMES", help="default 1")
+    parser.add_argument("--payload", metavar="HEX", help="0 to 255 bytes; or give --text or --test-len")
+    parser.add_argument("--text", help="the payload as text, which is sent in UTF-8")
+    parser.add_argument("--count", default="1", metavar="N", help="frames to send (default 1)")
     parser.add_argument(
         "--gap",
         metavar="SECONDS",
@@ -30,17 +31,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--amplitude", default="0.7", help="1 is full scale (default 0.7)")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing file")
-    add_radio_arguments(parser, "default 1M")
+    parser.add_argument(
+        "--signed-sync",
+        action="store_true",
+        help="send a sync nibble of 8 or more as a negative number, as Semtech's radios are reported to",
+    )
+    add_radio_arguments(parser, WRITTEN_FORMATS, receives=False)
 
 
 def run(args: argparse.Namespace) -> None:
-    if (args.payload is None) == (args.test_len is None):
-        raise ParameterError("say what to send: give either --payload HEX, or --test-len for test frames")
+    payload = given_payload("--payload", args.payload, "--text", args.text)
+    if (payload is None) == (args.test_len is None):
+        raise ParameterError(
+            "say what to send: give one of --text TEXT, --payload HEX and --test-len SYMBOLS"
+        )
     rate = values.number("--sample-rate", "1M" if args.sample_rate is None else args.sample_rate)
-    settings = FrameSettings(**settings_from(args), sample_rate=rate)
-    repeated = (
-        None if args.payload is None else encode_frame(payload_from("--payload", args.payload), settings)
+    settings = settings_from(
+        args,
+        rate,
+        sf=values.integer("--sf", args.sf),
+        offset=values.optional_number("--offset", args.offset) or 0,
+        signed_sync=args.signed_sync,
     )
+    repeated = None if payload is None else encode_frame(payload, settings)
     count = checks.whole("--count", values.integer("--count", args.count), 1, 10**9)
     amplitude = checks.real("--amplitude", values.number("--amplitude", args.amplitude), 1e-6, 1)
     gap_s = values.optional_number("--gap", args.gap)
@@ -59,7 +72,7 @@ def run(args: argparse.Namespace) -> None:
             yield from transmission(sequence)
 
     description = (
-        f"{plural(count, 'LoRa frame')} of SF{settings.sf}, {settings.bw:.10g} Hz wide "
+        f"{plural(count, 'LoRa frame')} of SF{settings.sf}, {settings.bw:.8g} Hz wide "
         f"at {settings.offset:+.10g} Hz, with a period of {first.length / rate:.9g} s"
     )
     n_samples = first.gap_samples + count * first.length

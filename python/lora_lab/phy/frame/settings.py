@@ -26,7 +26,7 @@ def checked_sync_word(name: str, value: Any) -> int:
     >>> hex(checked_sync_word("sync_word", 0x3444))
     '0x34'
     """
-    cure = "a byte such as 0x12 or 0x34, or an SX126x's form of it such as 0x1424 or 0x3444"
+    cure = "a byte from 0 to 255 such as 0x34, or an SX126x's form of it such as 0x1424 or 0x3444"
     try:
         word = checks.whole(name, value, 0, 0xFFFF)
     except ValueError:

@@ -30,18 +30,32 @@ def silence(samples: int) -> Iterator[NDArray[np.complex64]]:
 class Transmission:
     """The samples of a frame and of the gap after it, in pieces.
 
+    Args:
+        symbols: The frame's data symbols.
+        settings: Those of the frame and the samples.
+        amplitude: 1 is unit power.
+        gap_s: The least silence after the frame.
+        multiple: The gap grows until `length` is a multiple of this.
+
     Attributes:
         length: Samples in all.
         gap_samples: Those of the gap.
     """
 
     def __init__(
-        self, symbols: NDArray[np.int16], settings: FrameSettings, amplitude: float, gap_s: float
+        self,
+        symbols: NDArray[np.int16],
+        settings: FrameSettings,
+        amplitude: float,
+        gap_s: float,
+        multiple: int = 1,
     ) -> None:
         self._frame = burst_chunks(symbols, settings)
         self._amplitude = np.float32(checked_amplitude(amplitude))
-        self.gap_samples = round(checked_gap_s(gap_s) * settings.sample_rate)
-        self.length = burst_length(symbols.size, settings) + self.gap_samples
+        frame_samples = burst_length(symbols.size, settings)
+        shortest = frame_samples + round(checked_gap_s(gap_s) * settings.sample_rate)
+        self.length = shortest + -shortest % multiple
+        self.gap_samples = self.length - frame_samples
 
     def __iter__(self) -> Iterator[NDArray[np.complex64]]:
         yield from (chunk * self._amplitude for chunk in self._frame)

@@ -1,0 +1,100 @@
+"""What the samples tell of a LoRa signal without any settings: its band, and its symbol's length.
+
+A preamble repeats one chirp, so the autocorrelation has peaks at whole numbers of symbols.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..phy import fft
+
+_BINS = 1024
+_ROW_BLOCKS = 4
+_BANDS = 32
+_LOUD_SHARE = 0.3  # of the loudest row's power above the floor
+_STANDS_OUT = 1.3  # in power, over the median bin
+_TONE_CAP = 100.0  # a steady tone would raise the autocorrelation at every lag
+_SHORTEST_LAG = 30  # just under a symbol of SF5 at one sample per chip
+_PEAKS = 200
+_HARMONICS = 4  # the shortest preamble has six chirps
+_CLEAR_PEAK = 3.0  # over the median lag around it
+_LEAST_SYMBOLS = 16  # in a frame
+
+
+class Measurement:
+    """Measures the loud part of some samples. Frequencies are in cycles a sample."""
+
+    def __init__(self, samples: NDArray[np.complex64]) -> None:
+        row_samples = _ROW_BLOCKS * _BINS
+        rows = np.pad(samples, (0, -samples.size % row_samples or row_samples)).reshape(-1, row_samples)
+        rows -= samples.mean() if samples.size else 0  # the spike at 0 Hz
+        rows /= max(float(np.abs(rows).max()), 1e-30)
+        spectra = (np.abs(fft.fft(rows.reshape(-1, _ROW_BLOCKS, _BINS))) ** 2).mean(axis=1)
+        is_loud = _loud_rows(spectra)
+        power = spectra[is_loud].mean(axis=0)
+        if np.count_nonzero(~is_loud) > len(rows) // 2:
+            # Other signals that are always there, and the shape of the radio's filter, divide out.
+            quiet = spectra[~is_loud].mean(axis=0)
+            power /= quiet + 1e-3 * power.max() + 1e-30
+        self._power = fft.fftshift(power)
+        first, last = np.flatnonzero(is_loud)[[0, -1]]
+        self._burst = (rows * is_loud[:, None])[first : last + 1].ravel()
+
+    def centre(self, width: float) -> float | None:
+        """The centre of the strongest band of this width, or None if none stands out."""
+        bins = int(np.clip(round(width * _BINS), 1, _BINS))
+        bands = np.convolve(self._power, np.ones(bins) / bins, "valid")
+        if bands.max() <= _STANDS_OUT * np.percentile(self._power, 25):
+            return None
+        return (int(bands.argmax()) + (bins - 1 - _BINS) / 2) / _BINS
+
+    def symbol_samples(self) -> list[float]:
+        """Lengths in samples that a preamble's chirp may have, the likeliest first."""
+        likeness = self._autocorrelation()
+        inner = likeness[_SHORTEST_LAG - 1 : likeness.size // _HARMONICS - 1]
+        peaks = np.flatnonzero((inner[1:-1] > inner[:-2]) & (inner[1:-1] >= inner[2:])) + _SHORTEST_LAG
+        heights = {}
+        for lag in peaks[np.argsort(-likeness[peaks])[:_PEAKS]].tolist():
+            height = min(likeness[_top_near(likeness, k * lag, k)] for k in range(1, _HARMONICS + 1))
+            if height > _CLEAR_PEAK * np.median(likeness[lag : _HARMONICS * lag : 1 + lag // 500]):
+                heights[lag] = height
+        # Frames that repeat give still higher peaks. A symbol's then lies well below theirs.
+        lengths: list[float] = []
+        while heights:
+            lag = max(heights, key=heights.__getitem__)
+            top = _top_near(likeness, _HARMONICS * lag, _HARMONICS)
+            lengths.insert(0, _refined(likeness, top) / _HARMONICS)
+            heights = {other: each for other, each in heights.items() if other * _LEAST_SYMBOLS < lag}
+        return lengths
+
+    def _autocorrelation(self) -> NDArray[np.float32]:
+        size = fft.next_fast_len(self._burst.size * 3 // 2)
+        power = np.abs(fft.fft(self._burst, size)) ** 2
+        groups = power[: size // _BINS * _BINS].reshape(_BINS, -1)
+        np.minimum(power, _TONE_CAP * np.median(groups, axis=1).max(), out=power)
+        # Each frequency counts by its share of signal, which leaves out most of the noise.
+        smooth = np.convolve(self._power, np.ones(9) / 9, "same")
+        weights = fft.ifftshift(np.maximum(smooth - 0.9 * np.percentile(smooth, 10), 0))
+        power *= (weights / (weights.max() + 1e-30))[np.arange(size) * _BINS // size]
+        return np.abs(fft.ifft(power))[: self._burst.size // 2]
+
+
+def _loud_rows(spectra: NDArray[np.float32]) -> NDArray[np.bool_]:
+    bands = spectra.reshape(len(spectra), _BANDS, -1).mean(axis=2)
+    floor = np.median(bands, axis=0)
+    excess = np.maximum(bands - 1.3 * floor, 0).sum(axis=1)
+    if excess.max() < floor.max():  # there is no burst, or it fills most of the time
+        return np.ones(len(spectra), bool)
+    is_loud = excess >= _LOUD_SHARE * excess.max()
+    return np.convolve(is_loud, np.ones(3), "full")[1:-1] > 0
+
+
+def _top_near(likeness: NDArray[np.float32], lag: int, reach: int) -> int:
+    return lag - reach + int(likeness[lag - reach : lag + reach + 1].argmax())
+
+
+def _refined(likeness: NDArray[np.float32], lag: int) -> float:
+    """The top of the parabola through a peak and its neighbours."""
+    before, top, after = likeness[np.clip([lag - 1, lag, lag + 1], 0, likeness.size - 1)].tolist()
+    bend = before - 2 * top + after
+    return lag + (0.5 * (before - after) / bend if bend < 0 else 0.0)
