@@ -20,7 +20,7 @@ def cuts(total, seed):
     return np.diff([0, *edges, total])
 
 
-@given(sf=st.integers(7, 12), oversampling=st.integers(1, 16), seed=st.integers(0, 99))
+@given(sf=st.integers(5, 12), oversampling=st.integers(1, 16), seed=st.integers(0, 99))
 def test_modulator_follows_the_formula_and_the_demodulator_undoes_it(sf, oversampling, seed):
     n = 2**sf
     symbols = np.array([0, n - 1, np.random.default_rng(seed).integers(n)])
@@ -117,6 +117,7 @@ def test_noise_tail_is_gaussian():
 
 def test_noise_tail_has_no_end(monkeypatch):
     # The smallest words stand for events too rare to wait for: 32 bits alone would stop at a power of 23.
+    monkeypatch.setenv("LORA_LAB_NUMBA", "0")
     monkeypatch.setattr(RandomStream, "words", lambda self, count: np.zeros(count, np.uint64))
     draws = iter([0.0] * 9 + [0.5])
     monkeypatch.setattr(RandomStream, "uniform", lambda self, count: [next(draws)])

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
 from ..errors import InputError
+from .slicing import floats, loops_for
 
 
 def chirp_phase_cycles(
@@ -26,7 +27,15 @@ def chirp_phase_cycles(
 
 @functools.lru_cache(maxsize=32)
 def upchirp(sf: int, oversampling: int = 1) -> NDArray[np.complex64]:
-    """Symbol 0, as N·oversampling read-only samples."""
+    """Symbol 0, as N·oversampling read-only samples.
+
+    Args:
+        sf: Spreading factor, 5 to 12. A symbol has N = 2^sf chips.
+        oversampling: Samples per chip, 1 to 16.
+
+    >>> upchirp(7, oversampling=2).size
+    256
+    """
     n_chips = 1 << checks.sf(sf)
     t_chips = np.arange(n_chips * checks.oversampling(oversampling)) / oversampling
     samples = np.exp(2j * np.pi * chirp_phase_cycles(t_chips, 0, n_chips)).astype(np.complex64)
@@ -48,20 +57,32 @@ def checked_symbols(symbols: ArrayLike, sf: int) -> NDArray[np.integer]:
 
 
 @functools.lru_cache(maxsize=32)
-def _shifted_chirps(sf: int, oversampling: int) -> tuple[NDArray[np.complex64], NDArray[np.complex64]]:
-    # Symbol s is the upchirp rotated by s chips and turned back to phase 0. The rows are views.
-    base = upchirp(sf, oversampling)
-    rows = np.lib.stride_tricks.sliding_window_view(np.tile(base, 2), base.size)[: base.size : oversampling]
-    return rows, base[::oversampling].conj()
+def _two_upchirps(sf: int, oversampling: int) -> NDArray[np.complex64]:
+    return np.tile(upchirp(sf, oversampling), 2)
 
 
 def modulate(
     symbols: ArrayLike, sf: int, oversampling: int = 1, out: NDArray[np.complex64] | None = None
 ) -> NDArray[np.complex64]:
-    """Folded, phase-continuous chirps of unit power: N·oversampling samples for each symbol."""
-    rows, turns = _shifted_chirps(sf, oversampling)
-    values = checked_symbols(symbols, int(sf))
+    """Folded, phase-continuous chirps of unit power: N·oversampling samples for each symbol.
+
+    Args:
+        symbols: Whole numbers from 0 to N - 1.
+        sf: Spreading factor, 5 to 12. A symbol has N = 2^sf chips.
+        oversampling: Samples per chip, 1 to 16.
+        out: Gets the samples, in place of a new array.
+
+    >>> modulate([0, 5, 127], sf=7).size
+    384
+    """
+    twice = _two_upchirps(sf, oversampling)
+    size, values = twice.size // 2, checked_symbols(symbols, int(sf)).astype(np.int16)
     if out is None:
-        out = np.empty(values.size * rows.shape[1], dtype=np.complex64)
-    np.multiply(rows[values], turns[values, None], out=out.reshape(-1, rows.shape[1]))
+        out = np.empty(values.size * size, dtype=np.complex64)
+    rows = out.reshape(values.size, size)
+    if loops := loops_for(out):
+        loops.modulate(values, floats(twice), int(oversampling), floats(rows))
+    else:  # Symbol s is the upchirp rotated by s chips and turned back to phase 0.
+        rotations = np.lib.stride_tricks.sliding_window_view(twice, size)[: size : int(oversampling)]
+        np.multiply(rotations[values], rotations[values, :1].conj(), out=rows)
     return out

@@ -11,6 +11,8 @@ import os
 from collections.abc import Callable
 from typing import Any
 
+_import = functools.cache(importlib.import_module)
+
 
 @functools.cache
 def _numba() -> Any:
@@ -28,7 +30,7 @@ def available() -> bool:
 
 def load(name: str, package: str | None) -> Any:
     """The module of loops that `importlib.import_module` finds by these names, or None without Numba."""
-    return importlib.import_module(name, package) if available() else None
+    return _import(name, package) if available() else None
 
 
 def jit(function: Callable[..., Any] | None = None, **options: Any) -> Any:

@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..link import DETECTORS
 from . import fft
 from .chirp import upchirp
-from .slicing import SLICE_SAMPLES, slices
+from .slicing import SLICE_SAMPLES, floats, loops_for, slices
 
 _ROW_MULTIPLE = 4
 
@@ -41,6 +41,7 @@ class Demodulator:
         self._windows, self._bins = fft.empty(SLICE_SAMPLES), fft.empty(SLICE_SAMPLES)
         self._windows.fill(0)
         self._scores = np.empty(SLICE_SAMPLES, dtype=np.float32)
+        self._loops = loops_for()
 
     def demodulate(
         self, samples: NDArray[np.complex64], spectrum_out: NDArray[np.float32] | None = None
@@ -60,17 +61,28 @@ class Demodulator:
         symbols = np.empty(len(windows), dtype=np.int16)
         for part in slices(len(windows), size):
             bins = self._correlate(windows[part])
-            scores = self._scores[: bins.size].reshape(bins.shape)
-            scores = bins.real if self._is_coherent else np.abs(bins, out=scores)
-            symbols[part] = scores.argmax(axis=1)
+            if self._loops:
+                self._loops.strongest(floats(bins), self._is_coherent, symbols[part])
+            else:
+                symbols[part] = self._scores_of(bins).argmax(axis=1)
             if spectrum_out is not None:
-                np.multiply(scores, np.float32(1 / size), out=spectrum_out[part])
+                np.multiply(self._scores_of(bins), np.float32(1 / size), out=spectrum_out[part])
         return symbols
+
+    def _scores_of(self, bins: NDArray[np.complex64]) -> NDArray[np.float32]:
+        return (
+            bins.real
+            if self._is_coherent
+            else np.abs(bins, out=self._scores[: bins.size].reshape(bins.shape))
+        )
 
     def _correlate(self, windows: NDArray[np.complex64]) -> NDArray[np.complex64]:
         work = self._windows[: windows.size].reshape(windows.shape)
         if self._oversampling == 1:
-            np.multiply(windows, self._reference, out=work)
+            if loops := loops_for(windows):
+                loops.multiply_rows(floats(windows, to_read=True), floats(self._reference), floats(work))
+            else:
+                np.multiply(windows, self._reference, out=work)
             return self._transform(work.shape)
         work[:] = windows
         spectra = self._transform(work.shape)

@@ -35,6 +35,10 @@ class RandomStream:
         key = (int(purpose), number) if number else (int(purpose),)
         self._bits = np.random.SFC64(np.random.SeedSequence(checks.seed(seed), spawn_key=key))
 
+    def state(self) -> NDArray[np.uint64]:
+        """A copy of the generator's state, from which a compiled loop can go on in its place."""
+        return self._bits.state["state"]["state"]
+
     def words(self, count: int) -> NDArray[np.uint64]:
         return self._bits.random_raw(count)
 

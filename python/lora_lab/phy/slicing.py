@@ -1,9 +1,12 @@
 """Work in slices that stay in the processor's cache."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from . import compiled
 
 SLICE_SAMPLES = 1 << 16  # one symbol at SF12 and 16 samples per chip
 _RAD_PER_STEP = np.float32(2 * np.pi / 2**32)
@@ -14,6 +17,20 @@ def slices(count: int, samples_each: int = 1) -> Iterator[slice]:
     step = SLICE_SAMPLES // samples_each
     for start in range(0, count, step):
         yield slice(start, min(start + step, count))
+
+
+def loops_for(*arrays: NDArray[Any]) -> Any:
+    """The compiled loops, if Numba is there and these arrays are complex64 in one piece. Otherwise None."""
+    fit = all(array.dtype == np.complex64 and array.flags.c_contiguous for array in arrays)
+    return compiled.load(".loops", __package__) if fit else None
+
+
+def floats(samples: NDArray[Any], *, to_read: bool = False) -> NDArray[np.float32]:
+    """Samples as the compiled loops take them. Numba would compile a loop anew for a read-only array."""
+    parts = samples.view(np.float32)
+    if to_read:
+        parts.flags.writeable = False
+    return parts
 
 
 class Polar:

@@ -23,9 +23,6 @@ from ..phy.demodulation import Demodulator
 from ..phy.frame.packets import PacketJudge, PacketStream
 from ..phy.randomness import Purpose, RandomStream
 
-# A sink decodes many packets at a time, as each call has a fixed cost. Spectra are too large to gather.
-_SINK_SYMBOLS = 1 << 14
-
 
 class Stage(NamedTuple):
     """One block of the chain.
@@ -67,23 +64,12 @@ class _Sink:
     def __init__(self, link: Link, seed: int) -> None:
         self._tally = Tally(link.frame_len)
         self._judge = None if link.payload_len is None else PacketJudge(link)
-        self._waiting: list[tuple[NDArray[np.int16], NDArray[np.int16]]] = []
-        self._n_waiting = 0
 
-    def add(self, sent: NDArray[np.int16], decisions: NDArray[np.int16], spectra: Any = None) -> None:
-        self._waiting.append((sent, decisions))
-        self._n_waiting += len(sent)
-        if spectra is not None or self._n_waiting >= _SINK_SYMBOLS:
-            self._count(spectra)
-
-    def finish(self) -> Counts:
-        if self._waiting:
-            self._count(None)
+    @property
+    def counts(self) -> Counts:
         return self._tally.counts
 
-    def _count(self, spectra: Any) -> None:
-        sent, decisions = np.concatenate(self._waiting, axis=1)
-        self._waiting, self._n_waiting = [], 0
+    def add(self, sent: NDArray[np.int16], decisions: NDArray[np.int16], spectra: Any = None) -> None:
         lost = self._judge.losses(sent, decisions if spectra is None else spectra) if self._judge else None
         self._tally.add(sent != decisions, lost=lost)
 

@@ -17,6 +17,10 @@ ENGINES = ("flowgraph", "array")
 
 Engine = Callable[[Batch], Counts]
 
+# The source and the sink take many slices' symbols at a time, as each call has a fixed cost.
+_RUN_SYMBOLS = 1 << 14
+_RUN_BINS = 1 << 20
+
 
 def count_with_arrays(batch: Batch) -> Counts:
     """With no scheduler and no GNU Radio."""
@@ -25,15 +29,19 @@ def count_with_arrays(batch: Batch) -> Counts:
         stage.kernel(link, batch.seed)
         for stage in (chain.source, chain.modulator, *chain.channel, chain.demodulator, chain.sink)
     )
-    air, bins = fft.empty(SLICE_SAMPLES), np.empty(SLICE_SAMPLES, dtype=np.float32).reshape(-1, link.n_chips)
-    for part in slices(batch.n_symbols, link.samples_per_symbol):
-        sent = source(part.stop - part.start)
-        samples = modulate(sent, out=air[: len(sent) * link.samples_per_symbol])
-        for disturb in channel:
-            disturb(samples, out=samples)
-        spectra = bins[: len(sent)] if chain.needs_spectra else None
-        sink.add(sent, demodulate(samples, spectra), spectra)
-    return sink.finish()
+    air, size = fft.empty(SLICE_SAMPLES), link.samples_per_symbol
+    run = _RUN_BINS // link.n_chips if chain.needs_spectra else _RUN_SYMBOLS
+    bins = np.empty((run, link.n_chips), dtype=np.float32) if chain.needs_spectra else None
+    for start in range(0, batch.n_symbols, run):
+        sent = source(min(run, batch.n_symbols - start))
+        decisions = np.empty_like(sent)
+        for part in slices(len(sent), size):
+            samples = modulate(sent[part], out=air[: (part.stop - part.start) * size])
+            for disturb in channel:
+                disturb(samples, out=samples)
+            decisions[part] = demodulate(samples, None if bins is None else bins[part])
+        sink.add(sent, decisions, None if bins is None else bins[: len(sent)])
+    return sink.counts
 
 
 def engine_named(name: str) -> Engine:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ...link import Link
 from ..randomness import Purpose, RandomStream
-from ..slicing import SLICE_SAMPLES, Polar, slices
+from ..slicing import SLICE_SAMPLES, Polar, floats, loops_for, slices
 from .tones import Tones, Windows, sweep_steps, symbols_per_window, tones_of
 
 _SYMBOLS_AT_A_TIME = 4096  # many, as small NumPy calls are slow where threads take turns
@@ -30,6 +30,9 @@ class _Renderer:
 
     def add(self, tones: Tones, first: int, out: NDArray[np.complex64]) -> None:
         """Adds the windows from number `first` on to `out` [window, sample]."""
+        if loops := loops_for(out):
+            loops.add_tones(self._sweep, *tones, first, floats(out))
+            return
         for part in slices(*out.shape):
             out[part] += self._render(tones, slice(first + part.start, first + part.stop))
 
@@ -76,7 +79,7 @@ class _Transmitter:
         while len(out):
             if self._next == len(self._windows.position):
                 self._draw(link, self._windows.symbols[-1:])
-            if self._next >= self._run.stop or link != self._run_link:
+            if self._next >= self._run.stop or (link is not self._run_link and link != self._run_link):
                 stop = min(self._next + 2 * self._run_windows, len(self._windows.position))
                 self._run, self._run_link = slice(self._next, stop), link
                 self._tones = None if link.sir_db is None else tones_of(link, self._windows.part(self._run))
@@ -134,12 +137,17 @@ class Interferer:
         if out is None:
             out = np.empty(n_symbols * self.link.samples_per_symbol, dtype=np.complex64)
         out.fill(0)
-        for transmitter in self._transmitters:
-            transmitter.add(self.link, self._renderer, out.reshape(-1, self.link.samples_per_symbol))
-        return out
+        return self._add_to(out)
 
     def add(
         self, samples: NDArray[np.complex64], out: NDArray[np.complex64] | None = None
     ) -> NDArray[np.complex64]:
         """The flat array `samples`, a whole number of windows, plus what `generate` would give."""
+        if out is samples and len(self._transmitters) == 1:  # a longer sum would round in another order
+            return self._add_to(samples)
         return np.add(samples, self.generate(len(samples) // self.link.samples_per_symbol), out=out)
+
+    def _add_to(self, out: NDArray[np.complex64]) -> NDArray[np.complex64]:
+        for transmitter in self._transmitters:
+            transmitter.add(self.link, self._renderer, out.reshape(-1, self.link.samples_per_symbol))
+        return out

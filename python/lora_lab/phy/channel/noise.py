@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from ... import checks
 from ..randomness import Purpose, RandomStream
-from ..slicing import SLICE_SAMPLES, Polar, slices
+from ..slicing import SLICE_SAMPLES, Polar, floats, loops_for, slices
 
 _TAIL_BITS = 16  # the rarest 2^-16 of the powers are drawn again
 
 
 def noise_power(snr_db: float, oversampling: int = 1) -> float:
-    """Noise power a sample beside a unit-power signal. One part in `oversampling` is in the LoRa band."""
+    """Noise power per sample beside a unit-power signal. One part in `oversampling` is in the LoRa band."""
     return checks.oversampling(oversampling) * 10 ** (-checks.decibels("snr_db", snr_db) / 10)
 
 
@@ -22,11 +22,20 @@ class Noise:
 
     32 bits alone would cut the tail off at 1e-10. An exponential's excess over any level is again
     exponential, so the largest powers are redrawn, as often as they land in the tail again.
+
+    Args:
+        seed: The same seed gives the same noise, however it is read. None takes fresh entropy.
+
+    >>> noise = Noise(seed=1).add(np.zeros(100_000, dtype=np.complex64), snr_db=10)
+    >>> round(float(np.mean(np.abs(noise) ** 2)), 2)
+    0.1
     """
 
     def __init__(self, seed: int | None = None) -> None:
         self._stream = RandomStream(seed, Purpose.NOISE)
         self._tail_stream = RandomStream(seed, Purpose.NOISE_TAIL)
+        self._loops = loops_for()
+        self._states = np.array([self._stream.state(), self._tail_stream.state()])
         self._polar = Polar()
         self._radius = np.empty(SLICE_SAMPLES, dtype=np.float32)
         self._noise = np.empty(SLICE_SAMPLES, dtype=np.complex64)
@@ -45,11 +54,22 @@ class Noise:
             out[:] = samples
             return out
         power = noise_power(snr_db, oversampling)
-        for part in slices(len(samples)):
-            np.add(samples[part], self._draw(part.stop - part.start, power), out=out[part])
+        samples = np.asarray(samples)
+        if self._loops and loops_for(samples, out) and samples.shape == out.shape == (len(out),):
+            self._add_compiled(samples, power, out)
+        else:
+            for part in slices(len(samples)):
+                np.add(samples[part], self._draw(part.stop - part.start, power), out=out[part])
         return out
 
+    def _add_compiled(self, samples: NDArray[np.complex64], power: float, out: NDArray[np.complex64]) -> None:
+        source = floats(samples, to_read=True)
+        self._loops.add_noise(self._states, _TAIL_BITS, np.float32(power), source, floats(out))
+
     def _draw(self, count: int, power: float) -> NDArray[np.complex64]:
+        if self._loops:
+            self._add_compiled(np.zeros(count, dtype=np.complex64), power, self._noise[:count])
+            return self._noise[:count]
         halves = self._stream.words(count).view(np.uint32)
         level = self._radius[:count]
         np.copyto(level, halves[0::2], casting="unsafe")

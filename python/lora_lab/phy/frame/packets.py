@@ -8,8 +8,8 @@ from ...frame_layout import FIRST_BLOCK_SYMBOLS, PacketLayout
 from ...link import Link
 from ..chirp import checked_symbols
 from ..randomness import Purpose, RandomStream
-from ..slicing import slices
-from .block_code import bit_margins, hard_nibbles, soft_nibbles
+from ..slicing import floats, loops_for, slices
+from .block_code import SHIFT_WEIGHTS, bit_margins, hard_nibbles, soft_nibbles, value_bins
 from .codec import encode_packets
 
 _SYMBOLS_AT_A_TIME = 8192
@@ -56,8 +56,13 @@ def _margins(layout: PacketLayout, spectra: NDArray[np.float32], position: int) 
     is_first = (position + np.arange(len(spectra))) % layout.symbols < FIRST_BLOCK_SYMBOLS
     for chosen, width in ((is_first, layout.first_width), (~is_first, layout.later_width)):
         rows = np.flatnonzero(chosen)
-        for part in slices(len(rows), spectra.shape[1]):
-            margins[rows[part], :width] = bit_margins(spectra[rows[part]], width)
+        if loops := loops_for():
+            bins = value_bins(width, spectra.shape[1]).astype(np.uint16)
+            scores = floats(np.ascontiguousarray(spectra, np.float32), to_read=True)
+            loops.bit_margins(scores, rows, bins, SHIFT_WEIGHTS, margins)
+        else:
+            for part in slices(len(rows), spectra.shape[1]):
+                margins[rows[part], :width] = bit_margins(spectra[rows[part]], width)
     return margins
 
 
