@@ -12,8 +12,15 @@ parameters:
     label: Rate
     dtype: string
     default: ser
-    options: [ser, fer]
-    option_labels: [SER, FER]
+    options: [ser, fer, per]
+    option_labels: [SER, FER, PER]
+-   id: second_rate
+    label: Second rate
+    dtype: enum
+    default: None
+    options: [None, "'ser'", "'fer'", "'per'"]
+    option_labels: [No other, SER, FER, PER]
+    hide: ${ 'part' if second_rate == 'None' else 'none' }
 -   id: axis
     label: Against
     dtype: enum
@@ -35,21 +42,24 @@ inputs:
     id: metrics
 
 asserts:
-- ${ rate in ('ser', 'fer') }
+- ${ rate in ('ser', 'fer', 'per') }
 - ${ 1 <= max_links <= 8 }
 
 templates:
     imports: from gnuradio import lora_lab
     make: |-
+        ## (This line keeps Companion from adding the Python docstring to the help below.)
         lora_lab.curve_plot(
             rate=${rate},
             axis='${axis}',
             max_links=${max_links},
             title=${title},
+            second_rate=${second_rate},
         )
         ${gui_hint() % f'self.{id}.qwidget()'}
     callbacks:
     - set_rate(${rate})
+    - set_second_rate(${second_rate})
     - set_max_links(${max_links})
     - set_title(${title})
 
@@ -57,8 +67,11 @@ documentation: |-
     A live semilog plot. Connect the metrics of any number of sinks and predictions.
 
     Dots are measured rates with their 95 % intervals. A hollow triangle is the upper bound of a point \
-    with no errors. A solid line is the exact prediction, and a dashed one the paper's approximation. \
-    The widget's buttons save the plot as PNG and every point as CSV.
+    with no errors. A solid line is the exact prediction, a dotted one its first rough form, and a dashed \
+    one the paper's approximation. A small filled triangle is a predicted upper bound. The widget's \
+    buttons save the plot as PNG and its points as CSV.
+
+    Second rate: drawn beside the first, with squares and in a paler colour.
 
     Links drawn: each SIR, spreading factor and so on is a link with a colour of its own. The newest is \
     always drawn, and then earlier ones up to this number, 1 to 8.

@@ -8,17 +8,20 @@ parameters:
     label: Spreading factor
     dtype: int
     default: '7'
-    options: ['7', '8', '9', '10', '11', '12']
+    options: ['5', '6', '7', '8', '9', '10', '11', '12']
 -   id: snr_db
     label: SNRs (dB)
     dtype: real_vector
-    default: list(range(-18, 7))
+    default: '[]'
+    options: ['[]']
+    option_labels: [Follow the SF]
 -   id: sir_db
     label: SIR (dB)
     dtype: raw
     default: '3'
     options: [None]
     option_labels: [No interferer]
+    hide: ${ 'part' if sir_db is None else 'none' }
 -   id: model
     label: Model
     dtype: enum
@@ -29,6 +32,7 @@ parameters:
     label: Frame (symbols)
     dtype: int
     default: '1'
+    hide: ${ 'all' if payload_len is not None else 'part' if frame_len == 1 else 'none' }
 -   id: overlap
     label: Overlap (symbols)
     dtype: raw
@@ -51,7 +55,7 @@ parameters:
     option_labels: [Random]
     hide: ${ 'part' if phase is None else 'none' }
 -   id: oversampling
-    label: Samples a chip
+    label: Samples per chip
     dtype: int
     default: '1'
     options: ['1', '2', '4', '8', '16']
@@ -73,8 +77,8 @@ parameters:
     label: Vector holds
     dtype: enum
     default: ser
-    options: [ser, fer]
-    option_labels: [SER, FER]
+    options: [ser, fer, per]
+    option_labels: [SER, FER, PER]
     hide: part
 -   id: log10
     label: Vector as log10
@@ -86,6 +90,102 @@ parameters:
     dtype: bool
     default: 'False'
     hide: part
+-   id: payload_len
+    label: Payload (bytes)
+    category: Packets
+    dtype: raw
+    default: None
+    options: [None]
+    option_labels: [Uncoded symbols]
+    hide: ${ 'part' if payload_len is None else 'none' }
+-   id: cr
+    label: Coding rate
+    category: Packets
+    dtype: int
+    default: '1'
+    options: ['1', '2', '3', '4']
+    option_labels: [4/5, 4/6, 4/7, 4/8]
+    hide: ${ 'all' if payload_len is None else 'none' }
+-   id: decoding
+    label: Decoding
+    category: Packets
+    dtype: enum
+    default: hard
+    options: [hard, soft]
+    option_labels: [Hard, Soft]
+    hide: ${ 'all' if payload_len is None else 'none' }
+-   id: ldro
+    label: Low data rate
+    category: Packets
+    dtype: enum
+    default: auto
+    options: [auto, 'on', 'off']
+    option_labels: [Auto, 'On', 'Off']
+    hide: ${ 'all' if payload_len is None else 'part' }
+-   id: crc
+    label: Payload CRC
+    category: Packets
+    dtype: bool
+    default: 'True'
+    hide: ${ 'all' if payload_len is None else 'part' }
+-   id: implicit_header
+    label: Implicit header
+    category: Packets
+    dtype: bool
+    default: 'False'
+    hide: ${ 'all' if payload_len is None else 'part' }
+-   id: receiver
+    label: Receiver
+    category: Packets
+    dtype: enum
+    default: ideal
+    options: [ideal, real, cancelling]
+    option_labels: [Ideal, Real, Cancelling]
+    hide: ${ 'all' if payload_len is None else 'part' }
+-   id: interferer_sf
+    label: Interferer's SF
+    category: Channel
+    dtype: raw
+    default: None
+    options: [None, '5', '6', '7', '8', '9', '10', '11', '12']
+    option_labels: [The same, '5', '6', '7', '8', '9', '10', '11', '12']
+    hide: ${ 'part' if interferer_sf is None else 'none' }
+-   id: interferers
+    label: Interferers
+    category: Channel
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if interferers == 1 else 'none' }
+-   id: interferer_cfo
+    label: Carrier offset (bins)
+    category: Channel
+    dtype: raw
+    default: '0'
+    options: ['0', "'random'"]
+    option_labels: ['0', Random]
+    hide: ${ 'part' if interferer_cfo == 0 else 'none' }
+-   id: fading
+    label: Fading
+    category: Channel
+    dtype: enum
+    default: none
+    options: [none, rayleigh, rice]
+    option_labels: [No fading, Rayleigh, Rice]
+    hide: ${ 'part' if fading == 'none' else 'none' }
+-   id: rice_k_db
+    label: K factor (dB)
+    category: Channel
+    dtype: real
+    default: '6'
+    hide: ${ 'none' if fading == 'rice' else 'all' }
+-   id: detector
+    label: Detector
+    category: Channel
+    dtype: enum
+    default: noncoherent
+    options: [noncoherent, coherent]
+    option_labels: [Noncoherent, Coherent]
+    hide: ${ 'part' if detector == 'noncoherent' else 'none' }
 
 inputs:
 -   domain: message
@@ -96,34 +196,45 @@ outputs:
 -   domain: stream
     label: curve
     dtype: float
-    vlen: ${ len(snr_db) }
+    vlen: ${ len(snr_db) or 25 }
     optional: true
 -   domain: message
     id: metrics
     optional: true
 
 asserts:
-- ${ 7 <= sf <= 12 }
-- ${ 1 <= len(snr_db) <= 1000 and all(-200 <= point <= 200 for point in snr_db) }
+- ${ 5 <= sf <= 12 }
+- ${ len(snr_db) <= 1000 and all(-200 <= point <= 200 for point in snr_db) }
 - ${ sir_db is None or -200 <= sir_db <= 200 }
-- ${ 1 <= frame_len <= 10000 }
-- ${ overlap in ('full', 'random') or overlap in range(frame_len + 1) }
-- ${ tau is None or 0 <= tau < 2**sf }
+- ${ payload_len is not None or 1 <= frame_len <= 10000 }
+- ${ overlap in ('full', 'random') or overlap in range(1 + (frame_len if payload_len is None else 10000)) }
+- ${ tau is None or 0 <= tau < 2**(interferer_sf or sf) }
 - ${ tau is None or model != 'aligned' or tau % 1 == 0 }
 - ${ phase is None or -1e6 <= phase <= 1e6 }
 - ${ 1 <= oversampling <= 16 }
 - ${ method == 'exact' or sir_db is None or (tau is None and phase is None) }
 - ${ method == 'exact' or sir_db is None or model == 'aligned' or (model == 'fractional' and oversampling == 1) }
+- ${ payload_len is None or payload_len in range(256) }
+- ${ payload_len is None or 1 <= cr <= 4 }
+- ${ payload_len is not None or rate != 'per' or not once }
+- ${ interferer_sf is None or interferer_sf in range(5, 13) }
+- ${ 1 <= interferers <= 16 }
+- ${ interferer_cfo == 'random' or -2048 <= interferer_cfo <= 2048 }
+- ${ fading != 'rice' or -60 <= rice_k_db <= 60 }
+- ${ method == 'exact' or (payload_len is None and fading == 'none' and detector == 'noncoherent') }
+- ${ method == 'exact' or sir_db is None or (interferer_sf in (None, sf) and interferers == 1 and interferer_cfo == 0) }
 
 templates:
     imports: from gnuradio import lora_lab
     make: |-
+        ## (This line keeps Companion from adding the Python docstring to the help below.)
+        <% coded = payload_len() is not None %>\
         lora_lab.prediction(
             sf=${sf},
-            snr_db=${snr_db},
+            snr_db=${snr_db if len(snr_db()) else None},
             sir_db=${sir_db or None},
             model='${model}',
-            frame_len=${frame_len},
+            frame_len=${1 if coded else frame_len},
             overlap=${overlap},
             oversampling=${oversampling},
             tau=${tau or None},
@@ -133,26 +244,51 @@ templates:
             rate='${rate}',
             log10=${log10},
             once=${once},
+            payload_len=${payload_len or None},
+            cr=${cr if coded else 1},
+            ldro='${ldro if coded else 'auto'}',
+            crc=${crc if coded else True},
+            implicit_header=${implicit_header if coded else False},
+            decoding='${decoding if coded else 'hard'}',
+            interferer_sf=${interferer_sf or None},
+            interferers=${interferers},
+            interferer_cfo=${interferer_cfo},
+            fading='${fading}',
+            rice_k_db=${rice_k_db if str(fading) == 'rice' else None},
+            detector='${detector}',
+            receiver='${receiver if coded else 'ideal'}',
         )
     callbacks:
     - set_sir_db(${sir_db or None})
     - set_tau(${tau or None})
     - set_phase(${phase or None})
+    - set_link(sf=${sf})
+    - set_link(payload_len=${payload_len or None})
+    - set_link(cr=${1 if payload_len() is None else cr})
+    - set_link(interferer_sf=${interferer_sf or None})
+    - set_link(interferers=${interferers})
+    - set_link(interferer_cfo=${interferer_cfo})
+    - set_link(rice_k_db=${rice_k_db if str(fading) == 'rice' else None})
 
 documentation: |-
-    The error rate that theory predicts, over a list of SNRs. It is recomputed in the background when the \
-    link changes.
+    The error rates that theory predicts, over a list of SNRs. Another process computes them again \
+    whenever the link changes. A rough curve comes first, and the refined one replaces it.
 
-    Method: Exact evaluates the paper's full expression. Paper is its approximation, which takes neither \
-    the continuous model nor a fixed τ or phase. Use one block for each.
+    SNRs: a list such as list(range(-12, 1)). "Follow the SF" takes 25 SNRs round the fall of the curve.
 
-    metrics in: connect an error sink, and the curve follows the link that it measures. The block then \
-    ends when the sink does. With nothing connected it runs until the graph is stopped, unless "End \
-    after one curve" is set.
+    Method: Exact evaluates the full model. Paper is the paper's approximation. It covers uncoded symbols \
+    with one interferer of the same SF, and neither the continuous model nor a fixed τ or phase. Use one \
+    block for each method.
 
-    metrics out: each finished curve, as one record for each SNR.
+    Packets: set a payload to get the packet error rate (PER) as well.
 
-    curve: the same as a float vector, repeated about twenty times a second. For the stock Vector Sink, whose axis \
+    metrics in: connect an error sink, and the curve follows the link that it measures, whatever is set \
+    here. A graph that the theory does not cover gets no curve. The block ends when the sink does. With \
+    nothing connected it runs until the graph is stopped, unless "End after one curve" is set.
+
+    metrics out: each curve, as one record for each SNR. The records of a rough curve have "quick" set.
+
+    curve: the same as a float vector, repeated ten times a second. For the stock Vector Sink, whose axis \
     is linear, set "Vector as log10", and give the sink the first SNR and the step.
 
 file_format: 1

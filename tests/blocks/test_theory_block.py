@@ -1,8 +1,10 @@
-import threading
+import contextlib
+import inspect
 
 import numpy as np
 import pytest
 from live_support import wait_until
+from processes import cpu_seconds
 
 pytest.importorskip("gnuradio.gr")
 
@@ -10,9 +12,10 @@ import pmt
 from gnuradio import blocks, gr, lora_lab
 from gnuradio.lora_lab import Link, ParameterError, theory
 from gnuradio.lora_lab.blocks.runtime.pmt_form import dict_to_pmt, record_from_pmt
+from gnuradio.lora_lab.link import LINK_FIELDS
 from gnuradio.lora_lab.metrics import Counts, measured_record
 
-pytestmark = pytest.mark.timeout(60)
+pytestmark = pytest.mark.timeout(180)
 
 SNRS_DB = [-10, -6, -2]
 
@@ -65,53 +68,95 @@ def test_the_vector_comes_in_pairs_as_the_stock_vector_sink_needs():
     np.testing.assert_allclose(vectors[0], [theory.ser(7, SNRS_DB)] * 2, rtol=1e-6)
 
 
-def test_setters_do_not_wait_and_stale_requests_are_dropped(monkeypatch):
-    graph, block = gr.top_block(), lora_lab.prediction(snr_db=SNRS_DB, sir_db=0)
-    records, _ = watch(graph, block)
-    busy, release, computed, predict = threading.Event(), threading.Event(), [], theory.predict
-
-    def held(link, *arguments):
-        if link.snr_db is not None:
-            computed.append(link.sir_db)
-            busy.set()
-            release.wait()
-        return predict(link, *arguments)
-
-    monkeypatch.setattr(theory, "predict", held)
+@contextlib.contextmanager
+def running(block):
+    graph = gr.top_block()
+    outputs = watch(graph, block)
     graph.start()
-    busy.wait()
-    for sir_db in (1, 2, 3):
-        block.set_sir_db(sir_db)
-    release.set()
-    wait_until(lambda: len(records()) == 3)
-    graph.stop()
-    graph.wait()
-    assert computed == [0, 3, 3, 3]
-    assert {record["sir_db"] for record in records()} == {3}
+    try:
+        yield outputs
+    finally:
+        graph.stop()
+        graph.wait()
 
 
-def test_a_link_beyond_the_method_blanks_the_curve(caplog):
-    graph, block = gr.top_block(), lora_lab.prediction(snr_db=SNRS_DB, sir_db=3, method="paper")
-    _, vector = watch(graph, block)
+def report(block, link, **fields):
+    record = measured_record(link, Counts(), **fields)
+    block.to_basic_block()._post(pmt.intern("metrics"), dict_to_pmt(record))
+
+
+def refined(records, **fields):
+    return [each for each in records() if "quick" not in each and fields.items() <= each.items()]
+
+
+def test_a_rough_curve_comes_first_and_stale_requests_are_dropped():
+    # The first link would take many minutes, so the test ends only if that work is broken off.
+    block = lora_lab.prediction(sf=12, snr_db=np.linspace(-30, -20, 1000), sir_db=0, frame_len=50)
+    with running(block) as (records, _):
+        worker = block._worker._process
+        wait_until(lambda: cpu_seconds(worker.pid) > 1)
+        for sir_db in (1, 2, 3):
+            block.set_sir_db(sir_db)
+        block.set_link(sir_db=None, frame_len=2)
+        wait_until(lambda: refined(records, sir_db=None, snr_db=-20))
+    assert not refined(records, frame_len=50)
+
+    block = lora_lab.prediction(snr_db=SNRS_DB, sir_db=3)
+    with running(block) as (records, vector):
+        wait_until(lambda: len(refined(records)) == 3)
+        exact = theory.ser(7, SNRS_DB, 3)
+        wait_until(lambda: vector().size and np.allclose(vector(), exact, rtol=1e-6))
+    rough = records()[:3]
+    assert [record.get("quick") for record in records()] == 3 * [True] + 3 * [None]
+    assert [record["ser"] for record in records()[3:]] == list(exact)
+    assert all(
+        abs(record["ser"] - ser) <= record["ser_error"] for record, ser in zip(rough, exact, strict=True)
+    )
+
+
+def test_it_takes_every_parameter_of_the_link():
+    assert set(LINK_FIELDS) <= set(inspect.signature(lora_lab.prediction).parameters)
+    link = Link(sf=6, payload_len=4, cr="4/7", crc=False, fading="rice", rice_k_db=6)
+    graph, block = (
+        gr.top_block(),
+        lora_lab.prediction(**link.as_dict() | {"snr_db": SNRS_DB}, rate="per", once=True),
+    )
+    records, vector = watch(graph, block)
+    lora_lab.run(graph)
+    assert [Link.from_record(record) for record in records()] == [link.replace(snr_db=x) for x in SNRS_DB]
+    np.testing.assert_allclose(vector(), theory.predict(link, SNRS_DB).per, rtol=1e-6)
+
+
+def test_the_curve_follows_the_sf_and_is_blank_where_the_theory_ends(caplog):
+    block = lora_lab.prediction()
+    with running(block) as (records, vector):
+        report(block, Link(sf=10))
+        wait_until(lambda: len(refined(records, sf=10)) == 25)
+        wait_until(lambda: vector().size and np.allclose(vector(), theory.ser(10, block.snr_db)))
+        assert vector()[0] > 0.5 and vector()[-1] < 1e-9
+        count = len(records())
+        report(block, Link(sf=10), unmodelled="the demodulator has another SF")
+        wait_until(lambda: np.isnan(vector()).all())
+        block.set_sir_db(3)  # the graph is still the same
+        assert np.isnan(vector()).all() and len(records()) == count
+        report(block, Link(sf=9, payload_len=4), compared_len=8)
+        point = wait_until(lambda: refined(records, sf=9))[0]
+    assert point["fer"] is None and point["per"] > 0.5
+    assert caplog.text.count("the demodulator has another SF") == 1
+
+
+def test_a_link_beyond_the_method_blanks_the_curve_and_warns_once(caplog):
+    block = lora_lab.prediction(snr_db=SNRS_DB, sir_db=3, method="paper")
     with pytest.raises(ParameterError, match="tau"):
         block.set_tau(128)
-    graph.start()
-    wait_until(lambda: vector().size)
-    record = measured_record(Link(sir_db=3, tau=3), Counts())
-    block.to_basic_block()._post(pmt.intern("metrics"), dict_to_pmt(record))
-    wait_until(lambda: np.isnan(vector()).all())
-    block.set_sir_db(4)  # as a slider would: an error here would abort the GUI
-    graph.stop()
-    graph.wait()
-    assert "tau is 3.0" in caplog.text
-
-
-def test_a_fault_in_the_worker_ends_the_graph(monkeypatch):
-    graph, block = gr.top_block(), lora_lab.prediction()
-    watch(graph, block)
-    monkeypatch.setattr(theory, "predict", lambda *_: 1 / 0)
-    graph.run()
-    assert isinstance(block.error, ZeroDivisionError)
+    with running(block) as (_, vector):
+        for tau in (3, 4):
+            wait_until(lambda: vector().size and not np.isnan(vector()).any())
+            report(block, Link(sir_db=3, tau=tau))
+            wait_until(lambda: np.isnan(vector()).all())
+            block.set_sir_db(4)  # as a slider would: an error here would abort the GUI
+            block.set_tau(None)
+    assert "tau is 3.0" in caplog.text and len(caplog.records) == 1
 
 
 @pytest.mark.parametrize(
@@ -123,6 +168,8 @@ def test_a_fault_in_the_worker_ends_the_graph(monkeypatch):
         {"snr_db": [np.nan]},
         {"rate": "ber"},
         {"method": "x"},
+        {"rate": "per", "once": True},
+        {"interferers": 17},
     ],
     ids=str,
 )

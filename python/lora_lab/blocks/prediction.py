@@ -5,44 +5,82 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
 from .. import checks, theory, values
 from ..errors import LoraLabError
-from ..link import Link
-from ..metrics.records.schema import Record, predicted_record
+from ..link import LINK_FIELDS, Link
+from ..metrics.records.schema import COUNT_KEYS, Record, Subject
+from ..predictor.curves import check_rate
+from ..predictor.messages import Answer, Request
+from ..predictor.process import WorkerProcess
+from .curve_plot import curve_plot
+from .qt.plot_model import Progress
 from .runtime.base import WORK_DONE
-from .runtime.record_ports import METRICS_PORT, RecordListener
+from .runtime.record_ports import METRICS_PORT, RecordListener, listeners_of
+from .runtime.system_port import on_done, post_done
 
 MAX_POINTS = 1000
 
-_SYSTEM_PORT = pmt.intern("system")
-_DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 _REPEAT_S = 0.1  # the stock Vector Sink drops what comes between two redraws, so the curve is repeated
 _COPIES = 2  # that sink draws the second vector that it is handed, even if it is handed only one
 _LOWEST_LOGGED = 1e-30
 
 
-class prediction(RecordListener, gr.sync_block):
-    """The predicted error rates over a list of SNRs, recomputed in the background when the link changes.
+def _waterfall_db(sf: int) -> tuple[float, ...]:
+    """25 SNRs round the fall of the error rate, which comes about 3 dB earlier with each step in SF."""
+    return tuple(map(float, range(3 - 3 * sf, 28 - 3 * sf)))
 
-    Each finished curve goes out once on `metrics`, a record for each SNR. The optional stream output
-    repeats it as a float vector, in ten bursts a second. Measured records on the `metrics` input
-    set the link. The block ends when what feeds it has ended and its last curve is out; with nothing
-    feeding it, it runs until the graph is stopped, unless `once` is set.
+
+class prediction(RecordListener, gr.sync_block):
+    """The predicted error rates over a list of SNRs, recomputed in another process when the link changes.
+
+    Each curve goes out on `metrics`, as a record for each SNR. A curve that takes time goes out twice: first
+    a rough one, whose records have `quick` set and larger stated errors, and then the refined one. The
+    optional stream output repeats the newest curve as a float vector, in ten bursts a second.
+
+    Measured records on the `metrics` input set the link. A link that the theory does not cover gets no
+    records, and a vector of NaN. The block ends when what feeds it has ended and its refined curve is out.
+    With nothing feeding it, it runs until the graph is stopped, unless `once` is set.
 
     Args:
-        snr_db: The curve's SNRs in dB, at most 1,000. The default is 25 of them, round the waterfall of `sf`.
+        sf: Spreading factor, 5 to 12.
+        snr_db: The curve's SNRs in dB, at most 1,000. None is 25 of them, which move with the link's SF.
+        sir_db: Signal over all interferers in dB. None is no interferer.
+        model: The interferer's waveform: "aligned", "fractional" or "continuous".
+        frame_len: Symbols per uncoded frame.
+        overlap: "full", "random", or the number of symbols that are hit.
+        oversampling: Samples per chip.
+        tau: The interferer's delay in chips. None is random.
+        phase: The interferer's phase in radians. None is random.
         method: "exact" or "paper".
         epsilon: The step in τ of the paper's method, in chips.
-        rate: What the vector holds: "ser" or "fer". Records hold both.
+        rate: What the vector holds: "ser", "fer" or "per". Records hold every rate that the link has.
         log10: Puts the rate's logarithm in the vector, for a sink with a linear axis.
-        once: Ends after the first curve.
-        The others are those of `Link`.
+        once: Sends only the refined curve, and then ends.
+        payload_len: Payload bytes of a coded packet, 0 to 255. None is uncoded symbols.
+        cr: Coding rate: 1 to 4, or "4/5" to "4/8".
+        ldro: Low data rate optimisation: "auto", "on" or "off".
+        crc: The payload has a cyclic redundancy check.
+        implicit_header: The packet has no header.
+        decoding: "hard" or "soft".
+        interferer_sf: The interferers' spreading factor. None is the same as `sf`.
+        interferers: The number of interferers, 1 to 16.
+        interferer_cfo: The interferers' carrier offset in bins, or "random".
+        fading: "none", "rayleigh" or "rice".
+        rice_k_db: Steady over scattered power in dB, for "rice".
+        detector: "noncoherent" or "coherent".
+        receiver: "ideal", "real" or "cancelling", as in `Link`.
 
     Attributes:
         snr_db: The SNRs that the vector's elements stand for.
+
+    >>> from gnuradio import blocks, gr
+    >>> graph, sink = gr.top_block(), blocks.vector_sink_f(2)
+    >>> graph.connect(prediction(sf=7, snr_db=[-10, -8], once=True), sink)
+    >>> graph.run()
+    >>> [f"{ser:.1e}" for ser in sink.data()[-2:]]
+    ['3.8e-02', '1.6e-03']
     """
 
     def __init__(
@@ -61,119 +99,196 @@ class prediction(RecordListener, gr.sync_block):
         rate: str = "ser",
         log10: bool = False,
         once: bool = False,
+        *,
+        payload_len: int | None = None,
+        cr: int | str = 1,
+        ldro: str = "auto",
+        crc: bool = True,
+        implicit_header: bool = False,
+        decoding: str = "hard",
+        interferer_sf: int | None = None,
+        interferers: int = 1,
+        interferer_cfo: float | str = 0.0,
+        fading: str = "none",
+        rice_k_db: float | None = None,
+        detector: str = "noncoherent",
+        receiver: str = "ideal",
     ) -> None:
-        link = Link(sf, None, sir_db, model, frame_len, overlap, oversampling, tau, phase)
-        self.snr_db = values.levels_db(
-            "snr_db", range(3 - 3 * link.sf, 28 - 3 * link.sf) if snr_db is None else snr_db, MAX_POINTS
-        )
+        arguments = locals()
+        link = Link(**{name: arguments[name] for name in LINK_FIELDS if name != "snr_db"})
+        self._fixed_snr_db = None if snr_db is None else values.levels_db("snr_db", snr_db, MAX_POINTS)
+        self.snr_db = self._snrs_db(link)
         theory.predict(link, [], method, epsilon)  # refuses what the method cannot express
-        self._method, self._epsilon = method, epsilon
-        self._rate = checks.choice("rate", rate, ("ser", "fer"))
+        self._method = method
+        self._epsilon = None if epsilon is None else float(epsilon)
+        self._rate = checks.choice("rate", rate, tuple(COUNT_KEYS))
         self._log10 = checks.choice("log10", log10, (False, True))
         self._once = checks.choice("once", once, (False, True))
+        if once:  # otherwise a sink may yet report a link with packets
+            check_rate(rate, link)
+        self._refused: set[str | None] = set()
         self._changed = threading.Condition()  # guards all that follows
-        self._wanted = link
-        self._followed: Link | None = None
-        self._shown: Link | None = None
+        self._wanted = Subject(link)
+        self._followed: Subject | None = None
+        self._blanked: Record = {}
+        self._request_number = 0
         self._vector: np.ndarray | None = None
-        self._fresh = self._ending = False
-        self._worker: threading.Thread | None = None
+        self._fresh = self._ending = self._settled = False
+        self._worker: WorkerProcess | None = None
+        self._reader: threading.Thread | None = None
+        self._plots: list[curve_plot] = []
         output = gr.gateway.py_io_signature(0, 1, [(np.float32, (len(self.snr_db),))])
         gr.sync_block.__init__(self, "prediction", None, output)
         self.set_output_multiple(_COPIES)
         self.add_message_output(METRICS_PORT)
         self.listen()
-        self.set_msg_handler(_SYSTEM_PORT, self._on_system)
+        on_done(self, self._may_end)
 
     def set_link(self, **changes: Any) -> None:
         """Changes any fields of the link but the SNR, together. It returns at once, as all the setters do."""
         with self._changed:
             # A link that the method refuses gets a warning later: an error here would abort a slider's GUI.
-            self._want(self._wanted.replace(**changes, snr_db=None))
+            self._want(self._wanted._replace(link=self._wanted.link.replace(**changes, snr_db=None)))
 
     def set_sir_db(self, sir_db: float | None) -> None:
+        """In dB. None is no interferer."""
         self.set_link(sir_db=sir_db)
 
     def set_tau(self, tau: float | None) -> None:
+        """In chips. None is random."""
         self.set_link(tau=tau)
 
     def set_phase(self, phase: float | None) -> None:
+        """In radians. None is random."""
         self.set_link(phase=phase)
 
     def on_record(self, record: Record) -> None:
         if record["kind"] == "measured":
-            link = Link.from_record(record | {"snr_db": None})
+            subject = Subject.of(record, without="snr_db")
             with self._changed:
-                if link != self._followed:  # or a late record would undo a setter
-                    self._followed = link
-                    self._want(link)
+                if subject != self._followed:  # or a late record would undo a setter
+                    self._followed = subject
+                    # A bench compares only part of a packet, and a whole frame's FER would pass for that.
+                    is_partial = record.get("compared_len") not in (None, subject.link.frame_len)
+                    self._blanked = dict.fromkeys(("fer", "fer_error") if is_partial else ())
+                    self._want(subject)
 
-    def _want(self, link: Link) -> None:
-        self._wanted = link
-        self._changed.notify_all()
+    def _snrs_db(self, link: Link) -> tuple[float, ...]:
+        return self._fixed_snr_db or _waterfall_db(link.sf)
 
-    def _on_system(self, message: Any) -> None:
-        # Ports are served in no set order, so the news of the feed's end can overtake its last records.
+    def _want(self, subject: Subject) -> None:
+        if subject != self._wanted:
+            self._wanted = subject
+            self._ask()
+
+    def _ask(self) -> None:
+        if not self._worker:
+            return
+        link, unmodelled = self._wanted
+        self._request_number += 1
+        self._settled = False
+        fields = None if unmodelled else link.as_dict()
+        self._worker.ask(
+            Request(
+                self._request_number,
+                fields,
+                self._snrs_db(link),
+                self._method,
+                self._epsilon,
+                self._rate,
+                quick_first=not self._ending,
+            )
+        )
+        if unmodelled:
+            self._show(Answer(self._request_number, [], refusal=unmodelled, refused_name=unmodelled))
+        else:
+            self._tell_plots(Progress(self._method, "computing"))
+
+    def _tell_plots(self, progress: Progress | None) -> None:
+        # Directly, as a message that is no record would trouble the port's other readers.
+        for plot in self._plots:
+            plot.note_progress(self.alias(), progress)
+
+    def _may_end(self) -> bool:
         self.handle_queued(METRICS_PORT)
-        # That news would end the block at once. The worker repeats it when the last curve is out.
         with self._changed:
-            if pmt.equal(message, _DONE) and self._shown != self._wanted and self._worker:
-                self._ending = True
-            else:
-                self.system_handler(message)
+            self._ending = True  # so `_show` brings the news again when the refined curve is out
+            return self._settled or not self._worker
 
     def start(self) -> bool:
+        started = super().start()
         with self._changed:
-            self._shown, self._vector, self._ending = None, None, self._once
-            self._worker = threading.Thread(target=self._serve, name="lora_lab.prediction", daemon=True)
-            self._worker.start()
-        return super().start()
+            self._tell_plots(None)
+            self._plots = [plot for plot in listeners_of(self) if isinstance(plot, curve_plot)]
+            self._vector, self._fresh, self._ending = None, False, self._once
+            try:
+                self._worker = WorkerProcess()
+            except LoraLabError as error:
+                self._give_up(error)
+            else:
+                self._ask()
+                self._reader = threading.Thread(
+                    target=self._read, args=(self._worker,), name="lora_lab.prediction", daemon=True
+                )
+                self._reader.start()
+        return started
 
     def stop(self) -> bool:
         stopped = super().stop()
         with self._changed:
             worker, self._worker = self._worker, None
+            reader, self._reader = self._reader, None
+            if not self._settled:
+                self._tell_plots(None)
             self._changed.notify_all()
         if worker:
-            worker.join()
+            worker.kill()
+        if reader:
+            reader.join()
         return stopped
 
-    def _serve(self) -> None:
+    def _read(self, worker: WorkerProcess) -> None:
         try:
-            while link := self._next_request():
-                self._answer(link)
+            for answer in worker.answers():
+                with self._changed:
+                    if self._worker and answer.number == self._request_number:
+                        self._show(answer)
         except Exception as error:
-            self.fail(error)
-            with self._changed:
-                self._worker = None
-            self._post(_SYSTEM_PORT, _DONE)
+            self._give_up(error)
+        finally:
+            worker.close()
 
-    def _next_request(self) -> Link | None:
+    def _give_up(self, error: Exception) -> None:
+        self.fail(error)
         with self._changed:
-            if self._ending and self._shown == self._wanted:
-                self._post(_SYSTEM_PORT, _DONE)
-            self._changed.wait_for(lambda: not self._worker or self._shown != self._wanted)
-            return self._wanted if self._worker else None
+            self._worker = None
+            self._tell_plots(None)
+        post_done(self)
 
-    def _answer(self, link: Link) -> None:
-        records = []
-        try:
-            for snr_db in self.snr_db:
-                if link != self._wanted or not self._worker:
-                    return
-                point = link.replace(snr_db=snr_db)
-                rates = theory.predict(point, None, self._method, self._epsilon)
-                records.append(predicted_record(point, self._method, **vars(rates), epsilon=self._epsilon))
-            vector = np.array([record[self._rate] for record in records])
-        except LoraLabError as error:
-            self.warn(f"no curve for this link: {error}")
-            vector = np.full(len(self.snr_db), np.nan)  # the old curve would pass for this link's
+    def _show(self, answer: Answer) -> None:
+        records = [record | self._blanked for record in answer.records]
         for record in records:
             self.send(METRICS_PORT, record)
-        with self._changed:
-            self._vector = np.log10(np.maximum(vector, _LOWEST_LOGGED)) if self._log10 else vector
-            self._shown, self._fresh = link, True
-            self._changed.notify_all()
+        self.snr_db = self._snrs_db(self._wanted.link)
+        # NaN where there is no curve, or the old one would pass for this link's.
+        rates = [record.get(self._rate) for record in records] or [None] * len(self.snr_db)
+        vector = np.array(rates, dtype=float)
+        self._vector = np.log10(np.maximum(vector, _LOWEST_LOGGED)) if self._log10 else vector
+        self._fresh, self._settled = True, answer.is_final
+        self._changed.notify_all()
+        if answer.refusal:
+            self._tell_plots(Progress(self._method, "refused", answer.refusal))
+            self._warn_once(answer.refused_name or answer.refusal, answer.refusal)
+        else:
+            self._tell_plots(None if answer.is_final else Progress(self._method, "refining"))
+        if self._ending and self._settled:
+            post_done(self)
+
+    def _warn_once(self, cause: str, refusal: str) -> None:
+        # Once for each parameter, and not for each value that its slider passes.
+        if cause not in self._refused and len(self._refused) < 100:
+            self._refused.add(cause)
+            self.warn(f"no {self._method} curve for this link: {refusal}")
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         with self._changed:

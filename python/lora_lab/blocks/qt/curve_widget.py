@@ -1,89 +1,51 @@
-"""The Qt widget of curve_plot. It polls the block, so no other thread ever touches Qt."""
-
-from __future__ import annotations
+"""The Qt widget of curve_plot. It polls the plot's model, so no other thread ever touches Qt."""
 
 import html
 import math
-from collections.abc import Callable, Sequence
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 from PyQt5 import QtCore, QtWidgets
 
 # isort: split
 import pyqtgraph as pg  # after PyQt5, so that it takes the binding that GNU Radio uses
 
 from ...errors import LoraLabError
-from ...link import Link
-from ...metrics.display.board import Board
-from ...metrics.display.curves import AXIS_LABELS, RATE_LABELS, Curve, curves_of, title_and_labels
-from ...metrics.records.schema import COUNT_KEYS
+from ...metrics.display.curves import AXIS_LABELS, RATE_LABELS, Curve, title_and_labels
+from ...metrics.records.schema import Subject
 from ...text_files import replacing
+from .plot_model import PlotModel
+from .saving import ask_and_save
+from .trace import LOWEST_DECADE, Trace
 
-if TYPE_CHECKING:
-    from ..curve_plot import curve_plot
-
-_REDRAW_MS = 200
+_REDRAW_MS = 100
 _WINDOW_SIZE = QtCore.QSize(820, 600)
 _COLOURS = ("#1f77b4", "#d62728", "#2ca02c", "#9467bd", "#ff7f0e", "#8c564b", "#e377c2", "#17becf")
-_LOWEST_DECADE = -20
 _DECADES_WITHOUT_POINTS = 6
+_LINE_CHARACTERS = 70  # a longer line would widen the plot beyond its least width
 
 
-def _log_columns(curve: Curve | None) -> Any:
-    """The places, and the decimal logarithms of rate, low and high. Zero is -inf, and null is NaN."""
-    rows = [(x, *point) for x, point in sorted(curve.points.items())] if curve else []
-    columns = np.array(rows, dtype=float).reshape(-1, 4).T
-    with np.errstate(divide="ignore"):
-        return columns[0], *np.log10(columns[1:])
-
-
-class _Trace:
-    """The items that draw one link. They are reused, so that no other thread collects one as garbage."""
-
-    def __init__(self, plot: Any, colour: str) -> None:
-        self.link: Link | None = None
-        self.lines = {
-            "exact": pg.PlotDataItem(pen=pg.mkPen(colour, width=1.6), antialias=True),
-            "paper": pg.PlotDataItem(pen=pg.mkPen(colour, width=1.2, dash=(5, 4)), antialias=True),
-        }
-        self.bars = pg.ErrorBarItem(pen=pg.mkPen(colour))
-        self.points = pg.ScatterPlotItem(symbol="o", size=7, pen=colour, brush=colour, antialias=True)
-        self.bounds = pg.ScatterPlotItem(symbol="t", size=10, pen=colour, brush="w", antialias=True)
-        for item in (*self.lines.values(), self.bars, self.points, self.bounds):
-            plot.addItem(item, ignoreBounds=True)
-
-    def draw(self, curves: Sequence[Curve], beam: float) -> list[tuple[Any, str]]:
-        """Returns the legend's entries."""
-        by_method = {curve.method: curve for curve in curves}
-        x, rate, low, high = _log_columns(by_method.get(None))
-        seen, bounded = np.isfinite(rate), np.isinf(rate) & np.isfinite(high)
-        self.points.setData(x[seen], rate[seen])
-        self.bounds.setData(x[bounded], high[bounded])
-        above, below = np.nan_to_num([high[seen] - rate[seen], rate[seen] - low[seen]]).clip(
-            0, -_LOWEST_DECADE
-        )
-        self.bars.setData(x=x[seen], y=rate[seen], top=above, bottom=below, beam=beam)
-        entries = [(self.points, "measured, 95 % interval")] if seen.any() else []
-        entries += [(self.bounds, "no errors: upper bound")] if bounded.any() else []
-        for method, line in self.lines.items():
-            x, rate = _log_columns(by_method.get(method))[:2]
-            # A line needs two points, so a lone prediction gets a cross.
-            line.setData(x, rate.clip(2 * _LOWEST_DECADE), symbol="x" if len(x) == 1 else None)
-            entries += [(line, method)] if len(x) else []
-        return entries
+def _as_html(texts: Iterable[str]) -> str:
+    return "<br>".join(html.escape(line) for text in texts for line in textwrap.wrap(text, _LINE_CHARACTERS))
 
 
 class CurveWidget(QtWidgets.QWidget):
-    """The plot, over a row with the SER/FER switch, the newest counts and the export buttons."""
+    """The plot, over a row with the rate's switch, the newest counts and the export buttons.
 
-    def __init__(self, block: curve_plot, board: Board) -> None:
+    Args:
+        model: What to show.
+        catch_up: Brings the model up to date. It is called before each look at it.
+    """
+
+    def __init__(self, model: PlotModel, catch_up: Callable[[], None]) -> None:
         if QtWidgets.QApplication.instance() is None:
             raise LoraLabError("curve_plot's widget needs a QApplication: make one first")
         super().__init__()
-        self._block, self._board = block, board
-        self._drawn: tuple[Any, ...] = ()
+        self._model, self._catch_up = model, catch_up
+        self._drawn: tuple[object, ...] = ()
         self._entries: list[tuple[Any, str]] = []
         self._make_plot()
         self._make_controls()
@@ -107,31 +69,39 @@ class CurveWidget(QtWidgets.QWidget):
             plot.getAxis(side).setTextPen("k")
             plot.getAxis(side).enableAutoSIPrefix(False)
         # pyqtgraph's log mode leaves error bars out, so we plot logarithms and label the decades.
-        decades = range(_LOWEST_DECADE, 1)
+        decades = range(LOWEST_DECADE, 1)
         major = [(decade, f"1e{decade}" if decade else "1") for decade in decades]
         minor = [(decade + math.log10(step), "") for decade in decades[:-1] for step in range(2, 10)]
         plot.getAxis("left").setTicks([major, minor])
         plot.getAxis("left").setWidth(self.fontMetrics().horizontalAdvance("1e-10") * 2)
-        plot.setLabel("bottom", AXIS_LABELS[self._board.axis])
+        plot.setLabel("bottom", AXIS_LABELS[self._model.board.axis])
         plot.showGrid(x=True, y=True, alpha=0.2)
         # The automatic range follows this unseen line alone: a prediction falls for hundreds of decades.
         self._extent = plot.plot(pen=pg.mkPen((0, 0, 0, 0)))
-        self._traces = [_Trace(plot, colour) for colour in _COLOURS]
+        self._second_traces = [Trace(plot, colour, is_second_rate=True) for colour in _COLOURS]
+        self._traces = [Trace(plot, colour) for colour in _COLOURS]
         self._legend = pg.LegendItem(offset=(8, -8), labelTextColor="k", brush="#ffffffd8", verSpacing=-4)
         self._legend.setParentItem(plot.getViewBox())
+        self._notes = pg.LabelItem("", parent=plot.getViewBox(), color="#555555", italic=True)
 
     def _make_controls(self) -> None:
         self._switch = QtWidgets.QComboBox()
         self._switch.addItems(rate.upper() for rate in RATE_LABELS)
-        self._switch.textActivated.connect(lambda text: self._block.set_rate(text.lower()))
+        self._switch.textActivated.connect(lambda text: self._model.set_rate(text.lower()))
         self._status = QtWidgets.QLabel()
         self._status.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Preferred)
         row = QtWidgets.QHBoxLayout()
         row.addWidget(self._switch)
         row.addWidget(self._status, 1)
-        for form, export in (("png", self._block.export_png), ("csv", self._block.export_csv)):
+        tables = {
+            "The curves on screen": partial(self._model.save_csv, shown_only=True),
+            "Every link so far": partial(self._model.save_csv, shown_only=False),
+        }
+        for form, savers in (("png", {"The plot": self.save_png}), ("csv", tables)):
             button = QtWidgets.QPushButton(f"Save {form.upper()}…")
-            button.clicked.connect(lambda _, form=form, export=export: self._ask_and_save(form, export))
+            button.clicked.connect(
+                lambda _, form=form, savers=savers: ask_and_save(self, f"{self._model.rate}.{form}", savers)
+            )
             row.addWidget(button)
         layout = QtWidgets.QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
@@ -140,42 +110,59 @@ class CurveWidget(QtWidgets.QWidget):
 
     def redraw(self) -> None:
         """Brings the plot up to date. A timer calls it."""
-        block, board = self._block, self._board
-        block.take_late()
-        state = board.changes, block.rate, block.max_links, block.title
-        if state == self._drawn:
+        model = self._model
+        self._catch_up()
+        if (notes := _as_html(model.notes())) != self._notes.text:
+            self._notes.setText(notes)
+            self._notes.resize(self._notes.minimumSize())
+            self._notes.anchor((1, 0), (1, 0), (-8, 2))
+        if (state := model.state()) == self._drawn:
             return
-        self._drawn, rate = state, block.rate
-        links = board.links(block.max_links)
-        curves = {link: curves_of(board.records(link), rate, board.axis) for link in links}
-        self._draw({link: own for link, own in curves.items() if own})
-        self._plot.setLabel("left", RATE_LABELS[rate])
-        self._switch.setCurrentText(rate.upper())
-        self._status.setText(self._newest_counts(links[:1], rate))
+        self._drawn, rates = state, model.rates()
+        self._draw(model.shown(), rates)
+        self._plot.setLabel("left", RATE_LABELS[rates[0]] if len(rates) == 1 else "Error rate")
+        self._switch.setCurrentText(rates[0].upper())
+        self._status.setText(model.newest_counts())
 
-    def _draw(self, curves: dict[Link, list[Curve]]) -> None:
+    def _draw(self, shown: dict[Subject, dict[str, list[Curve]]], rates: Sequence[str]) -> None:
         # A link keeps its colour for as long as it is drawn.
-        unplaced = [link for link in curves if all(trace.link != link for trace in self._traces)]
+        unplaced = [subject for subject in shown if all(trace.subject != subject for trace in self._traces)]
         for trace in self._traces:
-            if trace.link not in curves:
-                trace.link = unplaced.pop(0) if unplaced else None
-        width_db = self._set_extent([curve for own in curves.values() for curve in own])
-        shared, labels = title_and_labels(list(curves), self._board.axis)
-        label_of = dict(zip(curves, labels, strict=True))
+            if trace.subject not in shown:
+                trace.subject = unplaced.pop(0) if unplaced else None
+        width_db = self._set_extent(
+            [each for own in shown.values() for same in own.values() for each in same]
+        )
+        shared, labels = title_and_labels(list(shown), self._model.board.axis)
+        label_of = dict(zip(shown, labels, strict=True))
         entries = []
-        for trace in self._traces:
-            own, label = (curves[trace.link], label_of[trace.link]) if trace.link else ([], "")
-            entries += [
-                (item, f"{label}: {text}" if label else text) for item, text in trace.draw(own, width_db / 80)
-            ]
+        for first, second in zip(self._traces, self._second_traces, strict=True):
+            subject = first.subject
+            own, label = (shown[subject], label_of[subject]) if subject else ({}, "")
+            rough = self._model.rough_methods(subject) if subject else set()
+            for trace, rate in zip((first, second), (*rates, ""), strict=False):
+                prefix = ", ".join(filter(None, (label, rate.upper() * (len(rates) > 1))))
+                entries += [
+                    (item, f"{prefix}: {text}" if prefix else text)
+                    for item, text in trace.draw(own.get(rate, []), rough, width_db / 80)
+                ]
+        self._set_legend(entries)
+        self._set_title(": ".join(filter(None, (self._model.title, shared))))
+
+    def _set_legend(self, entries: list[tuple[Any, str]]) -> None:
         if entries != self._entries:
             self._entries = entries
             self._legend.clear()
             for item, text in entries:
-                self._legend.addItem(item, text)
-        self._plot.setTitle(
-            html.escape(": ".join(filter(None, (self._block.title, shared)))) or " ", color="k"
-        )
+                self._legend.addItem(item, _as_html([text]))
+
+    def _set_title(self, title: str) -> None:
+        text, label = _as_html([title]) or " ", self._plot.titleLabel
+        if text != label.text:
+            self._plot.setTitle(text, color="k")
+            height = max(30, label.itemRect().height())  # setTitle leaves room for one line only
+            label.setMaximumHeight(height)
+            self._plot.layout.setRowFixedHeight(0, height)
 
     def _set_extent(self, curves: Sequence[Curve]) -> float:
         """Returns its width."""
@@ -185,33 +172,13 @@ class CurveWidget(QtWidgets.QWidget):
         # Whole decades, so that the axis stays still while the points move.
         bottom = math.floor(math.log10(min(lowest, 1e-2))) if lowest else -_DECADES_WITHOUT_POINTS
         left, right = min(places) - 0.5, max(places) + 0.5
-        self._extent.setData([left, right], [max(bottom, _LOWEST_DECADE), 0])
+        self._extent.setData([left, right], [max(bottom, LOWEST_DECADE), 0])
         return right - left
 
-    def _newest_counts(self, links: Sequence[Link], rate: str) -> str:
-        records = [record for link in links for record in self._board.records(link)]
-        newest = next((record for record in reversed(records) if record["kind"] == "measured"), None)
-        if newest is None:
-            return "Waiting for measurements"
-        errors, trials = (newest.get(key) for key in COUNT_KEYS[rate])
-        name, place = self._board.axis[:3].upper(), newest.get(self._board.axis)
-        where = f"No {name}, so not drawn" if place is None else f"{name} {place:g} dB"
-        missed = f"; {newest['frames_missed']:,} frames missed" if newest.get("frames_missed") else ""
-        return f"{where}: {errors or 0:,} errors in {trials or 0:,} {COUNT_KEYS[rate][1]}{missed}"
-
     def save_png(self, path: Path) -> None:
+        """Saves the plot as it is now."""
         self.redraw()
         image = QtCore.QBuffer()
         self._view.grab().save(image, "PNG")
         with replacing(path) as scratch:
             scratch.write_bytes(bytes(image.data()))
-
-    def _ask_and_save(self, form: str, export: Callable[[str], None]) -> None:
-        name, _ = QtWidgets.QFileDialog.getSaveFileName(
-            self, "Save", f"{self._block.rate}.{form}", f"*.{form}"
-        )
-        try:
-            if name:
-                export(name)
-        except OSError as error:  # PyQt would abort the program, and the counts with it
-            QtWidgets.QMessageBox.warning(self, "Not saved", f"{error.filename}: {error.strerror}")
