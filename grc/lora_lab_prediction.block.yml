@@ -262,13 +262,21 @@ templates:
     - set_sir_db(${sir_db or None})
     - set_tau(${tau or None})
     - set_phase(${phase or None})
-    - set_link(sf=${sf})
-    - set_link(payload_len=${payload_len or None})
-    - set_link(cr=${1 if payload_len() is None else cr})
-    - set_link(interferer_sf=${interferer_sf or None})
-    - set_link(interferers=${interferers})
-    - set_link(interferer_cfo=${interferer_cfo})
-    - set_link(rice_k_db=${rice_k_db if str(fading) == 'rice' else None})
+    # Quoted names, as Companion would take a bare keyword for a variable of that name.
+    - |-
+        set_link(**{"sf": ${sf}})
+    - |-
+        set_link(**{"payload_len": ${payload_len or None}})
+    - |-
+        set_link(**{"cr": ${1 if payload_len() is None else cr}})
+    - |-
+        set_link(**{"interferer_sf": ${interferer_sf or None}})
+    - |-
+        set_link(**{"interferers": ${interferers}})
+    - |-
+        set_link(**{"interferer_cfo": ${interferer_cfo}})
+    - |-
+        set_link(**{"rice_k_db": ${rice_k_db if str(fading) == 'rice' else None}})
 
 documentation: |-
     The error rates that theory predicts, over a list of SNRs. Another process computes them again \

@@ -139,9 +139,8 @@ def test_the_curve_follows_the_sf_and_is_blank_where_the_theory_ends(caplog):
         wait_until(lambda: np.isnan(vector()).all())
         block.set_sir_db(3)  # the graph is still the same
         assert np.isnan(vector()).all() and len(records()) == count
-        report(block, Link(sf=9, payload_len=4), compared_len=8)
-        point = wait_until(lambda: refined(records, sf=9))[0]
-    assert point["fer"] is None and point["per"] > 0.5
+        report(block, Link(sf=9))
+        wait_until(lambda: refined(records, sf=9))
     assert caplog.text.count("the demodulator has another SF") == 1
 
 

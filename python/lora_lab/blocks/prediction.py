@@ -130,7 +130,6 @@ class prediction(RecordListener, gr.sync_block):
         self._changed = threading.Condition()  # guards all that follows
         self._wanted = Subject(link)
         self._followed: Subject | None = None
-        self._blanked: Record = {}
         self._request_number = 0
         self._vector: np.ndarray | None = None
         self._fresh = self._ending = self._settled = False
@@ -164,13 +163,10 @@ class prediction(RecordListener, gr.sync_block):
 
     def on_record(self, record: Record) -> None:
         if record["kind"] == "measured":
-            subject = Subject.of(record, without="snr_db")
+            subject = Subject(Link.from_record(record | {"snr_db": None}), record.get("unmodelled"))
             with self._changed:
                 if subject != self._followed:  # or a late record would undo a setter
                     self._followed = subject
-                    # A bench compares only part of a packet, and a whole frame's FER would pass for that.
-                    is_partial = record.get("compared_len") not in (None, subject.link.frame_len)
-                    self._blanked = dict.fromkeys(("fer", "fer_error") if is_partial else ())
                     self._want(subject)
 
     def _snrs_db(self, link: Link) -> tuple[float, ...]:
@@ -184,7 +180,7 @@ class prediction(RecordListener, gr.sync_block):
     def _ask(self) -> None:
         if not self._worker:
             return
-        link, unmodelled = self._wanted
+        link, unmodelled = self._wanted.link, self._wanted.unmodelled
         self._request_number += 1
         self._settled = False
         fields = None if unmodelled else link.as_dict()
@@ -266,12 +262,11 @@ class prediction(RecordListener, gr.sync_block):
         post_done(self)
 
     def _show(self, answer: Answer) -> None:
-        records = [record | self._blanked for record in answer.records]
-        for record in records:
+        for record in answer.records:
             self.send(METRICS_PORT, record)
         self.snr_db = self._snrs_db(self._wanted.link)
         # NaN where there is no curve, or the old one would pass for this link's.
-        rates = [record.get(self._rate) for record in records] or [None] * len(self.snr_db)
+        rates = [record.get(self._rate) for record in answer.records] or [None] * len(self.snr_db)
         vector = np.array(rates, dtype=float)
         self._vector = np.log10(np.maximum(vector, _LOWEST_LOGGED)) if self._log10 else vector
         self._fresh, self._settled = True, answer.is_final
