@@ -8,6 +8,8 @@ import sys
 
 import pytest
 import zmq
+from gnuradio.lora_lab import Link
+from gnuradio.lora_lab.metrics import Counts, measured_record, predicted_record
 from gnuradio.lora_lab.metrics.records.zeromq import Publisher
 from live_support import ANY_PORT, measured, predicted, wait_until
 
@@ -121,3 +123,15 @@ def test_a_bad_request_is_one_line_and_touches_no_file(arguments, word, lora_lab
     result = lora_lab_cli("monitor", *arguments)
     assert result.returncode == 2 and word in result.stderr and result.stderr.count("\n") == 1
     assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+
+
+def test_packets_are_shown_by_their_per_under_a_caption(publisher, lora_lab_cli):
+    link = Link(7, -8, payload_len=16, receiver="real")
+    counts = Counts(380, 2, 10, 1, 4, packets=10, packet_errors=1)
+    publisher.publish(predicted_record(link.replace(receiver="ideal"), "exact", 0.01, 0.3, per=0.125))
+    publisher.publish(measured_record(link, counts))
+    lines = lora_lab_cli("monitor", publisher.endpoint, "--duration", 1.5).stdout.splitlines()
+    caption, header, row = lines[-3:]
+    assert "16 bytes" in caption and "real receiver" in caption and max(map(len, lines)) <= 80
+    shown = dict(zip(header.split(), row.split(), strict=True))
+    assert (shown["per"], shown["per_predicted"]) == ("1.000e-01", "1.250e-01")

@@ -8,13 +8,16 @@ from gnuradio.lora_lab import InputError, Link
 from gnuradio.lora_lab.blocks.runtime.pmt_form import dict_to_pmt, record_from_pmt
 from gnuradio.lora_lab.metrics import (
     Counts,
+    RecordWriter,
     checked_record,
+    make_record,
     measured_record,
     predicted_record,
     read_records,
 )
 from gnuradio.lora_lab.metrics.display.plot import plot_records
-from gnuradio.lora_lab.metrics.records.formats import records_as_text
+from gnuradio.lora_lab.metrics.records.formats import columns_for, columns_of, records_as_text
+from gnuradio.lora_lab.metrics.records.schema import Subject
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -170,3 +173,78 @@ def test_plot_overlays_files_and_keeps_names_and_titles_as_text(lora_lab_cli, tm
     picture = (tmp_path / "p.SVG").read_text()
     assert all(text in picture for text in ("_a $\\x$, measured", "b, measured", "$\\frac$"))
     assert "--overwrite" in lora_lab_cli(*command).stderr
+
+
+PACKETS = [
+    measured_record(link, Counts(380, 2, 10, 1, 4, packets=10, packet_errors=1), unmodelled=reason)
+    for link, reason in [
+        (Link(7, -8, 3, payload_len=16), "Two AWGN blocks"),
+        (
+            Link(
+                5, 0, 3, payload_len=0, cr=4, crc=False, interferer_cfo="random", fading="rice", rice_k_db=6
+            ),
+            None,
+        ),
+    ]
+]
+
+
+def links_and_rates(records):
+    return [(Subject.of(record), record["ser"], record.get("per")) for record in records]
+
+
+@pytest.mark.parametrize("is_told", [False, True])
+def test_a_stream_of_mixed_versions_loses_no_column(tmp_path, is_told):
+    records = [*RECORDS, *PACKETS, RECORDS[0]]
+    with (tmp_path / "r").open("w") as file:
+        writer = RecordWriter(file, "csv", links=map(Link.from_record, records) if is_told else ())
+        for record in records:
+            writer.write(record)
+    assert links_and_rates(read_records(tmp_path / "r")) == links_and_rates(records)
+    assert (tmp_path / "r").read_text().count("version") == (1 if is_told else 2)
+
+
+def test_the_papers_link_keeps_the_released_header():
+    text = io.StringIO()
+    RecordWriter(text, "csv", links=[Link()]).write(RECORDS[0])
+    assert text.getvalue().startswith(HEADER + "\n") and "per" not in HEADER
+    released = columns_for(RECORDS, "measured", "predicted")
+    assert released[-1] == "status" and columns_of("measured", "predicted")[: len(released)] == released
+
+
+@pytest.mark.parametrize("column", ["receiver", "cr", "fading", "per", "text", "payload_len"])
+def test_a_users_column_in_version_1_may_have_a_later_name(tmp_path, column):
+    (tmp_path / "r").write_text(f"{HEADER},{column}\n" + BODY.replace("\n", ",my HackRF\n"))
+    assert read_records(tmp_path / "r") == RECORDS
+
+
+@pytest.mark.parametrize(
+    ("cell", "cr"), [("4/5", 1), ("1.0", 1), ("5-Apr", None), ("04/05/2026", None), ("46117", None)]
+)
+def test_a_coding_rate_that_became_a_date_is_refused(tmp_path, cell, cr):
+    (tmp_path / "r").write_text(written([PACKETS[0] | {"cr": cell}]))
+    if cr:
+        assert [(record["cr"], record["fading"]) for record in read_records(tmp_path / "r")] == [(cr, "none")]
+    else:
+        with pytest.raises(InputError, match=r"line 2: cr is .*date"):
+            read_records(tmp_path / "r")
+
+
+def test_a_payload_survives_a_spreadsheet(tmp_path, caplog):
+    text = written([make_record("frame", Link(), payload="001e10")])
+    (row,) = csv.DictReader(io.StringIO(text))
+    assert (row["payload"], row["payload_hex"]) == ("001e10", "hex:001e10") and "payload_hex" in caplog.text
+    (tmp_path / "r").write_text(text.replace(",001e10", ",1.00E+10"))
+    assert read_records(tmp_path / "r")[0]["payload"] == "001e10"
+    (tmp_path / "r").write_text(text.replace(",001e10", ",1.00E+10").replace("payload_hex", "note"))
+    with pytest.raises(InputError, match="hex digits"):
+        read_records(tmp_path / "r")
+
+
+@pytest.mark.parametrize(
+    "text", ["Hello, World", "None", " two  spaces ", "=1+1", "'a'", '"', "-", " ", "a–b", "kind"]
+)
+def test_a_frames_text_comes_back_as_it_was(tmp_path, text):
+    record = make_record("frame", Link(), payload=text.encode().hex(), text=text)
+    (tmp_path / "r").write_text(written([record]), encoding="utf-8")
+    assert read_records(tmp_path / "r") == [record]

@@ -67,6 +67,8 @@ def _simulated(links: list[Link], effort: Effort) -> list[Record]:
     """Counts at the points that the budget can be expected to resolve."""
     max_symbols = effort.max_samples // links[0].n_chips
     reachable = [link for link in links if theory.predict(link).ser * max_symbols >= _FEWEST_EXPECTED_ERRORS]
+    if not reachable:
+        return []
     return simulate(
         reachable,
         errors=effort.errors,

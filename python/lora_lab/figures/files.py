@@ -59,7 +59,7 @@ def write_figures(
         on_written: Is told of each file as soon as it is there.
 
     >>> import tempfile
-    >>> coarse = Effort(step_db=7, sirs_db=(3,), errors=10, max_samples=2**12)
+    >>> coarse = Effort(step_db=14, sirs_db=(3,), errors=10, max_samples=2**12)
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     [path.name for path in write_figures(folder, "ser_awgn", coarse, image_format="svg")]
     ['ser_awgn.csv', 'ser_awgn.svg']

@@ -153,7 +153,9 @@ class Canvas:
             and self.style.is_for_print
             and (outside or len(entries) > 3 or longest > width * 0.6)
         ):
-            place = self._room_below(entries, title, width, max(1, (width + 9) // (longest + 7)))
+            place = self._room_below(
+                entries, title, width, min(len(entries), max(1, (width + 22) // (longest + 7)))
+            )
         elif self.is_ours and (outside or len(entries) > _MAX_LEGEND_ROWS_INSIDE):
             place = {
                 "loc": "upper left",
@@ -167,7 +169,7 @@ class Canvas:
             fontsize=size_pt,
             title=title or None,
             title_fontsize=size_pt,
-            handlelength=3,
+            handlelength=2.6,
             **place,
         )
         drawn.set_in_layout("bbox_transform" not in place)

@@ -167,8 +167,8 @@ def title_and_labels(
             for name in differing
             if getattr(link, name) == PARAMETERS[name].default and _applies(name, link, axis)
         ]
-        phrases.append(
-            [each for each in dict.fromkeys(describe(subject, axis) + defaults) if each not in left_out]
-        )
+        own = describe(subject, axis)
+        own[len(describe(link, axis)) : 0] = defaults  # before the channel and "no prediction"
+        phrases.append([each for each in dict.fromkeys(own) if each not in left_out])
     shared = [phrase for phrase in (phrases[0] if phrases else ()) if all(phrase in own for own in phrases)]
     return ", ".join(shared), [", ".join(phrase for phrase in own if phrase not in shared) for own in phrases]

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from ... import checks
 from ...errors import InputError
-from ..records.schema import Record
+from ..records.schema import Record, Subject
 from .canvas import Canvas, colour, dashes, marker
 from .curves import AXIS_LABELS, Curve, axis_of, curves_of, predicted_subject, title_and_labels
 from .rates import RATE_LABELS, default_rate_of
@@ -47,6 +47,20 @@ def _named_curves(sources: Mapping[str, Sequence[Record]], rate: str, axis: str)
 def _agree(one: Curve, other: Curve) -> bool:
     shared = one.points.keys() & other.points.keys()
     return all(abs(one.points[x][0] - other.points[x][0]) <= 0.01 * one.points[x][0] for x in shared)
+
+
+def _inks(curves: Sequence[Curve], axis: str) -> list[str]:
+    """A colour for each measured curve. A prediction has that of the first measurement that it belongs to."""
+    owners: dict[Subject | None, object] = {}
+    for position, curve in enumerate(curves):
+        if curve.method is None:
+            owners.setdefault(predicted_subject(curve.subject, axis), position)
+    keys = [
+        owners.get(curve.subject, curve.subject) if curve.method else place
+        for place, curve in enumerate(curves)
+    ]
+    order = list(dict.fromkeys(keys))
+    return [colour(order.index(key)) for key in keys]
 
 
 def _draw(canvas: Canvas, curve: Curve, ink: str, index: int) -> Any:
@@ -119,7 +133,7 @@ def _bound_entries(curves: Sequence[Curve], lowest: float) -> list[tuple[Any, st
 def draw_rates(
     canvas: Canvas, sources: Mapping[str, Sequence[Record]], rate: str | None, title: str | None
 ) -> None:
-    """Links that share a prediction share a colour. Each curve has its own marker or dashes."""
+    """Each curve has its own marker or dashes."""
     records = [record for group in sources.values() for record in group]
     rate = checks.choice("rate", default_rate_of(records) if rate is None else rate, tuple(RATE_LABELS))
     axis = axis_of(records)
@@ -134,13 +148,12 @@ def draw_rates(
 
     curves = [curve for _, curve in named]
     shared, labels = title_and_labels([curve.subject for curve in curves], axis)
-    groups = [predicted_subject(curve.subject, axis) or curve.subject for curve in curves]
-    inks = {group: colour(index) for index, group in enumerate(dict.fromkeys(groups))}
+    inks = _inks(curves, axis)
     canvas.axes.set_yscale("log")
     drawn = []
-    for position, ((name, curve), label, group) in enumerate(zip(named, labels, groups, strict=True)):
+    for position, ((name, curve), label, ink) in enumerate(zip(named, labels, inks, strict=True)):
         index = sum((other.method is None) == (curve.method is None) for other in curves[:position])
-        handle = _draw(canvas, curve, inks[group], index)
+        handle = _draw(canvas, curve, ink, index)
         drawn.append((handle, ", ".join(filter(None, (name, label))), _kind(curve)))
     lowest = _lowest_shown(curves)
     canvas.axes.set_ylim(lowest, 1.3)

@@ -40,5 +40,5 @@ def is_bound(record: Record, rate: str | None) -> bool:
 
 
 def is_partly_compared(record: Record) -> bool:
-    """Whether a radio's FER covers only some symbols of each packet, so that the packet's FER is not its own."""
+    """Whether a radio's FER covers only some of a packet's symbols, so that the predicted one differs."""
     return record.get("compared_len") not in (None, record.get("frame_len"))

@@ -62,6 +62,7 @@ def _threshold(source: str, record: Record, level: str) -> _Threshold:
     goal += [f"ε {record['epsilon']:.3g}"] if record.get("epsilon") else []
     level_db = record.get(level) if record["status"] == "ok" else None
     link = Link.from_record(record | {level: 0.0})
+    goal += ["no noise"] if link.snr_db is None else []
     return _Threshold(
         link, source, ", ".join(goal), np.nan if level_db is None else level_db, record["status"]
     )
