@@ -13,13 +13,13 @@ PACKAGE = Path(__file__).resolve().parents[2] / "python" / "lora_lab"
 # A module may import its own part, and parts in rows above its own.
 LAYERS = [
     {"errors"},
-    {"checks", "text_files", "share_files"},
+    {"checks", "text_files", "share_files", "progress"},
     {"values", "frame_layout"},
     {"parameters"},
     {"link"},
     {"phy", "recording"},
     {"metrics", "theory"},
-    {"listening"},
+    {"listening", "predictor"},
     {"blocks"},
     {"sweep"},
     {"figures", "planning"},
@@ -64,8 +64,18 @@ def test_only_blocks_load_gnu_radio_or_qt():
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
 
 
-@pytest.mark.parametrize("name", ["", ".phy", ".theory", ".metrics", ".sweep", ".recording", ".cli"])
+@pytest.mark.parametrize(
+    "name", ["", ".phy", ".theory", ".metrics", ".sweep", ".recording", ".listening", ".planning", ".cli"]
+)
 def test_every_listed_name_exists(name):
     module = importlib.import_module(f"gnuradio.lora_lab{name}")
     assert module.__all__
     assert [listed for listed in module.__all__ if not hasattr(module, listed)] == []
+
+
+def test_every_package_is_shipped():
+    listed = (PACKAGE.parents[1] / "pyproject.toml").read_text(encoding="utf-8")
+    packages = [
+        ".".join(path.parent.relative_to(PACKAGE.parent).parts) for path in PACKAGE.rglob("__init__.py")
+    ]
+    assert [package for package in packages if f'"gnuradio.{package}",' not in listed] == []

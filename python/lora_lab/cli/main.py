@@ -20,6 +20,8 @@ COMMANDS = {
     "simulate": "count symbol, frame and packet errors over a sweep",
     "predict": "compute symbol, frame and packet error rates from theory",
     "required-snr": "find the SNR that meets a target error rate",
+    "required-sir": "find the SIR that meets a target error rate, or the matrix over spreading factors",
+    "plan": "give a packet's loss, time on air and required power, from powers in dBm",
     "figures": "redraw the paper's eight result plots",
     "plot": "overlay result files in one plot",
     "monitor": "follow a publisher's measured and predicted rates, and record them",

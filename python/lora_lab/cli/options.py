@@ -33,6 +33,8 @@ def _argument(parameter: Parameter, default: Any) -> dict[str, Any]:
     if parameter.kind is bool:
         return {"action": "store_const", "const": not default, "help": parameter.help}
     help_text = "* " * parameter.many + parameter.help
+    if default != parameter.default:
+        help_text = help_text.partition(" (default")[0]
     if default is not None and "default" not in help_text:
         help_text += f" (default {default:g})" if isinstance(default, float) else f" (default {default})"
     if parameter.kind is str:

@@ -54,6 +54,8 @@ KEYS: dict[str, dict[str, type]] = {
         "per_predicted_bound": bool,
         "frames_dropped": int,
         "unmodelled": str,
+        "offset_hz": float,
+        "compared_len": int,
     },
     "predicted": {
         "method": str,
@@ -67,6 +69,8 @@ KEYS: dict[str, dict[str, type]] = {
         "status": str,
         "per": Rate,
         "per_error": Rate,
+        "quick": bool,
+        "sought": str,
     },
     "frame": {
         "payload": str,
@@ -94,17 +98,18 @@ class Subject(NamedTuple):
     """What a record is about. Records of different subjects are never merged.
 
     `unmodelled` says why the graph that was measured is no link that the theory covers, or is None.
+    `offset_hz` names the channel, where one receiver counts errors on several.
     """
 
     link: Link
     unmodelled: str | None = None
+    offset_hz: float | None = None
 
     @classmethod
     def of(cls, record: Mapping[str, Any], without: str | None = None) -> "Subject":
         """With `without`, such as "snr_db", it is the subject of the whole curve along that parameter."""
-        return cls(
-            Link.from_record({**record, without: None} if without else record), record.get("unmodelled")
-        )
+        link = Link.from_record({**record, without: None} if without else record)
+        return cls(link, record.get("unmodelled"), record.get("offset_hz"))
 
 
 def _plain(value: Any) -> Any:

@@ -1,0 +1,92 @@
+"""plan and required-sir."""
+
+import json
+import math
+
+import pytest
+from gnuradio.lora_lab import Link, ParameterError, planning, sweep, theory
+from gnuradio.lora_lab.metrics.display.matrix import matrix_lines
+
+REALISTIC = {"model": "continuous", "interferer_cfo": "random", "overlap": "random"}
+
+
+def records_of(result):
+    assert result.returncode == 0, result.stderr
+    return [json.loads(line) for line in result.stdout.splitlines()]
+
+
+def test_the_planners_question_agrees_with_counts(lora_lab_cli):
+    flags = "--sf SF7 --payload-len 3 --lorawan --power -123dBm --interferer-power -124 --noise-figure 6dB"
+    (answer,) = records_of(lora_lab_cli("plan", *flags.split(), "--format", "json"))
+    noise_dbm = 10 * math.log10(1.380649e-23 * 290 * 125e3 / 1e-3) + 6
+    assert answer["snr_db"] == pytest.approx(-123 - noise_dbm, abs=0.03)
+    assert (answer["sir_db"], answer["payload_len"]) == (1, 16)
+    assert {key: answer[key] for key in REALISTIC} == REALISTIC
+    for power_dbm, per in ((-123, answer["per"]), (answer["power_10pct_dbm"], 0.1)):
+        link = Link(7, power_dbm - noise_dbm, power_dbm + 124, payload_len=16, **REALISTIC)
+        counted = sweep.simulate(link, errors=300, seed=1, engine="array", method=None)
+        assert 0.9 * counted["per_low"] < per < 1.1 * counted["per_high"]
+    assert answer["power_1pct_dbm"] > answer["power_10pct_dbm"]
+
+
+@pytest.mark.parametrize(
+    ("sf", "bw", "payload_len", "time_ms"),
+    # By the formula of Semtech's SX1261/2 datasheet. The last two turn LDRO on and off against 125 kHz.
+    [(7, 125e3, 10, 61.696), (12, 125e3, 51, 2793.472), (9, 31.25e3, 10, 905.216), (12, 500e3, 51, 616.448)],
+)
+def test_the_time_on_air(sf, bw, payload_len, time_ms):
+    answer = planning.plan(sf, payload_len, bw=bw, lorawan=True)
+    assert 1e3 * answer["time_on_air_s"] == pytest.approx(time_ms)
+    assert answer["per"] is None
+
+
+def test_a_plan_fits_a_terminal_and_states_its_assumptions(lora_lab_cli):
+    result = lora_lab_cli("plan", "--sf", "7,8", "--cr", "4/5,4/8", "--power", "-126", "--bw", "41.7k")
+    assert max(map(len, result.stdout.splitlines())) <= 80
+    assert all(words in result.stdout for words in ("4/8", "41.6667 kHz", "hard decoding", "no interferer"))
+    assert result.stderr.count("41700") == 1
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("plan --lorawan --payload-len 243", "--payload-len is 243: use a whole number from 0 to 242"),
+        ("plan --power 14", "--power is 14.0: use the power at the receiver"),
+        ("plan --power loud", "--power is 'loud': use a power in dBm"),
+        ("plan --noise-figure -3", "--noise-figure is -3.0"),
+        ("plan --interferer-sf 8", "use it with --interferer-power"),
+        ("required-sir --per 0.1", "--payload-len is missing"),
+        ("required-sir --payload-len 5 --per 10", "--per is 10.0"),
+        ("required-snr --payload-len 5 --per 10% --method paper", "paper"),
+    ],
+)
+def test_bad_questions_get_one_line(lora_lab_cli, flags, words):
+    result = lora_lab_cli(*flags.split())
+    assert (result.returncode, result.stdout, result.stderr.count("\n")) == (2, "", 1)
+    assert words in result.stderr
+
+
+def test_a_plan_takes_no_ratios():
+    with pytest.raises(ParameterError, match="snr_db"):
+        planning.plan(7, 10, snr_db=3)
+
+
+def test_the_matrix_has_the_wanted_sf_in_its_rows(lora_lab_cli, tmp_path):
+    flags = "--sf 6,7 --interferer-sf 5,7 --payload-len 10 --per 10% --output m.jsonl --plot m.png"
+    lines = lora_lab_cli("required-sir", *flags.split()).stdout.splitlines()
+    assert "PER of 0.1: no noise, 10 bytes" in lines[0]
+    assert lines[-3].split()[-2:] == ["SF5", "SF7"]
+    name, under_sf5, _ = lines[-1].split()
+    assert name == "SF7"
+    assert float(under_sf5) == pytest.approx(
+        theory.required_sir(7, per=0.1, payload_len=10, interferer_sf=5), abs=0.06
+    )
+    assert len((tmp_path / "m.jsonl").read_text().splitlines()) == 4
+    assert (tmp_path / "m.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_threshold_that_the_noise_forbids_is_said_to_be_unreachable(lora_lab_cli):
+    (record,) = records_of(lora_lab_cli("required-sir", "--snr", "-12", "--format", "json"))
+    assert (record["status"], record["sir_db"]) == ("unreachable", None)
+    assert record["floor"] == pytest.approx(theory.per(7, -12, payload_len=20), rel=0.05)
+    assert matrix_lines([record])[-2].split() == ["SF7", "inf"]
