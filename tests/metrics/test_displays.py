@@ -214,7 +214,8 @@ def test_what_cannot_be_plotted_is_refused(records, options, cause):
         plot_axes(records, **options)
 
 
-def test_plot_draws_a_radios_packets_on_the_soft_prediction(lora_lab_cli, tmp_path):
+def test_plot_draws_a_radios_packets_on_the_soft_prediction(lora_lab_cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("gnuradio.lora_lab.figures.predicted._POINTS", 2)
     write_records(tmp_path / "radio.csv", [measured(SOFT, frames_missed=3)])
     for flags, is_predicted in ([], True), (["--no-predict"], False):
         assert lora_lab_cli("plot", "radio.csv", "-o", "a.svg", "--overwrite", *flags).returncode == 0
