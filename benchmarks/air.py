@@ -9,21 +9,60 @@ CARRIER_HZ = 868e6
 MAX_CLOCK_ERROR = 20e-6
 
 
-def heard(
-    symbols: NDArray[np.int16], settings: FrameSettings, snr_db: float, rng: np.random.Generator
+def sent(
+    symbols: NDArray[np.int16],
+    settings: FrameSettings,
+    rng: np.random.Generator,
+    ramp_hz_s: float = 0.0,
+    rate_error: float = 0.0,
 ) -> NDArray[np.complex64]:
-    """One frame in noise, at a random time within two idle symbols.
+    """One frame of unit power, at a random time within two idle symbols.
 
-    One crystal error, uniform within ±20 ppm, shifts both the 868 MHz carrier and the chip clock.
+    One crystal error, uniform within ±20 ppm, shifts both the 868 MHz carrier and the chip clock. The
+    carrier also drifts by `ramp_hz_s`, and the true sample rate is lower than said by `rate_error`.
     """
     error = rng.uniform(-MAX_CLOCK_ERROR, MAX_CLOCK_ERROR)
     duration_s = frame_duration_s(symbols.size, settings)
     t_s = np.arange(round((duration_s + 2 * settings.symbol_s) * settings.sample_rate)) / settings.sample_rate
+    t_s /= 1 - rate_error
     sender_s = (t_s - rng.uniform(0, settings.symbol_s)) * (1 + error)
     cycles = frame_phase_cycles(
         np.maximum(sender_s, 0) * settings.bw, frame_chirps(symbols, settings), settings
     )
-    samples = phasor(cycles + (settings.offset + error * CARRIER_HZ) * t_s + rng.random())
+    carrier_hz = settings.offset + error * CARRIER_HZ + ramp_hz_s / 2 * t_s
+    samples = phasor(cycles + carrier_hz * t_s + rng.random())
     samples *= (sender_s >= 0) & (sender_s < duration_s)
+    return samples
+
+
+def noise(
+    size: int, settings: FrameSettings, snr_db: float, rng: np.random.Generator
+) -> NDArray[np.complex64]:
+    """White noise in which a frame of unit power has this SNR."""
     sigma = np.sqrt(settings.sample_rate / settings.bw / 2 * 10 ** (-snr_db / 10))
-    return samples + np.float32(sigma) * rng.standard_normal(2 * t_s.size, np.float32).view(np.complex64)
+    return np.float32(sigma) * rng.standard_normal(2 * size, np.float32).view(np.complex64)
+
+
+def heard(
+    symbols: NDArray[np.int16], settings: FrameSettings, snr_db: float, rng: np.random.Generator
+) -> NDArray[np.complex64]:
+    """A frame as `sent`, in noise."""
+    samples = sent(symbols, settings, rng)
+    return samples + noise(samples.size, settings, snr_db, rng)
+
+
+def collided(
+    frames: list[NDArray[np.complex64]],
+    snrs_db: list[float],
+    settings: FrameSettings,
+    rng: np.random.Generator,
+) -> NDArray[np.complex64]:
+    """Frames as `sent`, at these SNRs. Each later one overlaps the first, with a uniform offset."""
+    starts = np.array([0, *(rng.integers(-frame.size, frames[0].size) for frame in frames[1:])])
+    starts -= starts.min()
+    samples = noise(
+        max(start + frame.size for start, frame in zip(starts, frames, strict=True)), settings, 0, rng
+    )
+    for start, frame, snr_db in zip(starts, frames, snrs_db, strict=True):
+        samples[start : start + frame.size] += np.float32(10 ** (snr_db / 20)) * frame
+    return samples

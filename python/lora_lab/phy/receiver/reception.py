@@ -42,6 +42,8 @@ class Reception:
         wanted: Symbols until the next decision; 0 when the frame is over or given up.
         frame: The result, once it is known.
         symbols: The hard decisions of each step, from the lead-in on.
+        sync_symbols: The two symbols that carried the sync word.
+        frame_symbols: How many of `symbols` belong to the lead-in and the frame.
         is_foreign: The sync word is another than the wanted one.
     """
 
@@ -58,6 +60,8 @@ class Reception:
         self.track = Track(lock, settings)
         self.frame: ReceivedFrame | None = None
         self.symbols: list[NDArray[np.int64]] = []
+        self.sync_symbols = [0, 0]
+        self.frame_symbols = 0
         self.is_foreign = False
         self._settings = settings
         self._tuning = tuning
@@ -89,6 +93,11 @@ class Reception:
             self._scores.clear()
 
     @property
+    def power(self) -> float:
+        """The mean power of the data symbols' peaks."""
+        return self._meter.power
+
+    @property
     def is_cut_off(self) -> bool:
         """Whether a frame is lost if the stream ends now."""
         return self.lock.clear and self.frame is None and not self.is_foreign
@@ -117,6 +126,9 @@ class Reception:
         if np.count_nonzero(lead_in[:RUN, 0] > _PREAMBLE_MARGIN * lead_in[:RUN].max(axis=1)) < RUN // 2:
             return
         self._sync_word = self._read_sync_word(lead_in[RUN:])
+        for i, nibble in enumerate(divmod(self._sync_word, 16)):
+            plain, signed = _nibble_bins(self._settings.n_chips)[:, nibble].tolist()
+            self.sync_symbols[i] = plain if lead_in[RUN + i, plain] >= lead_in[RUN + i, signed] else signed
         self.is_foreign = self._settings.sync_word not in (None, self._sync_word)
         if self.is_foreign and not (self._reads_foreign and self.lock.clear):
             return
@@ -174,6 +186,7 @@ class Reception:
         settings = self._settings
         skipped = LEAD_IN + (0 if sequence is None else uncoded.sequence_symbols(settings.sf))
         downchirps_s = self._tuning.start_s + self.lock.position / (SAMPLES_PER_CHIP * settings.bw)
+        self.frame_symbols = self.track.done
         self.frame = ReceivedFrame(
             payload=payload,
             crc_ok=crc_ok,

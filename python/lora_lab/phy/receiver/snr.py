@@ -29,6 +29,12 @@ class SnrMeter:
         self._sf = sf
         self._peaks = 0.0
         self._floors = 0.0
+        self._count = 0
+
+    @property
+    def power(self) -> float:
+        """The mean power of the peaks."""
+        return self._peaks / max(self._count, 1)
 
     def add(self, peaks: NDArray[np.float32], floor: NDArray[np.float32]) -> None:
         """Take in each symbol's largest magnitude, and its `correlator.floor`."""
@@ -38,6 +44,7 @@ class SnrMeter:
         share = np.count_nonzero(floor < level) / (floor.size * (1 - 3 / (1 << self._sf)))
         self._floors += peaks.size * level**2 / -math.log1p(-min(max(share, 0.1), 0.9))
         self._peaks += float(peaks @ peaks)
+        self._count += peaks.size
 
     def snr_db(self) -> float:
         """Signal power over the noise power in the bandwidth."""

@@ -13,6 +13,7 @@ from ..frame import codec
 from ..frame.settings import FrameSettings
 from ..frame.uncoded import sequence_symbols
 from ..frame.waveform import head_symbols
+from .cancellation import CancellingChannel
 from .channel import Channel
 from .channel_filter import SAMPLES_PER_CHIP, ChannelFilter
 from .choices import ALL_SFS, OffsetChoice, SfChoice, chosen_offsets, chosen_sfs
@@ -151,7 +152,8 @@ class Receiver:
         for offset_hz, tuned_hz in zip(self.offsets_hz, self._filter.tuned_hz, strict=True):
             lanes = [self.settings.replace(sf=sf, offset=offset_hz) for sf in self.sfs]
             tuning = Tuning(tuned_hz, self.time_s, self.offsets_hz)
-            self._channels.append(Channel(lanes, tuning, self.summary, self._other_sfs))
+            kind = CancellingChannel if self.cancel else Channel
+            self._channels.append(kind(lanes, tuning, self.summary, self._other_sfs))
         return self._filter
 
     def _break_off(self) -> list[ReceivedFrame]:

@@ -51,6 +51,7 @@ class Track:
         prior, covariance: What earlier steps say of the state (τ, ε, τ', ε') at the next symbol.
         state: The guess to demodulate with.
         done: Symbols demodulated, the lead-in included.
+        start: The first `origin`.
     """
 
     def __init__(self, lock: Lock, settings: FrameSettings) -> None:
@@ -65,6 +66,26 @@ class Track:
         self.covariance = np.diag(np.square((*_LOCK_SIGMAS, *rate_sigmas(settings))))
         self.done = 0
         self.tries = 0
+        self.start = self.origin
+        self.knots: list[tuple[float, float, float]] = []
+
+    def path(self, places: NDArray[np.floating]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The start, as a sample, and ε of chirps that lie `places` symbols after the lead-in's first.
+
+        It joins the estimates at both ends of every step, and runs on straight before the first.
+        """
+        known = np.array(self.knots).T
+        beyond = np.minimum(places, 0) / (known[0, 1] - known[0, 0])
+        timing, cfo_bins = (
+            np.interp(places, known[0], row) + beyond * (row[1] - row[0]) for row in known[1:]
+        )
+        return self.start + places * self._period + SAMPLES_PER_CHIP * timing, cfo_bins
+
+    def note_step(self, state: list[float], count: int) -> None:
+        """Remembers the corrected state of the step that begins at `origin`."""
+        timing, cfo_bins, drift, ramp = state
+        place, last = (self.origin - self.start) / self._period, max(count - 1, 0.5)
+        self.knots += (place, timing, cfo_bins), (place + last, timing + last * drift, cfo_bins + last * ramp)
 
     def position(self, ahead: float) -> float:
         """The sample at which the symbol starts that is `ahead` of the next."""
@@ -205,6 +226,7 @@ def _update(
             track.state = states[i]
             results.append(None)
             continue
+        track.note_step(states[i].tolist(), int(sizes[i]))
         track.state = track.prior = moved[i]
         track.covariance = covariances[i]
         track.origin += float(elapsed[i]) * SAMPLES_PER_CHIP * settings.n_chips

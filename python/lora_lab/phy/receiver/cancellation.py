@@ -1,0 +1,211 @@
+"""A channel that subtracts each frame it has read, and reads again what the frame had hidden.
+
+The samples are changed in place. After a subtraction, the frame's span is searched again on every
+spreading factor, and the frames that it overlaps and that have no good CRC are read again.
+
+A frame with a good CRC is subtracted for good. One without is subtracted as its symbols were decided,
+which is mostly right, and is put back whenever it is read again. So two frames of equal power can
+help each other in turn.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..frame.settings import FrameSettings
+from .acquisition import Lock
+from .channel import Channel
+from .heard import Heard, clusters, overlaps
+from .lane import Lane
+from .reception import Reception
+from .replica import rebuild
+from .results import ReceivedFrame, ReceiverSummary, Tuning
+from .search import UNSEEN_SYMBOLS
+
+# A frame is held, and can be subtracted, for this long after its start. The longest payload at SF12,
+# with the coding rate 4/8, has 429 symbols.
+_REACH_SYMBOLS = 1024
+_MIN_REACH_SAMPLES = 1 << 21  # so that low spreading factors can cancel long test frames
+_MAX_READINGS = 5  # of one frame; more win next to nothing
+# Around a subtracted frame, the span in which a preamble's detection can have suffered.
+_SEARCH_BEFORE_SYMBOLS, _SEARCH_AFTER_SYMBOLS = 13, 10
+_SEARCH_THROUGH_SAMPLES = 1 << 14  # a shorter gap between two spans costs less than a second search
+_HIDES_FROM_DB = -10  # a frame with a lower SNR raises the noise by under 0.5 dB, and hides nothing
+
+
+class CancellingChannel(Channel):
+    """Holds each frame until no subtraction can change what is known of it, and gives it once."""
+
+    def __init__(
+        self,
+        lanes: Sequence[FrameSettings],
+        tuning: Tuning,
+        summary: ReceiverSummary,
+        other_sfs: Sequence[int],
+    ) -> None:
+        super().__init__(lanes, tuning, summary, other_sfs)
+        self._period = max(lane.period for lane in self._lanes)
+        self._reach = max(_REACH_SYMBOLS * self._period, _MIN_REACH_SAMPLES)
+        self._heard: list[Heard] = []
+        self._reading: dict[Reception, Heard] = {}
+
+    @property
+    def awaits_tail(self) -> bool:
+        return super().awaits_tail or any(each.frame and not each.is_given for each in self._heard)
+
+    def _needed_from(self) -> int:
+        held = [each.start for each in self._heard if not each.is_given]
+        return int(max(min(held, default=self._history.end), self._history.end - self._reach))
+
+    def _decode(self, *, without_tail: bool, is_last: bool) -> list[ReceivedFrame]:
+        while True:
+            read = []
+            for lane in self._lanes:
+                settled = self._settled(lane.period, is_last)
+                self._admit(lane, self._locks(lane, settled))
+                self._read_again(lane)
+                for reception in lane.follow(settled, without_tail=without_tail):
+                    if not reception.wanted:
+                        read.append(self._reading.pop(reception))
+                        read[-1].take_reading()
+            if not self._heard:
+                return []
+            neighbours = overlaps(self._heard)
+            for heard in read:
+                heard.cancelled = sum(other.is_gone for other in neighbours[heard])
+            has_subtracted = self._subtract(neighbours, without_tail=without_tail)
+            if not (has_subtracted or any(map(self._wants_reading, self._heard))):
+                return self._give(neighbours, without_tail=without_tail, is_last=is_last)
+
+    def _is_in_reach(self, heard: Heard) -> bool:
+        return not heard.is_given and heard.start > self._history.oldest + UNSEEN_SYMBOLS * self._period
+
+    def _admit(self, lane: Lane, locks: list[Lock]) -> None:
+        if not locks:
+            return
+        known = [each for each in self._heard if each.lane is lane]
+        positions = np.array([each.lock.position for each in known])
+        for lock in locks:
+            near = np.flatnonzero(np.abs(positions - lock.position) < lane.period).tolist()
+            same = next((known[i] for i in near if known[i].lock.is_same_frame(lock)), None)
+            if same is None:
+                self._heard.append(Heard(lane, lock))
+            elif same.is_outdated and not same.is_sure:
+                same.lock = lock
+
+    def _wants_reading(self, heard: Heard) -> bool:
+        if not heard.readings:
+            return True
+        is_due = heard.is_outdated and not (heard.is_sure or heard.is_being_read)
+        return is_due and heard.readings < _MAX_READINGS and self._is_in_reach(heard)
+
+    def _read_again(self, lane: Lane) -> None:
+        for heard in self._heard:
+            if heard.lane is lane and self._wants_reading(heard):
+                self._put_back(heard)
+                reception = Reception(
+                    heard.lock, lane.settings, self._tuning, self._summary, reads_foreign=True
+                )
+                heard.begin_reading(reception)
+                lane.receptions.append(reception)
+                self._reading[reception] = heard
+
+    def _subtract(self, neighbours: dict[Heard, list[Heard]], *, without_tail: bool) -> bool:
+        """Subtracts, strongest first, each frame that is ready for it. Tells whether there was any."""
+        final = math.inf if without_tail else self._tones.final
+        ready = [each for each in self._heard if each.awaits_subtraction and each.stop <= final]
+        spans, has_subtracted = [], False
+        for heard in sorted(ready, key=lambda each: (not each.is_sure, -each.power)):
+            others = neighbours[heard]
+            if any(other.is_twin_of(heard) for other in others):
+                heard.dismiss()
+            elif self._is_in_reach(heard) and (heard.is_sure or self._has_turn(heard, others, without_tail)):
+                has_subtracted = True
+                is_first = not heard.was_subtracted
+                self._subtract_one(heard, others)
+                if heard.frame and heard.frame.snr_db > _HIDES_FROM_DB and (is_first or heard.is_sure):
+                    spans.append((heard.start, heard.stop))
+        for lane in self._lanes:
+            _search_again(lane, spans)
+        return has_subtracted
+
+    def _has_turn(self, heard: Heard, others: list[Heard], without_tail: bool) -> bool:
+        """Whether a frame without a good CRC is the best guess left. Its errors are others' peaks."""
+        return not any(
+            self._wants_reading(each)
+            or (each.is_being_read and not without_tail)
+            or (each.awaits_subtraction and each is not heard and (each.is_sure or each.power > heard.power))
+            for each in (heard, *others)
+            if not each.is_given
+        )
+
+    def _subtract_one(self, heard: Heard, others: list[Heard]) -> None:
+        # A fit takes some of every other frame with it. So the weaker ones, and the guesses, go back first.
+        later = [
+            each
+            for each in others
+            if heard.is_sure and each.replica and (each.power < heard.power or not each.is_sure)
+        ]
+        later = sorted(filter(self._is_in_reach, later), key=lambda each: -each.power)
+        for each in later:
+            self._put_back(each)
+        for each in (heard, *(each for each in later if each.is_sure)):
+            assert each.reception is not None
+            each.replica = rebuild(self._history, each.reception, each.lane.settings, self._tuning.tuned_hz)
+            self._history.span(each.replica.start, each.replica.stop)[:] -= each.replica.wave
+        if heard.note_subtraction():
+            for other in others:
+                other.is_outdated = True
+
+    def _put_back(self, heard: Heard) -> None:
+        if heard.replica is not None:
+            self._history.span(heard.replica.start, heard.replica.stop)[:] += heard.replica.wave
+            heard.replica = None
+
+    def _give(
+        self, neighbours: dict[Heard, list[Heard]], *, without_tail: bool, is_last: bool
+    ) -> list[ReceivedFrame]:
+        """The frames that nothing can change any more."""
+        seen_to = math.inf if without_tail else self._history.end - UNSEEN_SYMBOLS * self._period
+
+        def is_settled(heard: Heard) -> bool:
+            return without_tail or heard.stop < seen_to
+
+        frames = []
+        for cluster in clusters(self._heard):
+            is_over = all(map(is_settled, cluster))
+            for heard in cluster:
+                if heard.is_given or (heard.is_being_read and not is_last):
+                    continue
+                is_alone_enough = heard.is_sure and all(map(is_settled, (heard, *neighbours[heard])))
+                if is_over or is_alone_enough or not self._is_in_reach(heard):
+                    frames += self._hand_out(heard)
+        # What has been given is remembered while a search can still meet what is left of it.
+        self._heard = [each for each in self._heard if not each.is_given or each.stop > self._history.oldest]
+        return frames
+
+    def _hand_out(self, heard: Heard) -> list[ReceivedFrame]:
+        frames = heard.reception.hand_out() if heard.reception else []
+        if frames:
+            is_stale = heard.is_outdated and heard.replica and self._is_in_reach(heard)
+            snr_db = heard.snr_db_now(self._history) if is_stale else frames[0].snr_db
+            frames = [dataclasses.replace(frames[0], snr_db=snr_db, cancelled=heard.cancelled)]
+        heard.is_given, heard.replica = True, None
+        return frames
+
+
+def _search_again(lane: Lane, spans: list[tuple[float, float]]) -> None:
+    merged: list[list[int]] = []
+    for start, stop in sorted(spans):
+        first = int(start) - _SEARCH_BEFORE_SYMBOLS * lane.period
+        last = int(stop) + _SEARCH_AFTER_SYMBOLS * lane.period
+        if merged and first < merged[-1][1] + _SEARCH_THROUGH_SAMPLES:
+            merged[-1][1] = max(merged[-1][1], last)
+        else:
+            merged.append([first, last])
+    for first, last in merged:
+        lane.search.add_span(first, last)

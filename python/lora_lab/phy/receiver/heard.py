@@ -1,0 +1,151 @@
+"""What a cancelling channel knows of each frame, and which frames overlap."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..frame.waveform import DOWNCHIRPS, SYNC_SYMBOLS, extra_upchirps
+from .acquisition import Lock
+from .correlator import correlate, floor
+from .history import History
+from .lane import Lane
+from .reception import Reception
+from .replica import Replica
+from .results import ReceivedFrame
+from .snr import SnrMeter
+from .tracking import LEAD_IN
+
+_SNR_SYMBOLS = 64  # at most so many, spread over the frame, give its SNR anew
+_TWIN_SYMBOLS = 1.5  # one frame's upchirps with another's downchirps give a lock that is off by less
+
+
+class Heard:
+    """One lock, and the latest attempt to read its frame.
+
+    Attributes:
+        start, stop: The samples that the frame covers. While it is read, `stop` is infinite.
+        frame: What the last finished reading gave.
+        power: The mean power of its peaks.
+        replica: What has been subtracted for it, or None.
+        is_outdated: The samples in its span have changed since its last reading began.
+        cancelled: The other frames that had been subtracted from its span by the end of that reading.
+    """
+
+    def __init__(self, lane: Lane, lock: Lock) -> None:
+        self.lane = lane
+        self.lock = lock
+        self.start = lock.position - (lane.settings.preamble_len + SYNC_SYMBOLS) * lane.period
+        self.stop = math.inf
+        self.reception: Reception | None = None
+        self.frame: ReceivedFrame | None = None
+        self.replica: Replica | None = None
+        self.power = 0.0
+        self.readings = self.cancelled = 0
+        self.is_outdated = self.is_given = self.is_sure = False
+        self._subtracted: NDArray[np.int16] | None = None
+
+    @property
+    def is_being_read(self) -> bool:
+        return self.stop == math.inf
+
+    @property
+    def awaits_subtraction(self) -> bool:
+        return self.frame is not None and self.replica is None and not self.is_given
+
+    @property
+    def was_subtracted(self) -> bool:
+        return self._subtracted is not None
+
+    @property
+    def is_gone(self) -> bool:
+        """Whether it is missing from the samples now."""
+        return self.replica is not None or (self.is_given and self.was_subtracted)
+
+    def begin_reading(self, reception: Reception) -> None:
+        self.reception, self.frame, self.stop = reception, None, math.inf
+        self.readings += 1
+        self.is_outdated = False
+
+    def take_reading(self) -> None:
+        """The reception is over."""
+        assert self.reception is not None
+        self.frame, self.power = self.reception.frame, self.reception.power
+        self.is_sure = bool(self.frame and self.frame.crc_ok)
+        track = self.reception.track
+        self.stop = track.position(self.reception.frame_symbols - track.done if self.frame else 0)
+
+    def dismiss(self) -> None:
+        """It has proved to be a second view of another frame."""
+        self.reception, self.frame, self.is_given = None, None, True
+
+    def is_twin_of(self, other: Heard) -> bool:
+        """Whether this has been subtracted, and `other` is the same payload at nearly the same time."""
+        if not (
+            self.is_sure and self.was_subtracted and self.frame and other.frame and self.lane is other.lane
+        ):
+            return False
+        is_near = abs(self.lock.position - other.lock.position) < _TWIN_SYMBOLS * self.lane.period
+        # A second sender of the same payload is still there once this one is gone.
+        return is_near and self.frame.payload == other.frame.payload and other.is_outdated
+
+    def note_subtraction(self) -> bool:
+        """Its replica has been subtracted. Tells whether that is news to the frames that it overlaps."""
+        assert self.frame is not None and self.replica is not None
+        before, self._subtracted = self._subtracted, self.frame.symbols
+        self.start = min(self.start, self.replica.start)
+        return self.is_sure or before is None or not np.array_equal(before, self._subtracted)
+
+    def snr_db_now(self, history: History) -> float:
+        """The SNR of a subtracted frame, against what is left in its span."""
+        assert self.reception is not None and self.replica is not None
+        settings, (start, wave) = self.lane.settings, self.replica
+        count = self.reception.frame_symbols - LEAD_IN
+        places = (
+            np.arange(0, count, -(-count // _SNR_SYMBOLS))
+            + LEAD_IN
+            + DOWNCHIRPS
+            + extra_upchirps(settings.sf)
+        )
+        span = history.span(start, start + wave.size)
+        span += wave
+        correlation = correlate(history, *self.reception.track.path(places), settings.sf, settings.invert_iq)
+        span -= wave
+        meter = SnrMeter(settings.sf)
+        meter.add(np.abs(correlation).max(axis=1), floor(correlation))
+        return meter.snr_db()
+
+
+def overlaps(frames: Sequence[Heard]) -> dict[Heard, list[Heard]]:
+    """For each frame, the others that share samples with it."""
+    neighbours: dict[Heard, list[Heard]] = {each: [] for each in frames}
+    open_ones: list[Heard] = []
+    for heard in sorted(frames, key=lambda each: each.start):
+        open_ones = [each for each in open_ones if each.stop - _margin(each, heard) > heard.start]
+        for other in open_ones:
+            neighbours[other].append(heard)
+            neighbours[heard].append(other)
+        open_ones.append(heard)
+    return neighbours
+
+
+def _margin(first: Heard, second: Heard) -> float:
+    """Frames that follow each other without a gap do not overlap, though their estimated edges may."""
+    return min(first.lane.period, second.lane.period) / 8
+
+
+def clusters(frames: Sequence[Heard]) -> Iterator[list[Heard]]:
+    """The groups of frames that are chained by overlaps."""
+    cluster: list[Heard] = []
+    stop = -math.inf
+    for heard in sorted(frames, key=lambda each: each.start):
+        if cluster and heard.start >= stop:
+            yield cluster
+            cluster = []
+        cluster.append(heard)
+        stop = max(stop, heard.stop)
+    if cluster:
+        yield cluster

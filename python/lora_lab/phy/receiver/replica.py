@@ -1,0 +1,258 @@
+"""Rebuilds a received frame's waveform, so that it can be subtracted.
+
+The track tells when each chirp starts and where its carrier lies. What it gets slightly wrong, and
+what the transmitter and the path have done, is fitted chirp by chirp. With the ideal chirp w(t),
+
+    r(t) ≈ (a + b·t + c·[t is after the fold])·w(t)
+
+by least squares. The three terms span the chirp, its derivative in time and its derivative in
+frequency, so they absorb errors of gain, timing and carrier to first order. They also take 3 of the N
+dimensions of every other signal with them.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..chirp import chirp_phase_cycles
+from ..frame import codec
+from ..frame.settings import FrameSettings
+from ..frame.waveform import DOWNCHIRPS, extra_upchirps, phasor
+from . import channel_filter
+from .channel_filter import SAMPLES_PER_CHIP
+from .correlator import correlate
+from .detector import RUN, TINY
+from .history import History
+from .kernels import kernel
+from .reception import Reception
+from .tracking import LEAD_IN
+
+_USUAL_PREAMBLE_LEN = 8
+_PRESENT = 0.5  # of the frame's amplitude, which a chirp must have to belong to the preamble
+# Clipping I and Q turns exp(jθ) into a square, which holds exp(jhθ) for these h, ever weaker.
+_HARMONICS = (-3, 5, -7, 9, -11, 13)
+_HARMONICS_FROM_DB = 3  # below this SNR the noise is clipped rather than the frame, which makes none
+_PROBE_CHIPS = 256  # of the preamble are tried for the first harmonic, before the whole frame is
+_HARMONIC_OVER_NOISE = 12  # a fit must take this many times the energy that it would take from noise
+_UNFILTERED_FROM = 2.0  # samples per chip from which the channel filter repeats no part of a chirp
+
+
+class Chirps(NamedTuple):
+    """A frame's chirps as they were received.
+
+    Attributes:
+        edges: The sample, with its fraction, at which each starts, and then the end of the last.
+        symbols: The value of each.
+        signs: 1 for an upchirp and -1 for a downchirp, as they lie in the samples.
+        cfo_bins: The carrier offset during each, as it lies in the samples.
+    """
+
+    edges: NDArray[np.float64]
+    symbols: NDArray[np.int64]
+    signs: NDArray[np.float64]
+    cfo_bins: NDArray[np.float64]
+
+
+class Replica(NamedTuple):
+    """A frame as it lies in a channel's samples, from sample `start` on."""
+
+    start: int
+    wave: NDArray[np.complex64]
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.wave.size
+
+
+def rebuild(history: History, reception: Reception, settings: FrameSettings, tuned_hz: float) -> Replica:
+    """The frame of a finished reception, fitted to the samples that the history holds now."""
+    assert reception.frame is not None
+    period = SAMPLES_PER_CHIP * settings.n_chips
+    # One chirp more than expected shows whether the preamble is longer.
+    earlier = max(settings.preamble_len, _USUAL_PREAMBLE_LEN) - RUN + 1
+    room = int((reception.track.start - history.oldest) / (period + 1)) - 1
+    while True:
+        earlier = max(0, min(earlier, room))
+        chirps = _chirps(history, reception, settings, earlier)
+        cuts = _cuts(chirps, settings.n_chips, history.end)
+        start, samples = int(cuts[0]), history.span(cuts[0], cuts[-1])
+        chirps, cuts = chirps._replace(edges=chirps.edges - start), cuts - start
+        wave, amplitudes = fit_chirps(samples, _template(chirps, cuts, start, settings), cuts)
+        absent = np.flatnonzero(amplitudes[:earlier] < _PRESENT * amplitudes[earlier : earlier + RUN].mean())
+        if absent.size or earlier >= room:
+            break
+        earlier = 4 * earlier + RUN
+    if reception.frame.snr_db > _HARMONICS_FROM_DB:
+        _add_harmonics(samples, wave, chirps, cuts, start, earlier, settings, tuned_hz)
+    skipped = int(cuts[2 * (absent[-1] + 1)]) if absent.size else 0
+    return Replica(start + skipped, wave[skipped:])
+
+
+@functools.lru_cache(maxsize=64)
+def _sender(settings: FrameSettings, cr: int) -> FrameSettings:
+    return settings.replace(cr=cr, crc=True)
+
+
+def sent_symbols(reception: Reception, settings: FrameSettings) -> NDArray[np.int64]:
+    """The data symbols: those that a payload with a good CRC implies, and otherwise as they were decided."""
+    frame = reception.frame
+    assert frame is not None
+    symbols = np.concatenate(reception.symbols)[LEAD_IN : reception.frame_symbols]
+    if frame.crc_ok and frame.cr:
+        sender = _sender(settings, frame.cr)
+        # Transmitters differ in how they pad the last block, so that one is taken as received.
+        known = codec.comparable_symbols(len(frame.payload), sender)
+        symbols[:known] = codec.encode_frame(frame.payload, sender)[:known]
+    return symbols
+
+
+def _chirps(history: History, reception: Reception, settings: FrameSettings, earlier: int) -> Chirps:
+    """All of a frame's chirps, with `earlier` more of the preamble than the track has followed."""
+    extra = extra_upchirps(settings.sf)
+    data = sent_symbols(reception, settings)
+    between = LEAD_IN + np.array([0, 1, 2, *(DOWNCHIRPS + i for i in range(extra))])
+    places = np.concatenate((np.arange(-earlier, LEAD_IN), between))
+    places = np.concatenate((places, LEAD_IN + DOWNCHIRPS + extra + np.arange(data.size + 1)))
+    edges, cfo_bins = reception.track.path(places)
+
+    first_down = earlier + LEAD_IN
+    symbols = np.zeros(places.size - 1, dtype=np.int64)
+    symbols[first_down - 2 : first_down] = reception.sync_symbols
+    symbols[symbols.size - data.size :] = data
+    if extra:  # what transmitters send there is not known
+        rows = slice(first_down + 3, first_down + 3 + extra)
+        heard = correlate(history, edges[rows], cfo_bins[rows], settings.sf, settings.invert_iq)
+        symbols[rows] = np.abs(heard).argmax(axis=1)
+    polarity = -1.0 if settings.invert_iq else 1.0
+    signs = np.full(symbols.size, polarity)
+    signs[first_down : first_down + 3] = -polarity
+    return Chirps(edges, symbols, signs, polarity * cfo_bins[:-1])
+
+
+def _cuts(chirps: Chirps, n_chips: int, end: int) -> NDArray[np.int64]:
+    """For each chirp its first sample and the first after its fold; then the sample after the frame."""
+    cuts = np.repeat(chirps.edges, 2)[:-1]
+    cuts[1::2] = np.minimum(cuts[1::2] + SAMPLES_PER_CHIP * (n_chips - chirps.symbols), cuts[2::2])
+    return np.minimum(np.maximum.accumulate(np.ceil(cuts)), end).astype(np.int64)
+
+
+def _sweep(
+    chirps: Chirps, cuts: NDArray[np.int64], n_chips: int
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The phase in cycles and the frequency in bandwidths, at each sample between the cuts."""
+    part = np.repeat(np.arange(cuts.size - 1), np.diff(cuts))
+    which = part // 2
+    t = (np.arange(cuts[0], cuts[-1]) - chirps.edges[which]) / SAMPLES_PER_CHIP
+    symbols = chirps.symbols[which] - n_chips * (part % 2)
+    signs, carrier = chirps.signs[which], chirps.cfo_bins[which] / n_chips
+    cycles = signs * chirp_phase_cycles(t, symbols, n_chips, folded=False) + carrier * t
+    return cycles, signs * ((t + symbols) / n_chips - 0.5) + carrier
+
+
+@kernel
+def ideal_chirps(
+    edges: NDArray[np.float64],
+    symbols: NDArray[np.int64],
+    signs: NDArray[np.float64],
+    cfo_bins: NDArray[np.float64],
+    cuts: NDArray[np.int64],
+    n_chips: int,
+) -> NDArray[np.complex64]:
+    """The samples of `Chirps` of unit power. The cuts start at 0."""
+    return phasor(_sweep(Chirps(edges, symbols, signs, cfo_bins), cuts, n_chips)[0])
+
+
+def _template(
+    chirps: Chirps, cuts: NDArray[np.int64], start: int, settings: FrameSettings
+) -> NDArray[np.complex64]:
+    highest_bw = 0.5 + float(np.abs(chirps.cfo_bins).max()) / settings.n_chips
+    if channel_filter.is_flat(highest_bw) and settings.sample_rate >= _UNFILTERED_FROM * settings.bw:
+        return ideal_chirps(*chirps, cuts, settings.n_chips)
+    return _filtered(*_sweep(chirps, cuts, settings.n_chips), start, settings)
+
+
+def _filtered(
+    cycles: NDArray[np.float64], frequency_bw: NDArray[np.float64], start: int, settings: FrameSettings
+) -> NDArray[np.complex64]:
+    """What sampling and the channel filter make of a sweep: each alias, at the gain for its frequency."""
+    rate_bw = settings.sample_rate / settings.bw
+    nearest = np.rint(frequency_bw / rate_bw)
+    aliases = [nearest]
+    if rate_bw < _UNFILTERED_FROM:
+        aliases.append(nearest + np.where(frequency_bw > nearest * rate_bw, 1, -1))
+    input_samples = (start + np.arange(cycles.size)) * (rate_bw / SAMPLES_PER_CHIP)
+    waves = [
+        phasor(cycles - alias * input_samples)
+        * channel_filter.gain((frequency_bw - alias * rate_bw).astype("f"))
+        for alias in aliases
+    ]
+    return np.sum(waves, axis=0, dtype=np.complex64)
+
+
+@kernel
+def fit_chirps(
+    samples: NDArray[np.complex64], template: NDArray[np.complex64], cuts: NDArray[np.int64]
+) -> tuple[NDArray[np.complex64], NDArray[np.float64]]:
+    """The module's fit of `template` to `samples`, and each chirp's amplitude. The cuts start at 0."""
+    sizes = np.diff(cuts)
+    t = np.arange(samples.size) - np.repeat(cuts[:-1], sizes)
+
+    def sums(values: NDArray[np.generic]) -> NDArray[np.float64]:
+        return np.add.reduceat(np.append(values, 0), cuts[:-1]) * (sizes > 0)
+
+    def of_chirps(values: NDArray[np.float64]) -> NDArray[np.float64]:
+        return values[::2] + values[1::2]
+
+    weights, match = np.abs(template).astype(np.float64) ** 2, samples * template.conj()
+    energies, matches = sums(weights) + TINY, sums(match)
+    middles = sums(weights * t) / energies
+    t = t - np.repeat(middles, sizes)
+    slopes = np.repeat(of_chirps(sums(match * t)) / (of_chirps(sums(weights * t * t)) + 1), 2)
+    gains = np.repeat(matches / energies, sizes) + np.repeat(slopes, sizes) * t
+    return (gains * template).astype(np.complex64), of_chirps(np.abs(matches)) / of_chirps(energies)
+
+
+def _add_harmonics(
+    samples: NDArray[np.complex64],
+    wave: NDArray[np.complex64],
+    chirps: Chirps,
+    cuts: NDArray[np.int64],
+    start: int,
+    earlier: int,
+    settings: FrameSettings,
+    tuned_hz: float,
+) -> None:
+    """Adds to `wave` what clipping has made of the frame, if the preamble shows any."""
+    tuned_bw = tuned_hz / settings.bw
+
+    def fitted(harmonic: int, span: slice, frequency_bw: NDArray[np.float64]) -> NDArray[np.complex64] | None:
+        # The phase that was clipped is that before tuning.
+        first = start + span.start
+        tuning = (first + np.arange(frequency_bw.size)) * (tuned_bw / SAMPLES_PER_CHIP)
+        cycles = np.angle(wave[span]) * (harmonic / (2 * np.pi)) + (harmonic - 1) * tuning
+        template = _filtered(cycles, harmonic * (frequency_bw + tuned_bw) - tuned_bw, first, settings)
+        rest = samples[span] - wave[span] - found[span]
+        energy, match = float(np.vdot(template, template).real), complex(np.vdot(template, rest))
+        noise = energy * float(np.vdot(rest, rest).real) / rest.size * SAMPLES_PER_CHIP
+        return (
+            template * np.complex64(match / energy)
+            if abs(match) ** 2 > _HARMONIC_OVER_NOISE * noise
+            else None
+        )
+
+    count = max(1, _PROBE_CHIPS // settings.n_chips)
+    probe = cuts[2 * earlier : 2 * (earlier + count) + 1]
+    near = Chirps._make(column[earlier:] for column in chirps)
+    probed_bw = _sweep(near, probe, settings.n_chips)[1]
+    found = np.zeros_like(wave)
+    if fitted(_HARMONICS[0], slice(probe[0], probe[-1]), probed_bw) is None:
+        return
+    frequency_bw = _sweep(chirps, cuts, settings.n_chips)[1]
+    for harmonic in _HARMONICS:
+        if (part := fitted(harmonic, slice(0, wave.size), frequency_bw)) is not None:
+            found += part
+    wave += found
