@@ -11,7 +11,6 @@ help each other in turn.
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -25,6 +24,7 @@ from .reception import Reception
 from .replica import rebuild
 from .results import ReceivedFrame, ReceiverSummary, Tuning
 from .search import UNSEEN_SYMBOLS
+from .tones import UNCLEANED_SAMPLES
 
 # A frame is held, and can be subtracted, for this long after its start. The longest payload at SF12,
 # with the coding rate 4/8, has 429 symbols.
@@ -49,6 +49,7 @@ class CancellingChannel(Channel):
     ) -> None:
         super().__init__(lanes, tuning, summary, other_sfs)
         self._period = max(lane.period for lane in self._lanes)
+        self._unseen = max(UNSEEN_SYMBOLS * self._period, UNCLEANED_SAMPLES)
         self._reach = max(_REACH_SYMBOLS * self._period, _MIN_REACH_SAMPLES)
         self._heard: list[Heard] = []
         self._reading: dict[Reception, Heard] = {}
@@ -114,16 +115,25 @@ class CancellingChannel(Channel):
                 lane.receptions.append(reception)
                 self._reading[reception] = heard
 
+    def _is_settled(self, heard: Heard, without_tail: bool) -> bool:
+        """Whether it has been read, and every frame that begins before its end has been found."""
+        return without_tail or heard.stop < self._history.end - self._unseen
+
     def _subtract(self, neighbours: dict[Heard, list[Heard]], *, without_tail: bool) -> bool:
         """Subtracts, strongest first, each frame that is ready for it. Tells whether there was any."""
-        final = math.inf if without_tail else self._tones.final
-        ready = [each for each in self._heard if each.awaits_subtraction and each.stop <= final]
+        ready = [
+            each for each in self._heard if each.awaits_subtraction and self._is_settled(each, without_tail)
+        ]
         spans, has_subtracted = [], False
         for heard in sorted(ready, key=lambda each: (not each.is_sure, -each.power)):
             others = neighbours[heard]
+            # So every frame is first read as it would be without cancellation.
+            is_early = not without_tail and any(each.is_being_read for each in others)
             if any(other.is_twin_of(heard) for other in others):
                 heard.dismiss()
-            elif self._is_in_reach(heard) and (heard.is_sure or self._has_turn(heard, others, without_tail)):
+            elif (
+                self._is_in_reach(heard) and not is_early and (heard.is_sure or self._has_turn(heard, others))
+            ):
                 has_subtracted = True
                 is_first = not heard.was_subtracted
                 self._subtract_one(heard, others)
@@ -133,14 +143,12 @@ class CancellingChannel(Channel):
             _search_again(lane, spans)
         return has_subtracted
 
-    def _has_turn(self, heard: Heard, others: list[Heard], without_tail: bool) -> bool:
+    def _has_turn(self, heard: Heard, others: list[Heard]) -> bool:
         """Whether a frame without a good CRC is the best guess left. Its errors are others' peaks."""
-        return not any(
+        return not self._wants_reading(heard) and not any(
             self._wants_reading(each)
-            or (each.is_being_read and not without_tail)
-            or (each.awaits_subtraction and each is not heard and (each.is_sure or each.power > heard.power))
-            for each in (heard, *others)
-            if not each.is_given
+            or (each.awaits_subtraction and (each.is_sure or each.power > heard.power))
+            for each in others
         )
 
     def _subtract_one(self, heard: Heard, others: list[Heard]) -> None:
@@ -159,7 +167,7 @@ class CancellingChannel(Channel):
             self._history.span(each.replica.start, each.replica.stop)[:] -= each.replica.wave
         if heard.note_subtraction():
             for other in others:
-                other.is_outdated = True
+                other.note_change_by(heard)
 
     def _put_back(self, heard: Heard) -> None:
         if heard.replica is not None:
@@ -170,18 +178,17 @@ class CancellingChannel(Channel):
         self, neighbours: dict[Heard, list[Heard]], *, without_tail: bool, is_last: bool
     ) -> list[ReceivedFrame]:
         """The frames that nothing can change any more."""
-        seen_to = math.inf if without_tail else self._history.end - UNSEEN_SYMBOLS * self._period
 
-        def is_settled(heard: Heard) -> bool:
-            return without_tail or heard.stop < seen_to
+        def is_done(heard: Heard) -> bool:
+            return self._is_settled(heard, without_tail) and not heard.awaits_subtraction
 
         frames = []
         for cluster in clusters(self._heard):
-            is_over = all(map(is_settled, cluster))
+            is_over = without_tail or all(map(is_done, cluster))
             for heard in cluster:
                 if heard.is_given or (heard.is_being_read and not is_last):
                     continue
-                is_alone_enough = heard.is_sure and all(map(is_settled, (heard, *neighbours[heard])))
+                is_alone_enough = heard.is_sure and all(map(is_done, (heard, *neighbours[heard])))
                 if is_over or is_alone_enough or not self._is_in_reach(heard):
                     frames += self._hand_out(heard)
         # What has been given is remembered while a search can still meet what is left of it.

@@ -17,7 +17,7 @@ from .lane import Lane
 from .reception import Reception
 from .results import ReceivedFrame, ReceiverSummary, Tuning
 from .search import UNSEEN_SYMBOLS
-from .tones import BLOCK, ToneRemover
+from .tones import UNCLEANED_SAMPLES, ToneRemover
 from .tracking import max_step
 
 _FLUSH_SYMBOLS = LOOKAHEAD_SYMBOLS + 2  # of silence, which bring out every lock
@@ -45,7 +45,7 @@ class Channel:
         sfs = [*(settings.sf for settings in lanes), *other_sfs]
         depth = max((max_step(sf) + _LOOK_BACK_SYMBOLS) * SAMPLES_PER_CHIP << sf for sf in sfs)
         lookahead = max((_FLUSH_SYMBOLS + overrun(sf)) * SAMPLES_PER_CHIP << sf for sf in sfs)
-        self._history = History(depth + 3 * BLOCK, lookahead)
+        self._history = History(depth + UNCLEANED_SAMPLES, lookahead)
         self._tones = ToneRemover(self._history)
         self._lanes = [Lane(settings, self._history) for settings in lanes]
         self._bystanders = Bystanders(lanes, other_sfs, summary)

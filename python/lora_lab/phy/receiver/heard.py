@@ -46,6 +46,8 @@ class Heard:
         self.power = 0.0
         self.readings = self.cancelled = 0
         self.is_outdated = self.is_given = self.is_sure = False
+        self._is_cleaner = False
+        self._fallback: Reception | None = None
         self._subtracted: NDArray[np.int16] | None = None
 
     @property
@@ -66,6 +68,9 @@ class Heard:
         return self.replica is not None or (self.is_given and self.was_subtracted)
 
     def begin_reading(self, reception: Reception) -> None:
+        # A wrong guess at another frame can spoil this one's header. The last reading then stands.
+        self._fallback = self.reception if self.frame and not self._is_cleaner else None
+        self._is_cleaner = False
         self.reception, self.frame, self.stop = reception, None, math.inf
         self.readings += 1
         self.is_outdated = False
@@ -73,6 +78,8 @@ class Heard:
     def take_reading(self) -> None:
         """The reception is over."""
         assert self.reception is not None
+        if self.reception.frame is None and self._fallback:
+            self.reception = self._fallback
         self.frame, self.power = self.reception.frame, self.reception.power
         self.is_sure = bool(self.frame and self.frame.crc_ok)
         track = self.reception.track
@@ -98,6 +105,11 @@ class Heard:
         before, self._subtracted = self._subtracted, self.frame.symbols
         self.start = min(self.start, self.replica.start)
         return self.is_sure or before is None or not np.array_equal(before, self._subtracted)
+
+    def note_change_by(self, other: Heard) -> None:
+        """`other` has been subtracted from its span."""
+        self.is_outdated = True
+        self._is_cleaner |= other.is_sure
 
     def snr_db_now(self, history: History) -> float:
         """The SNR of a subtracted frame, against what is left in its span."""

@@ -33,6 +33,7 @@ from .tracking import LEAD_IN
 
 _USUAL_PREAMBLE_LEN = 8
 _PRESENT = 0.5  # of the frame's amplitude, which a chirp must have to belong to the preamble
+_FOREIGN = 1.6  # times the lower quartile: a decided symbol as strong as that is another frame's peak
 # Clipping I and Q turns exp(jθ) into a square, which holds exp(jhθ) for these h, ever weaker.
 _HARMONICS = (-3, 5, -7, 9, -11, 13)
 _HARMONICS_FROM_DB = 3  # below this SNR the noise is clipped rather than the frame, which makes none
@@ -86,6 +87,9 @@ def rebuild(history: History, reception: Reception, settings: FrameSettings, tun
         if absent.size or earlier >= room:
             break
         earlier = 4 * earlier + RUN
+    if not reception.frame.crc_ok:
+        is_foreign = amplitudes > _FOREIGN * np.sort(amplitudes[earlier:])[(amplitudes.size - earlier) // 4]
+        wave *= np.repeat(~is_foreign, np.diff(cuts[::2]))
     if reception.frame.snr_db > _HARMONICS_FROM_DB:
         _add_harmonics(samples, wave, chirps, cuts, start, earlier, settings, tuned_hz)
     skipped = int(cuts[2 * (absent[-1] + 1)]) if absent.size else 0
@@ -98,11 +102,11 @@ def _sender(settings: FrameSettings, cr: int) -> FrameSettings:
 
 
 def sent_symbols(reception: Reception, settings: FrameSettings) -> NDArray[np.int64]:
-    """The data symbols: those that a payload with a good CRC implies, and otherwise as they were decided."""
+    """The data symbols: those that the payload implies if it has a CRC, and otherwise as they were decided."""
     frame = reception.frame
     assert frame is not None
     symbols = np.concatenate(reception.symbols)[LEAD_IN : reception.frame_symbols]
-    if frame.crc_ok and frame.cr:
+    if frame.cr and frame.crc_ok is not None:
         sender = _sender(settings, frame.cr)
         # Transmitters differ in how they pad the last block, so that one is taken as received.
         known = codec.comparable_symbols(len(frame.payload), sender)

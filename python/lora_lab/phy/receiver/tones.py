@@ -16,6 +16,7 @@ from .history import History
 MAX_TONES = 4
 BLOCK = 1024  # samples
 _LOOK_BLOCKS = 2  # a slow chirp is narrow within one block, but lies elsewhere in the next
+UNCLEANED_SAMPLES = _LOOK_BLOCKS * BLOCK + REACH  # at most so many at the stream's end are provisional
 _LOOK_EVERY = 16 * BLOCK
 _FORGET_EVERY = 256 * _LOOK_EVERY  # tones that have gone are dropped this often
 _OVER_MEAN = 12  # a peak's power over the mean bin. Noise reaches it in both blocks once in a million looks.
