@@ -94,7 +94,11 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, form):
         (CSV.replace("errors,0.01", "\ufffd,0.01"), "code page"),
         (CSV.replace(",2048,101,", ",100,101,"), "symbol_errors is 101"),
         ("PK\x03\x04\x00\x00", "binary"),
+        (CSV + "\n" * 5_000_000, "5,000,000 lines"),
+        (CSV + "," * 1_000_001, "1,000,000 characters"),
+        ("[" + "{}," * 1_000_000, "1,000,000 JSON objects"),
     ],
+    ids=lambda value: value[:30],
 )
 def test_an_unclear_file_is_refused_with_the_cause(tmp_path, text, cause):
     (tmp_path / "r").write_text(text)

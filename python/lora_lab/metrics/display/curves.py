@@ -122,8 +122,8 @@ def describe(subject: Subject | Link, axis: str = "snr_db") -> list[str]:
     """Short phrases for what sets a subject or a link apart, such as "SF7" and "SIR 3 dB"."""
     subject = subject if isinstance(subject, Subject) else Subject(subject)
     phrases = subject.link.phrases(interferer=True if axis == "sir_db" else None)
-    if (offset_hz := getattr(subject, "offset_hz", None)) is not None:
-        phrases.append(f"channel {offset_hz / 1e3:+.10g} kHz")
+    if subject.offset_hz is not None:
+        phrases.append(f"channel {subject.offset_hz / 1e3:+.10g} kHz")
     return phrases + [f"no prediction: {subject.unmodelled}"] * bool(subject.unmodelled)
 
 

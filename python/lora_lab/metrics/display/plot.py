@@ -25,9 +25,9 @@ def _sources(records: Any) -> dict[str, list[Record]]:
     for name, group in groups.items():
         listed = list(group) if isinstance(group, Iterable) and not isinstance(group, str) else [group]
         for record in listed:
-            if not isinstance(record, Mapping) or "kind" not in record:
+            if not isinstance(record, dict) or "kind" not in record:
                 raise checks.refuse("a record", record, "the records of simulate, predict or read_records")
-        sources[str(name)] = [dict(record) for record in listed if record["kind"] != "frame"]
+        sources[str(name)] = [record for record in listed if record["kind"] != "frame"]
     return sources
 
 

@@ -19,6 +19,10 @@ from .schema import COUNT_KEYS, KEYS, Rate, Record, checked_record
 
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_LINES = 50
+# No file of ours comes near these within 64 MiB. Beyond them, parsing would take gigabytes.
+_MAX_LINES = 5_000_000
+_MAX_LINE_CHARACTERS = 1_000_000
+_MAX_JSON_OBJECTS = 1_000_000
 _TYPES: dict[str, type] = (
     {"version": int, "kind": str}
     | {name: parameter.kind for name, parameter in PARAMETERS.items()}
@@ -136,7 +140,13 @@ def _header(row: list[str]) -> tuple[list[str], int]:
 
 
 def _csv_rows(text: str) -> Iterator[tuple[int, Any]]:
+    if max(text.count("\n"), text.count("\r")) > _MAX_LINES:
+        raise InputError(f"it has over {_MAX_LINES:,} lines, which is the limit: split the file")
     lines = io.StringIO(text, newline=None).readlines()
+    if max(map(len, lines), default=0) > _MAX_LINE_CHARACTERS:
+        raise InputError(
+            f"a line has over {_MAX_LINE_CHARACTERS:,} characters, which is the limit: delete it"
+        )
     first, delimiter = _find_header(lines)
     rows = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
@@ -157,6 +167,10 @@ def _csv_rows(text: str) -> Iterator[tuple[int, Any]]:
 
 
 def _json_rows(text: str) -> Iterator[tuple[int, Any]]:
+    if text.count("{") + text.count("[") > _MAX_JSON_OBJECTS:
+        raise InputError(
+            f"it has over {_MAX_JSON_OBJECTS:,} JSON objects, which is the limit: split the file"
+        )
     # One value after another, so that indented JSON and an array of records open too.
     decoder, position, line = json.JSONDecoder(), 0, 1
     while start := re.compile(r"\S").search(text, position):
