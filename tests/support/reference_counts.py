@@ -28,14 +28,24 @@ def reference_points(folder):
                 yield Point(link, "ser", int(row["errors"]), int(row["symbols"]))
                 continue
             for decoding in ("hard", "soft"):
-                yield Point(link.replace(decoding=decoding), "per", int(row[f"lost_{decoding}"]), int(row["packets"]))
+                yield Point(
+                    link.replace(decoding=decoding), "per", int(row[f"lost_{decoding}"]), int(row["packets"])
+                )
 
 
 def compare(point, samples, errors=0):
     """Our rate, and by how many standard errors of both counts it differs, beyond any allowance."""
     link = point.link
-    record = sweep.simulate(link, errors=errors, max_symbols=samples >> link.sf, seed=1, engine="array", method=None)
+    record = sweep.simulate(
+        link, errors=errors, max_symbols=samples >> link.sf, seed=1, engine="array", method=None
+    )
     wrong, trials = (record[key] for key in COUNT_KEYS[point.rate])
-    ours, theirs, pooled = wrong / trials, point.errors / point.trials, (wrong + point.errors) / (trials + point.trials)
+    ours, theirs, pooled = (
+        wrong / trials,
+        point.errors / point.trials,
+        (wrong + point.errors) / (trials + point.trials),
+    )
     excess = max(0, abs(ours - theirs) - SOFT_ALLOWANCE * theirs * (link.decoding == "soft"))
-    return ours, math.copysign(excess, ours - theirs) / math.sqrt(pooled * (1 - pooled) * (1 / trials + 1 / point.trials))
+    return ours, math.copysign(excess, ours - theirs) / math.sqrt(
+        pooled * (1 - pooled) * (1 / trials + 1 / point.trials)
+    )

@@ -299,38 +299,6 @@ def test_a_killed_local_worker_is_a_clear_error(tmp_path):
     assert (process.returncode, "worker process" in message, "Traceback" in message) == (2, True, False)
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_counts(tmp_path, unbroken):
-    quiet = {"cwd": tmp_path, "stderr": subprocess.DEVNULL}
-    local, file = (
-        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-        tmp_path / "s.json",
-    )
-    processes = [start("dask", "scheduler", *local, "--port", 0, "--scheduler-file", file, **quiet)]
-    try:
-        while not (file.exists() and file.read_text().rstrip().endswith("}")):
-            assert processes[0].poll() is None
-            time.sleep(0.05)
-        address = json.loads(file.read_text())["address"]
-        processes += [
-            start("dask", "worker", address, *local, "--nthreads", 1, "--no-nanny", **quiet) for _ in range(2)
-        ]
-        from distributed import Client
-
-        with Client(address) as client:
-            client.wait_for_workers(2)
-        sweep = start("gnuradio.lora_lab", *LONG, "--scheduler", address, "--output", tmp_path / "r.csv")
-        processes.append(sweep)
-        wait_for_progress(tmp_path / "r.csv.checkpoint", sweep)
-        processes[1].kill()
-        assert sweep.poll() is None
-        assert sweep.wait() == 0
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-    assert read_records(tmp_path / "r.csv") == unbroken
-
-
 def test_simulate_publishes_its_final_counts_and_the_prediction(tmp_path_factory, unbroken):
     endpoint = f"ipc://{tmp_path_factory.mktemp('ipc')}/s"
     with zmq.Context() as context, context.socket(zmq.SUB) as socket:

@@ -67,7 +67,7 @@ def _cluster(address: str, workers: int) -> Iterator[tuple[Executor, int]]:
     with client:
         threads = sum(client.nthreads().values())
         if not threads:
-            _log.warning("waiting for a worker: start one with `python -m dask worker %s`", address)
+            _log.warning("waiting for a worker to join %s: docs/simulating.md has the command", address)
         yield client.get_executor(pure=False), _SLOTS_PER_WORKER * max(threads, workers, 2)
 
 

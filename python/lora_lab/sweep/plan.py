@@ -44,7 +44,7 @@ class Progress:
 
 
 def symbols_sent(link: Link, counts: Counts) -> int:
-    """A real receiver counts no symbols in a frame that it misses, so packets tell what was sent."""
+    """A real receiver counts no symbols, so a link with packets goes by those."""
     return counts.symbols if link.payload_len is None else counts.packets * link.frame_len
 
 

@@ -2,10 +2,10 @@
 
 import logging
 
-from ..errors import ParameterError
 from ..link import Link
 from ..metrics.counting.counts import Counts
 from ..metrics.records.schema import Record, measured_record
+from ..theory import NotPredictedError
 from .plan import Plan
 from .predictions import check_predictable, predicted_records
 
@@ -40,7 +40,7 @@ class Reporter:
     def _predict(self, link: Link, method: str) -> Record | None:
         try:
             (record,) = predicted_records([link], method)
-        except ParameterError as refusal:
+        except NotPredictedError as refusal:
             if str(refusal) not in self._refusals:
                 self._refusals.add(str(refusal))
                 _log.warning("counted with no prediction: %s", refusal)
@@ -49,9 +49,10 @@ class Reporter:
 
     def measured(self, link: Link, counts: Counts) -> Record:
         predicted = self.predicted(link) or {}
-        rates = ("ser", "fer") if link.payload_len is None else ("ser", "fer", "per")
-        beside = {f"{rate}_predicted": predicted.get(rate) for rate in rates}
+        of_symbols = predicted if link.receiver == "ideal" else {}  # a real receiver counts packets only
+        beside = {"ser_predicted": of_symbols.get("ser"), "fer_predicted": of_symbols.get("fer")}
         if link.payload_len is not None:
+            beside["per_predicted"] = predicted.get("per")
             beside["per_predicted_bound"] = predicted.get("status") == "bound" if predicted else None
         return measured_record(
             link,
