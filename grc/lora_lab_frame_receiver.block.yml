@@ -6,9 +6,10 @@ flags: [python]
 parameters:
 -   id: sf
     label: Spreading factor
-    dtype: int
+    dtype: raw
     default: '7'
-    options: ['7', '8', '9', '10', '11', '12']
+    options: ['5', '6', '7', '8', '9', '10', '11', '12', "'all'"]
+    option_labels: ['5', '6', '7', '8', '9', '10', '11', '12', All]
 -   id: bw
     label: Bandwidth (Hz)
     dtype: real
@@ -21,8 +22,15 @@ parameters:
     default: '1e6'
 -   id: offset
     label: Channel offset (Hz)
-    dtype: real
+    dtype: raw
     default: '0'
+-   id: cancel
+    label: Cancel collisions
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if cancel else 'part' }
 -   id: sync_word
     label: Sync word
     dtype: raw
@@ -82,6 +90,13 @@ parameters:
     dtype: int
     default: '0'
     hide: ${ 'none' if test_len else 'all' }
+-   id: literal_bw
+    label: Bandwidth means
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [A radio's setting, Just this number]
+    hide: ${ 'none' if literal_bw else 'part' }
 
 inputs:
 -   domain: stream
@@ -96,11 +111,12 @@ outputs:
     optional: true
 
 asserts:
-- ${ 7 <= sf <= 12 }
+- ${ sf == 'all' or (len(sf) > 0 and set(sf) <= set(range(5, 13)) if hasattr(sf, '__len__') else sf in range(5, 13)) }
 - ${ 1e3 <= bw <= 1e7 }
 - ${ bw <= sample_rate <= 4096 * bw }
-- ${ abs(offset) <= (sample_rate - bw) / 2 }
-- ${ sync_word is None or sync_word in range(256) }
+- ${ not hasattr(offset, '__len__') or 1 <= len(offset) <= 64 }
+- ${ max(map(abs, offset if hasattr(offset, '__len__') else [offset])) <= (sample_rate - bw) / 2 }
+- ${ sync_word is None or sync_word in range(256) or (sync_word in range(0x10000) and int(sync_word) & 0x0F0F == 0x0404) }
 - ${ ldro in ('auto', 'on', 'off') }
 - ${ invert_iq in (False, True) and implicit_header in (False, True) and crc in (False, True) }
 - ${ 0 <= payload_len <= 255 }
@@ -112,11 +128,13 @@ asserts:
 templates:
     imports: from gnuradio import lora_lab
     make: |-
+        ## (This line keeps Companion from adding the Python docstring to the help below.)
         lora_lab.frame_receiver(
             sf=${sf},
             bw=${bw},
             sample_rate=${sample_rate},
             offset=${offset},
+            cancel=bool(${cancel}),
             sync_word=${sync_word},
             ldro=${ldro},
             invert_iq=bool(${invert_iq}),
@@ -127,25 +145,39 @@ templates:
             preamble_len=${preamble_len},
             test_len=${test_len},
             test_seed=${test_seed},
+            literal_bw=bool(${literal_bw}),
+            signed_sync=False,
         )
+    callbacks:
+    - set_offset(${offset})
 
 documentation: |-
-    Finds, synchronises and decodes LoRa frames. Connect it straight to the radio: it tunes, filters \
-    and resamples by itself, removes the spike at 0 Hz, and needs no gain control.
+    Finds, synchronises and decodes LoRa frames. Connect it straight to the radio. It tunes, filters \
+    and resamples by itself, removes steady tones such as the spike at 0 Hz, and needs no gain control.
 
-    Sample rate: any from the bandwidth up. Channel offset: how far the LoRa channel's centre lies \
-    above the radio's frequency. The carrier may be a further quarter of the bandwidth off.
+    Spreading factor: one from 5 to 12, a list such as [7, 9], or All. Sample rate: any from the bandwidth \
+    up. Give the rate that the radio reports.
+
+    Channel offset: how far the LoRa channel's centre lies above the radio's frequency. A list such as \
+    [-200e3, 0, 200e3] receives up to 64 channels at once. It can change while the graph runs. The carrier \
+    may be a further quarter of the bandwidth off.
+
+    Cancel collisions: subtracts each decoded frame from the samples, to find weaker frames under it. \
+    Frames then leave about 20 symbols later. Leave it off to measure what an ordinary receiver loses.
+
+    Bandwidth: a datasheet's label such as 41.7e3 means the radio's true value, unless you choose Just \
+    this number. Sync word: an SX126x's 0x1424 and 0x3444 work too.
 
     Low data rate: Auto is on for symbols over 16 ms. The header does not tell it, so try the other \
     setting when every CRC fails. Invert IQ: on for LoRaWAN downlinks.
 
-    Header: an implicit one needs the payload's length, the coding rate and the CRC setting.
+    Header: an implicit one needs the payload's length, the coding rate and the CRC setting. Preamble: \
+    only places time_s at the frame's start. Any length from 6 up is received. Test frame, Test seed: the \
+    transmitter's values, to receive uncoded test frames.
 
-    Preamble: only places time_s at the frame's start. Any length from 6 up is received.
-
-    Test frame, Test seed: the transmitter's values, to receive uncoded test frames.
-
-    frames: a PDU for each frame, right or wrong. Its metadata has crc_ok, cr, cfo_hz, snr_db, time_s, \
-    sync_word, sequence and the raw symbols. metrics: the same as a frame record, without the symbols.
+    The frames port gives a PDU for each frame, right or wrong. Its metadata has crc_ok, cr, cfo_hz, snr_db, \
+    time_s, sync_word, sequence, sf, offset_hz, cancelled and the raw symbols. If the radio's tags show \
+    dropped samples, time_s includes them and the next PDU lists them in dropped_s. The metrics port gives \
+    the same frames as records, without the symbols.
 
 file_format: 1

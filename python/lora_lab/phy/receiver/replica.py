@@ -102,7 +102,7 @@ def _sender(settings: FrameSettings, cr: int) -> FrameSettings:
 
 
 def sent_symbols(reception: Reception, settings: FrameSettings) -> NDArray[np.int64]:
-    """The data symbols: those that the payload implies if it has a CRC, and otherwise as they were decided."""
+    """The data symbols: those that a payload with a CRC implies, and otherwise as they were decided."""
     frame = reception.frame
     assert frame is not None
     symbols = np.concatenate(reception.symbols)[LEAD_IN : reception.frame_symbols]
