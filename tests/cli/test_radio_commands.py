@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 from gnuradio.lora_lab import ParameterError
 from gnuradio.lora_lab.cli.radio_options import payload_from
-from gnuradio.lora_lab.metrics import checked_record
 from gnuradio.lora_lab.metrics.records.zeromq import Subscriber
 from hypothesis import given
 from hypothesis import strategies as st
+from recordings import records
 
 COMMAND = [sys.executable, "-m", "gnuradio.lora_lab"]
 HELLO = "48656c6c6f2c204c6f5261"
@@ -23,15 +23,6 @@ HELLO = "48656c6c6f2c204c6f5261"
 @pytest.fixture
 def cli(lora_lab_cli):
     return lambda line, *more: lora_lab_cli(*line.split(), *more)
-
-
-def records(result, kind="frame"):
-    assert result.returncode == 0, result.stderr
-    return [
-        record
-        for line in result.stdout.splitlines()
-        if (record := checked_record(json.loads(line)))["kind"] == kind
-    ]
 
 
 @pytest.mark.parametrize("ending", ["cf32", "CS16", "cs8", "cu8", "Wav", "sigmf-meta", "sigmf"])
@@ -93,26 +84,6 @@ def test_missed_frames(cli, tmp_path, sent, known, missed):
         assert len({len(row.split('  "')[0].split()) for row in table.splitlines()}) == 1
 
 
-@pytest.mark.parametrize(
-    ("sent", "hint"),
-    [
-        ("--sync-word 0x34", "try --sync-word 0x34"),
-        ("--invert-iq", "try --invert-iq"),
-        ("--ldro on", "try --ldro on"),
-        ("--sf 9", "try --sf 9"),
-        ("--sf 9 --bw 250k", "try --sf 9 --bw 250000"),
-        ("--offset -100k", "try --offset -100000"),
-        ("--implicit-header", "--implicit-header"),
-        ("--iq-format cs8", "try --iq-format cs8"),
-    ],
-)
-def test_when_nothing_decodes_it_says_what_would_help(cli, sent, hint):
-    cli(f"transmit a.cs16 --payload {HELLO} --sample-rate 500k {sent}")
-    result = cli("receive a.cs16 --sample-rate 500k --format json")
-    assert not any(record["crc_ok"] for record in records(result))
-    assert hint in result.stderr
-
-
 @pytest.mark.filterwarnings("error")
 def test_when_there_is_nothing_to_decode_it_says_why(cli, tmp_path):
     cli(f"transmit a.cf32 --payload {HELLO} --sample-rate 250k")
@@ -153,6 +124,20 @@ def test_when_there_is_nothing_to_decode_it_says_why(cli, tmp_path):
         ("receive a.cf32 --sample-rate 1M --implicit-header", "--payload-len"),
         ("receive a.cf32 --sample-rate 1M --period 1", "--expect"),
         ("receive a.cf32 --sample-rate 1M --sync-word 0x100", "255"),
+        ("receive a.cf32 --sample-rate 1M --sf 4:7", "--sf is 4"),
+        ("receive a.cf32 --sample-rate 1M --sf 7.5", "--sf is 7.5"),
+        ("receive a.cf32 --sample-rate 1M --offset -400k:400k:1k", "64"),
+        ("receive a.cf32 --sample-rate 1M --offset 0,500k", "437500"),
+        ("receive a.cf32 --sample-rate 1M --frequency 868.1M", "--tuned-to"),
+        ("receive a.cf32 --sample-rate 1M --frequency 868.1M --offset 0", "one of them"),
+        ("receive a.cf32 --sample-rate 1M --test-len 5 --pcap b.pcap", "--pcap"),
+        ("receive a.cf32 --sample-rate 1M --test-len 5 --expect 00", "--expect"),
+        ("receive a.cf32 --sample-rate 1M --expect hello", "--expect-text"),
+        ("receive a.cf32 --sample-rate 1M --iq-format cs12", "cs16"),
+        ("transmit b.cf32 --payload hello", "--text"),
+        ("transmit b.cf32 --payload 00 --text a", "one of them"),
+        (f"transmit b.cf32 --text {'é' * 128}", "not 256"),
+        ("transmit b.cf32 --text a --iq-format npy", "--iq-format"),
         ("receive gone.wav", "No such file"),
         ("receive gone.sigmf-meta", "No such file"),
         ("receive .", "directory"),

@@ -84,8 +84,8 @@ class Outputs:
 
     def _varied(self) -> dict[str, bool]:
         listener = self._listener
-        varied = {"sf": len(listener.sfs) > 1, "offset": len(listener.offsets_hz) > 1}
-        return {"test": listener.settings.test_len > 0} | {name: True for name in varied if varied[name]}
+        is_test = listener.settings.test_len > 0
+        return {"test": is_test, "sf": len(listener.sfs) > 1, "offset": len(listener.offsets_hz) > 1}
 
     def frame(self, frame: ReceivedFrame) -> None:
         record = frame_record(self._listener.settings.sf, frame)
@@ -102,7 +102,9 @@ class Outputs:
             has_drops = bool(self._listener.dropped_s or self._listener.away_s) or any(
                 record.get("frames_dropped") for record in records
             )
-            writer = TableWriter(self._stream, columns.snr_bins(**self._varied(), dropped=has_drops))
+            has_per = any(record.get("per") is not None for record in records)
+            shown = columns.snr_bins(**self._varied(), has_per=has_per, dropped=has_drops)
+            writer = TableWriter(self._stream, shown)
             if self._has_frames:
                 print(file=self._stream)
         for record in records:

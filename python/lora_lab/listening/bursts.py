@@ -17,6 +17,7 @@ _STRETCH_SEGMENTS = (16, 32)  # the fewest and the most
 _KEPT_BURSTS = 4
 _LEAST_SCORE = 7.0  # in standard deviations of the noise
 _ONSET_RISE = 2.0
+_MAX_AMPLITUDE = 1e12
 
 
 @dataclasses.dataclass(eq=False)
@@ -39,9 +40,11 @@ class Stretch:
 
 
 def tamed(samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
-    """A copy in which NaN, infinite and absurd samples are 0, so that sums of squares stay finite."""
+    """The samples with 0 for those that are NaN, infinite or absurd, so that sums of squares stay finite."""
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.where(np.abs(samples) < 1e12, samples, np.complex64(0))
+        if np.vdot(samples, samples).real < _MAX_AMPLITUDE**2:
+            return samples
+        return np.where(np.abs(samples) < _MAX_AMPLITUDE, samples, np.complex64(0))
 
 
 class BurstKeeper:

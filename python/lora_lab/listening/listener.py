@@ -17,6 +17,7 @@ from .bursts import BurstKeeper, Stretch, tamed
 from .survey import Suggestion, Survey
 
 _MAX_OFFSET_HZ = 1e12
+_OTHER_FORMAT_SAMPLES = 1 << 21
 
 
 class Listener:
@@ -177,8 +178,9 @@ class Listener:
     def _other_readings(self, stretch: Stretch) -> Iterator[tuple[str, NDArray[np.complex64]]]:
         recording = self._recording
         for name in recording.candidates:
+            n_bytes = _OTHER_FORMAT_SAMPLES * RAW_FORMATS[name].sample_bytes
             if stretch.first_segment == 0:
-                yield name, tamed(recording.decoded_as(name))[: 1 << 22]
-            else:  # these formats lose nothing on the way to complex64, so the bytes can be had back
+                yield name, tamed(recording.decoded_as(name, n_bytes))
+            else:  # encoding the samples gives their bytes back
                 stored = RAW_FORMATS[recording.iq_format].encode(np.concatenate(stretch.segments))
-                yield name, tamed(RAW_FORMATS[name].decode(stored))[: 1 << 23]
+                yield name, tamed(RAW_FORMATS[name].decode(stored[:n_bytes]))

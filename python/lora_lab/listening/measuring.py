@@ -12,6 +12,7 @@ _BINS = 1024
 _ROW_BLOCKS = 4
 _BANDS = 32
 _LOUD_SHARE = 0.3  # of the loudest row's power above the floor
+_LOUD_SCATTERS = 3.0
 _STANDS_OUT = 1.3  # in power, over the median bin
 _TONE_CAP = 100.0  # a steady tone would raise the autocorrelation at every lag
 _SHORTEST_LAG = 30  # just under a symbol of SF5 at one sample per chip
@@ -83,9 +84,11 @@ def _loud_rows(spectra: NDArray[np.float32]) -> NDArray[np.bool_]:
     bands = spectra.reshape(len(spectra), _BANDS, -1).mean(axis=2)
     floor = np.median(bands, axis=0)
     excess = np.maximum(bands - 1.3 * floor, 0).sum(axis=1)
-    if excess.max() < floor.max():  # there is no burst, or it fills most of the time
-        return np.ones(len(spectra), bool)
     is_loud = excess >= _LOUD_SHARE * excess.max()
+    # A signal that fills most of the time is its own floor. It then moves between bands, but adds no power.
+    rises = bands.sum(axis=1) - np.median(bands.sum(axis=1))
+    if np.median(rises[is_loud]) <= max(_LOUD_SCATTERS * np.median(np.abs(rises)), 0.02 * floor.sum()):
+        return np.ones(len(spectra), bool)
     return np.convolve(is_loud, np.ones(3), "full")[1:-1] > 0
 
 

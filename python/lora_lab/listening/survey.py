@@ -1,7 +1,6 @@
 """Looks for the settings that decode a recording, after those given have not."""
 
 import dataclasses
-import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -22,6 +21,7 @@ Readings = Callable[[Stretch], Iterable[tuple[str, Samples]]]
 
 _SFS = range(checks.MIN_SF, checks.MAX_SF + 1)
 _USUAL_BW_HZ = RADIO_BANDWIDTHS_HZ[:3]
+_FORMAT_FACTORS = (1 / 8, 1 / 4, 1 / 2, 2, 4, 8)
 _CLOCK_TOLERANCE = 1.5e-4
 _MEASURED_CHIPS = 0.06  # the error of a measured symbol length
 _SAME_CHANNEL = 0.2  # of the bandwidth: the receiver follows a carrier this far off
@@ -66,8 +66,16 @@ class Survey:
         `readings` gives a stretch as other formats would read it. Without `thorough`, only the given
         channels and SFs are tried.
         """
+        likely = ((each, attempt) for each in stretches for attempt in self._likely(each, readings, thorough))
+        best = self._first_whole(likely)
+        if best or not thorough:
+            return best
+        return self._first_whole((each, attempt) for each in stretches[:2] for attempt in self._blind(each))
+
+    def _first_whole(self, attempts: Iterable[tuple[Stretch, _Attempt]]) -> list[Suggestion]:
+        """The first that decodes a whole frame, or else the first that decodes a header."""
         best: list[Suggestion] = []
-        for stretch, (iq_format, samples, found) in self._attempts(stretches, readings, thorough):
+        for stretch, (iq_format, samples, found) in attempts:
             if found and (found.is_whole or not best):
                 confirmed = (self._confirmed(samples, each, stretch) for each in self._meanings(found))
                 best = [
@@ -81,26 +89,25 @@ class Survey:
                     break
         return best
 
-    def _attempts(
-        self, stretches: Sequence[Stretch], readings: Readings, thorough: bool
-    ) -> Iterator[tuple[Stretch, _Attempt]]:
-        for stretch in stretches:
-            samples = stretch.samples()
-            yield stretch, _Attempt(None, samples, self._as_given(samples, stretch))
-            if thorough:
-                # A wrong format can pass for another sample rate, and the reverse, but at a lower SNR.
-                measured = _Attempt(None, samples, self._as_measured(samples, stretch))
-                others = (_Attempt(*each, self._as_given(each[1], stretch)) for each in readings(stretch))
-                yield stretch, max(itertools.chain([measured], others), key=_Attempt.merit)
-        for stretch in stretches[:2] if thorough else ():
-            # A signal under the noise shows only to the receiver itself.
-            samples = stretch.samples()
-            measurement = Measurement(samples)
-            for bw in dict.fromkeys((self._settings.bw, *_USUAL_BW_HZ)):
-                yield stretch, _Attempt(None, samples, self._at(samples, stretch, measurement, bw, _SFS))
-        for stretch in stretches[:1] if thorough else ():
-            for iq_format, samples in readings(stretch):
-                yield stretch, _Attempt(iq_format, samples, self._as_measured(samples, stretch))
+    def _likely(self, stretch: Stretch, readings: Readings, thorough: bool) -> Iterator[_Attempt]:
+        samples = stretch.samples()
+        yield _Attempt(None, samples, self._as_given(samples, stretch))
+        if not thorough:
+            return
+        attempts = [_Attempt(None, samples, found := self._as_measured(samples, stretch))]
+        # A wrong format can pass for twice or half the sample rate, and the reverse, but at a lower SNR.
+        if found is None or found.settings.bw / self._settings.bw in _FORMAT_FACTORS:
+            for iq_format, other in readings(stretch):
+                attempts.append(_Attempt(iq_format, other, self._as_given(other, stretch)))
+                attempts = [max(attempts, key=_Attempt.merit)]
+        yield attempts[0]
+
+    def _blind(self, stretch: Stretch) -> Iterator[_Attempt]:
+        """A signal under the noise shows only to the receiver itself."""
+        samples = stretch.samples()
+        measurement = Measurement(samples)
+        for bw in dict.fromkeys((self._settings.bw, *_USUAL_BW_HZ)):
+            yield _Attempt(None, samples, self._at(samples, stretch, measurement, bw, _SFS))
 
     def _given_offsets(self, stretch: Stretch, settings: FrameSettings) -> list[float]:
         moved = (offset - stretch.shift_hz for offset in self._offsets_hz)
@@ -170,9 +177,7 @@ class Survey:
         settings = found.settings
         carrier_hz = settings.offset + found.cfo_hz
         given = self._given_offsets(stretch, settings)
-        near = [
-            hz for hz in given if hz == settings.offset or abs(hz - carrier_hz) <= _SAME_CHANNEL * settings.bw
-        ]
+        near = [hz for hz in given if abs(hz - carrier_hz) <= _SAME_CHANNEL * settings.bw]
         settings = settings.replace(offset=near[0] if near else _fitted(carrier_hz, settings))
         for sync_word in dict.fromkeys((self._settings.sync_word, settings.sync_word)):
             exact = settings.replace(sync_word=sync_word)
