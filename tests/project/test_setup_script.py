@@ -19,16 +19,16 @@ def set_up(tmp_path):
     # Hides GNU Radio from every interpreter that the script tries.
     (tmp_path / "gnuradio.py").write_text("raise ImportError")
 
-    def run(**commands):
+    def run(*arguments, status=1, **commands):
         for name, body in commands.items():
-            path = tmp_path / "bin" / name.replace("_", "-")
+            path = tmp_path / "bin" / re.sub("^(apt|dpkg)_", r"\1-", name)
             path.write_text(f"#!/bin/sh\n{body}\n")
             path.chmod(0o755)
         environment = {"PATH": str(tmp_path / "bin"), "PYTHONPATH": str(tmp_path)}
         result = subprocess.run(
-            [tmp_path / "scripts" / "setup"], env=environment, capture_output=True, text=True
+            [tmp_path / "scripts" / "setup", *arguments], env=environment, capture_output=True, text=True
         )
-        assert (result.returncode, result.stdout) == (1, "")
+        assert (result.returncode, result.stdout) == (status, ""), result.stderr
         return result.stderr
 
     return run
@@ -49,3 +49,37 @@ def test_a_user_is_told_of_sudo_and_root_needs_none(set_up):
 
 def test_without_sudo_it_gives_the_command_for_root(set_up):
     assert "As root, run: apt-get install" in set_up(apt_get="exit 9", id="echo 1000")
+
+
+# An interpreter that has GNU Radio, makes a venv of copies of itself, and lets `pip` fail on a word.
+PYTHON = """
+case "$*" in
+    *"-m venv"*) for last; do :; done; /bin/mkdir -p "$last/bin"; /bin/cp "$0" "$last/bin/python" ;;
+    *"-m pip"*) echo "pip $*"; case "$*" in *{}*) exit 1 ;; esac ;;
+esac
+"""
+APT = {"apt_get": 'echo "apt-get $*"', "env": 'shift; "$@"', "id": "echo 0"}
+
+
+def test_one_command_installs_the_drivers(set_up):
+    commands = {**APT, "python3": PYTHON.format("never"), "uhd_images_downloader": "echo images arrive"}
+    assert "soapy" not in set_up(**commands, status=0)
+    said = set_up("radios", status=0)  # though the rest is set up already
+    installed = next(line for line in said.splitlines() if line.startswith("apt-get install")).split()
+    assert {"soapysdr-module-rtlsdr", "soapysdr-module-hackrf", "uhd-host"} <= set(installed)
+    assert "images arrive" in said and "warning" not in said and "pip" not in said
+    assert "warning: the images" in set_up("radios", uhd_images_downloader="exit 1", status=0)
+
+
+def test_without_apt_the_drivers_come_from_conda(set_up):
+    assert "conda install" in set_up("radios")
+
+
+def test_it_carries_on_without_the_fast_packages(set_up):
+    said = set_up("dask", python3=PYTHON.format("fast"), status=0)
+    assert ".[fast,dask]" in said and ".[dask]" in said and "warning: pyFFTW and Numba" in said
+    assert set_up("dask", status=0) == ""
+
+
+def test_it_stops_if_the_package_itself_does_not_install(set_up):
+    assert "warning" not in set_up(python3=PYTHON.format("install"))

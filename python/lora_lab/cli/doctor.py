@@ -2,6 +2,7 @@
 
 import argparse
 import importlib.metadata
+import importlib.util
 import os
 import re
 import shlex
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import LoraLabError
-from . import companion
+from . import companion, radio_drivers
 
 _PYTHON = [sys.executable]
 _PIP = f"{shlex.quote(sys.executable)} -m pip"
@@ -43,6 +44,8 @@ _LIBRARIES = (
     ("matplotlib", "matplotlib.figure", "python3-matplotlib"),
     ("pyzmq", "zmq", "python3-zmq"),
 )
+# Each one's name, its module, and the variable that turns it off.
+_ACCELERATORS = (("pyFFTW", "pyfftw", "LORA_LAB_FFTW"), ("Numba", "numba", "LORA_LAB_NUMBA"))
 
 
 class Finding(NamedTuple):
@@ -127,6 +130,29 @@ def _libraries() -> Iterator[Finding]:
             yield Finding("FAULT", f"{name} does not import: {_reason(result)}", cure)
 
 
+def _accelerators() -> Iterator[Finding]:
+    for name, module, switch in _ACCELERATORS:
+        if os.environ.get(switch) == "0":
+            yield Finding("note", f"{name} is turned off, so simulations are slower", f"unset {switch}")
+        elif (result := companion.probe(_PYTHON, f"import {module}")).returncode == 0:
+            yield Finding("ok", f"{name} {_version(module)}")
+        else:
+            # Without the pin, pip may bring a NumPy that breaks GNU Radio.
+            numpy = importlib.util.find_spec("numpy") and f" 'numpy=={_version('numpy')}'"
+            text = f"{name} does not import, so simulations are slower: {_reason(result)}"
+            yield Finding("note", text, f"{_PIP} install {module}{numpy or ''}")
+
+
+def _radios() -> Iterator[Finding]:
+    for radio in radio_drivers.RADIOS:
+        if missing := radio_drivers.missing_parts(radio):
+            yield Finding(
+                "note", f"to use {radio.name}, {' and '.join(missing)} must be installed", radio.cure
+            )
+        else:
+            yield Finding("ok", f"the driver files for {radio.name} (no device was opened)")
+
+
 def _companion() -> Iterator[Finding]:
     try:
         missing, stale = companion.missing_and_stale()
@@ -152,6 +178,7 @@ def _companion() -> Iterator[Finding]:
 def _findings() -> Iterator[Finding]:
     yield Finding("ok", f"Python {sys.version.split()[0]} at {sys.executable}")
     yield from _libraries()
+    yield from _accelerators()
     yield (gnu_radio := _gnu_radio())
     if gnu_radio.level != "ok":
         return
@@ -165,6 +192,7 @@ def _findings() -> Iterator[Finding]:
     else:
         yield Finding("note", f"curve_plot cannot draw: {_reason(result)}", "apt install python3-pyqtgraph")
     yield from _companion()
+    yield from _radios()
 
 
 def run(args: argparse.Namespace) -> int:

@@ -1,0 +1,51 @@
+"""What `doctor` says of drivers and accelerators, on a made-up file system."""
+
+import pytest
+from gnuradio.lora_lab.cli import doctor, radio_drivers
+
+# Where Debian 12's packages and uhd_images_downloader put them.
+DEBIAN_FILES = {
+    "usr/lib/x86_64-linux-gnu/SoapySDR/modules0.8/librtlsdrSupport.so": "RTL-SDR, its Soapy module must",
+    "usr/lib/x86_64-linux-gnu/SoapySDR/modules0.8/libHackRFSupport.so": "HackRF, its Soapy module must",
+    "usr/share/uhd/images/usrp_b200_fw.hex": "USRP, UHD's images must",
+    "rules.d/60-librtlsdr0.rules": "RTL-SDR, its udev rules must",
+    "rules.d/60-libhackrf0.rules": "HackRF, its udev rules must",
+    "rules.d/60-uhd-host.rules": "USRP, its udev rules must",
+}
+
+
+@pytest.fixture
+def machine(tmp_path, monkeypatch):
+    monkeypatch.setattr(radio_drivers, "PREFIXES", [tmp_path / "usr"])
+    monkeypatch.setattr(radio_drivers, "UDEV_FOLDERS", [tmp_path / "rules.d"])
+    for variable in ("UHD_IMAGES_DIR", "SOAPY_SDR_ROOT", "SOAPY_SDR_PLUGIN_PATH"):
+        monkeypatch.delenv(variable, raising=False)
+    for name in DEBIAN_FILES:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    return tmp_path
+
+
+@pytest.mark.parametrize(("name", "text"), DEBIAN_FILES.items())
+def test_each_missing_file_is_a_note_with_its_cure(machine, name, text):
+    assert [finding.level for finding in doctor._radios()] == ["ok"] * 3
+    (machine / name).unlink()
+    (note,) = (finding for finding in doctor._radios() if finding.level != "ok")
+    assert note.level == "note" and text in note.text and "scripts/setup radios" in note.cure
+
+
+def test_folders_in_the_environment_count(machine, monkeypatch):
+    (machine / "usr").rename(machine / "elsewhere")
+    monkeypatch.setenv("UHD_IMAGES_DIR", str(machine / "elsewhere/share/uhd/images"))
+    monkeypatch.setenv("SOAPY_SDR_ROOT", str(machine / "elsewhere"))
+    assert [finding.level for finding in doctor._radios()] == ["ok"] * 3
+
+
+def test_an_accelerator_that_is_off_or_broken_is_a_note(tmp_path, monkeypatch):
+    (tmp_path / "pyfftw.py").write_text("raise ImportError('built for another NumPy')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.delenv("LORA_LAB_FFTW", raising=False)
+    monkeypatch.setenv("LORA_LAB_NUMBA", "0")
+    fftw, numba = doctor._accelerators()
+    assert (fftw.level, numba.level) == ("note", "note")
+    assert "another NumPy" in fftw.text and "numpy==" in fftw.cure and "LORA_LAB_NUMBA" in numba.cure
