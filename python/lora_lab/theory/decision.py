@@ -1,67 +1,123 @@
-"""The chance that the demodulator picks a wrong bin, for each collision of a sample."""
+"""The chance that the demodulator picks a wrong bin, given the interference in a window.
+
+In the paper's notation, with bins scaled so that the noise has variance 1 in each real dimension,
+
+    P(ŝ ≠ s | s, y_I, ω) = 1 - ∫ f_Ri(y; v_s, 1) · Π_{k≠s} F_Ri(y; v_k, 1) dy,
+    v_k = |h_I·R_k| / σ,      v_s = |N + |h_I·R_s|·e^(jω)| / σ.
+
+The product is computed from `Rivals`. The integral over y is left to the sample: each collision brings one
+draw of the wanted bin's noise. For the coherent detector the v are real parts, and f and F are Gaussian.
+"""
+
+import dataclasses
+import math
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import special
 
 from ..link import Link
 from . import frames
-from .arrays import Floats
-from .collisions import Collisions
+from .arrays import Floats, Singles
 from .noise import noise_peak, peak_height
-from .rice import rice_hazard
+from .rice import flat_log_hazard
+from .rivals import Rivals
 
-_SLICE = 8192  # collisions at a time, so that the temporaries stay in the cache
-_NEGLIGIBLE = 56.0  # a lead over the rival whose square is larger by this errs e^-14 times as often
+SLICE_COLLISIONS = 8192  # at a time, so that the temporaries stay in the cache
+
+# The noise never sinks further below the weaker signal than this. Patterns are held in single precision, and
+# the noise must stay above their rounding if a tie between two bins is to be lost half the time.
+_HIGHEST = 1e5
+_SURE_LEAD, _SURE_LOSS = 40.0, -8.0  # the wanted bin's lead over its strongest rival
+_SMALLEST_EXPONENT = -60.0  # keeps clear of subnormal numbers, which are slow
+_EXTREME_WINDOWS = 32
+_UNSEEN_WINDOWS = 3.0  # a kind of window that a sample lacks is rarer than this in it, with 95 % confidence
 
 
-def added_errors(link: Link, sample: Collisions) -> Floats:
-    """For each collision, an unbiased estimate of what the interferer adds to the chance of an error.
-
-    The same noise is also tried with no interferer, so the estimate's scatter fades with the interferer.
-    """
+def bin_heights(link: Link) -> tuple[float, float]:
+    """The wanted bin N/σ, and the height |h_I|·N/σ of a bin that holds all the interference."""
     assert link.sir_db is not None
-    n_chips, height = link.n_chips, peak_height(link.n_chips, link.snr_db)
-    scale = height * 10 ** (-link.sir_db / 20)
-    own, turn, locked = sample.own.ravel(), sample.turn.ravel(), sample.locked.ravel()
-    rivals = sample.rivals.reshape(-1, own.size)
-    noise = np.repeat(sample.noise.reshape(2, -1), sample.own.shape[-1], axis=1)
-    hit = np.empty(own.size)
-    for start in range(0, own.size, _SLICE):
-        at = slice(start, start + _SLICE)
-        levels = scale * rivals[:, at]
-        top = np.maximum(levels[0], noise_peak(n_chips))
-        wanted, share = _wanted_bin(height, scale * own[at], top, turn[at], locked[at])
-        hit[at] = share * _error_chance(wanted, levels, sample.rival_counts, noise[:, at], n_chips)
-    alone = _error_chance(height, np.zeros((1, 1)), np.array([n_chips - 1.0]), sample.noise, n_chips)
-    return hit.reshape(sample.own.shape) - alone[..., None]
+    gain = 10 ** (-link.sir_db / 20)
+    height = min(peak_height(link.n_chips, link.snr_db), _HIGHEST / min(gain, 1))
+    return height, height * gain
 
 
-def _wanted_bin(
-    height: float, own: Floats, rival: Floats, turn: Floats, locked: NDArray[np.bool_]
+def error_chance(link: Link, wanted: Floats, rivals: Rivals, scale: float, noise: Singles) -> Floats:
+    """An unbiased estimate of the chance that a rival wins; (place, window).
+
+    `wanted` is v_s, and v_k is `scale` times a rival's level. `noise` starts with an axis of two dimensions.
+    """
+    coherent, strongest = link.detector == "coherent", rivals.strongest()
+    top = strongest.astype(np.float64) * scale
+    y, weight = _noisy_bin(link, wanted, top, noise)
+    lead = np.minimum(np.maximum(y - top, _SURE_LOSS), _SURE_LEAD).astype(np.float32)
+    # Each hazard is taken relative to the strongest rival's Gaussian decay, which needs double precision.
+    decay = np.square(np.maximum(lead, 0)) * np.float32(0.5)
+    total, first = np.zeros(lead.shape, dtype=np.float32), 0
+    for pool, (size, count) in enumerate(zip(rivals.pool_sizes, rivals.pool_levels, strict=True)):
+        hazard = np.zeros_like(total)
+        for level in range(first, first + count):
+            excess = strongest - rivals.levels[level]
+            np.maximum(excess, 0, out=excess)  # a stronger level is the wanted bin's, or rounding
+            excess *= np.float32(scale)
+            excess += lead
+            location = None if coherent else rivals.levels[level] * np.float32(scale)
+            hazard += _relative_hazard(excess, location, decay) * rivals.counts[level]
+        total += hazard * (1 - (rivals.own_pool == pool).astype(np.float32) * np.float32(1 / size))
+        first += count
+    return weight * frames.rate(total * np.exp(-decay, dtype=np.float64))
+
+
+def _relative_hazard(excess: Singles, location: Singles | None, decay: Singles) -> Singles:
+    """The hazard times e^decay. This is the hottest loop, so it works in place and overwrites `excess`."""
+    exponent = flat_log_hazard(excess, location)
+    np.square(np.maximum(excess, 0, out=excess), out=excess)
+    excess *= np.float32(0.5)
+    exponent -= excess
+    exponent += decay
+    return np.exp(np.maximum(exponent, _SMALLEST_EXPONENT, out=exponent), out=exponent)
+
+
+def error_chance_alone(link: Link, wanted: Floats | float, noise: Singles) -> Floats:
+    """`error_chance` with no interferer. Its mean is known, so subtracting it removes much of the scatter."""
+    y, weight = _noisy_bin(link, wanted, 0.0, noise)
+    coherent = link.detector == "coherent"
+    log_below = special.log_ndtr(y) if coherent else np.log1p(-np.exp(-y * y / 2 - 1e-12))
+    return weight * frames.rate((1 - link.n_chips) * log_below)
+
+
+def _noisy_bin(
+    link: Link, wanted: Floats | float, top: Floats | float, noise: Singles
 ) -> tuple[Floats, Floats]:
-    """The wanted bin with the interferer's part added, and the share of all phases that it stands for.
+    """A draw of y and its weight. The noise is pulled to where errors happen, halfway down to the rival."""
+    coherent = link.detector == "coherent"
+    pull = np.maximum(wanted - np.maximum((wanted + top) / 2, noise_peak(link.n_chips, coherent)), 0)
+    along = wanted - pull + noise[0]
+    weight = np.exp(pull * (noise[0] - pull / 2))
+    return (along if coherent else np.sqrt(along * along + noise[1] * noise[1])), weight
 
-    A free phase is drawn only from the arc round full cancellation on which an error is not negligible.
+
+@dataclasses.dataclass(frozen=True)
+class Unseen:
+    """The windows that are too rare for a sample to hold. Far down the tail they can rule the error rate.
+
+    A window's threat is its strongest rival, less the real part that it adds to the wanted bin.
+
+    Attributes:
+        threat: The most that such a window is taken to have.
+        share: The most that they make up of all symbols.
     """
-    lowest = np.abs(height - own)
-    highest = rival + np.sqrt(np.maximum(lowest - rival, 0) ** 2 + _NEGLIGIBLE)
-    room, swing = np.maximum(highest**2 - lowest**2, 0), 4 * height * own
-    arc_rad = np.arcsin(
-        np.sqrt(np.divide(room, swing, out=np.ones(own.shape), where=(room < swing) & ~locked))
-    )
-    return np.sqrt(lowest**2 + swing * np.sin(arc_rad * turn) ** 2), arc_rad / (np.pi / 2)
 
+    threat: float
+    share: float
 
-def _error_chance(
-    wanted: Floats | float, levels: Floats, counts: Floats, noise: Floats, n_chips: int
-) -> Floats:
-    """An unbiased estimate of the chance that a rival wins, from one draw of the wanted bin's noise.
+    @classmethod
+    def beyond(cls, threats: Floats, weights: Floats, n_chips: int) -> "Unseen":
+        """From each window's threat and weight. The threats grow on as they did over the worst windows."""
+        worst = np.argsort(threats)[-_EXTREME_WINDOWS:]
+        share = _UNSEEN_WINDOWS * weights[worst].mean() / weights.sum() / n_chips
+        return cls(float(2 * threats[worst[-1]] - threats[worst[0]]), float(share))
 
-    The draw is moved to where errors happen, and weighted for that. The rivals' noise is integrated out.
-    """
-    pull = np.maximum(wanted - np.maximum((wanted + levels[0]) / 2, noise_peak(n_chips)), 0)
-    magnitude = np.sqrt((wanted - pull + noise[0]) ** 2 + noise[1] ** 2)
-    beaten = frames.rate(
-        sum(count * rice_hazard(magnitude, level) for count, level in zip(counts, levels, strict=True))
-    )
-    return beaten * np.exp(pull * (noise[0] - pull / 2))
+    def errors(self, wanted: Floats | float, scale: float) -> Floats:
+        """The most that they add to the symbol error rate, for a wanted bin of this height."""
+        hit, alone = (special.ndtr((threat - wanted) / math.sqrt(2)) for threat in (self.threat * scale, 0))
+        return self.share * np.maximum(hit - alone, 0)

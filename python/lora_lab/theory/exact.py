@@ -1,10 +1,17 @@
-"""The paper's full expression: averages over a sample of collisions, for symbols and for frames."""
+"""The paper's full expression: averages over a sample of collisions, for symbols and for frames.
+
+The symbols of a frame share τ, so with F_i of its F symbols hit the paper has
+
+    P(frame right | F_i, τ) = (1 - P(ŝ ≠ s | τ))^F_i · (1 - P^(N)(ŝ ≠ s))^(F - F_i),
+
+where P^(N) is the rate in noise alone. Here a window that is partly hit is treated as such, and so is the
+interfering symbol that two neighbouring windows share.
+"""
 
 from __future__ import annotations
 
 import dataclasses
 import functools
-import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,65 +19,57 @@ from numpy.typing import NDArray
 from ..link import Link
 from . import frames
 from .arrays import Floats
-from .collisions import REPLICATES, Collisions, Part, sample_collisions
-from .decision import added_errors
-from .noise import noise_ser, peak_height
+from .collisions import Collisions, Part, sample_collisions
+from .decision import SLICE_COLLISIONS, bin_heights, error_chance, error_chance_alone
+from .estimates import SerEstimate
+from .noise import noise_peak, noise_ser, peak_height
+from .sampling import REPLICATES
 
+_POOLING_ERROR = 3e-3
 _SYMBOL_CLASSES = 8
-_STANDARD_ERRORS = 3.0
-_POOLING_ERROR = 3e-3  # allowed for pooling the rivals and interpolating their hazard
+_NEGLIGIBLE = 56.0  # a lead over the rival whose square is larger by this errs e^-14 times as often
 
 
 class ExactRates:
-    """The error rates at one operating point with an interferer, each as (value, numerical error)."""
+    """The error rates at one operating point of the paper's link, each as (value, numerical error)."""
 
-    def __init__(self, link: Link) -> None:
-        self._link = link
+    def __init__(self, link: Link, quick: bool = False) -> None:
+        self._link, self._quick = link, quick
         self._point = link.replace(frame_len=1, overlap="full")  # all that one window depends on
         self._clean = noise_ser(link.n_chips, peak_height(link.n_chips, link.snr_db))
         # The share of all symbols whose window is hit in each part.
         length = link.frame_len
-        self._shares: dict[Part, float] = {"whole": frames.fixed_hits(link) / length}
+        shares: dict[Part, float] = {"whole": frames.fixed_hits(link) / length}
         if link.overlap == "random":
-            self._shares = {"whole": (length - 1) / (2 * length), "head": 0.5 / length, "tail": 0.5 / length}
-        self._ser = np.full(REPLICATES, self._clean)
-        for part, share in self._shares.items():
+            shares = {"whole": (length - 1) / (2 * length), "head": 0.5 / length, "tail": 0.5 / length}
+        self._shares = shares
+        added = np.zeros(REPLICATES + 1)
+        for part, share in shares.items():
             if share:
-                self._ser += share * _mean_added(self._point, part)
+                added += share * _mean_added(self._point, part, quick)
+        self._ser = SerEstimate(self._clean, added[:-1], added[-1], _POOLING_ERROR)
 
     def ser(self) -> tuple[float, float]:
-        return _summary(self._ser, self._clean)
+        return self._ser.ser()
 
     def fer(self) -> tuple[float, float]:
         length = self._link.frame_len
         if length == 1:
             return self.ser()
         # Scatter in a frame's symbol error rate lowers the FER. Halves of the patterns show by how much.
-        by_part = {part: _windows(self._point, part) for part in self._shares}
+        by_part = {part: _windows(self._point, part, self._quick) for part in self._shares}
         plain, *halves = (
             self._fer_by_replicate({part: by_part[part][i] for part in by_part}) for i in range(3)
         )
         bias = plain - sum(halves) / 2
-        value, error = _summary(plain + bias, float(frames.rate(length * frames.hazard(self._clean))))
-        ser = self.ser()[0]
-        return min(max(value, ser), length * ser), error + abs(float(bias.mean()))
+        noise_only = float(frames.rate(length * frames.hazard(self._clean)))
+        return self._ser.fer(plain + bias, abs(float(bias.mean())), noise_only, length)
 
     def _fer_by_replicate(self, windows: dict[Part, _Window]) -> Floats:
-        """The FER of the sampled frames, corrected by how far their SER is from the finer estimate of it."""
-        length, weight = (
-            self._link.frame_len,
-            sample_collisions(self._link, "whole", framed=True).frame_weight,
-        )
+        weight = sample_collisions(self._link, "whole", framed=True, quick=self._quick).frame_weight
         symbol_rate = self._clean + sum(share * windows[part].added for part, share in self._shares.items())
         sums = [(weight * values).sum(axis=1) for values in (self._frame_rates(windows), symbol_rate, 1.0)]
-        # Column 0 has all the replicates and each other one lacks one, for the jackknife.
-        kept = np.concatenate([np.ones((REPLICATES, 1)), 1 - np.eye(REPLICATES)], axis=1)
-        lost, wrong, total = np.array(sums) @ kept
-        fine_ser = self._ser @ kept / kept.sum(axis=0)
-        seen = wrong > 1e-290
-        gain = np.where(seen, frames.hazard(lost / total) * total / np.where(seen, wrong, 1), length)
-        fer = frames.rate(gain * np.maximum(fine_ser, 0))
-        return fer[0] + (REPLICATES - 1) * (fer[1:].mean() - fer[1:])
+        return self._ser.fer_by_replicate(np.array(sums), self._link.frame_len)
 
     def _frame_rates(self, windows: dict[Part, _Window]) -> Floats:
         """The chance of an error in each sampled frame, whose symbols share τ and phase."""
@@ -110,24 +109,25 @@ class _Window:
 
 # These two are cached so that the overlaps and frame lengths of one operating point share the work.
 @functools.lru_cache(maxsize=3)
-def _mean_added(point: Link, part: Part) -> Floats:
-    sample = sample_collisions(point, part, framed=False)
-    return np.average(added_errors(point, sample), axis=(1, 2, 3), weights=sample.weight)
+def _mean_added(point: Link, part: Part, quick: bool) -> Floats:
+    """What the interferer adds to the SER in each replicate, and last, the most that unseen windows add."""
+    sample = sample_collisions(point, part, framed=False, quick=quick)
+    errors, weight = _added_errors(point, sample), _by_window(sample, sample.weight)
+    unseen = sample.unseen.errors(*bin_heights(point))
+    return np.append(errors.sum(axis=(1, 2)) / weight.sum(axis=(1, 2)), unseen)
 
 
 @functools.lru_cache(maxsize=3)
-def _windows(point: Link, part: Part) -> tuple[_Window, ...]:
+def _windows(point: Link, part: Part, quick: bool) -> tuple[_Window, ...]:
     """From all of each frame's patterns, from their first half, and from their second."""
-    sample = sample_collisions(point, part, framed=True)
-    errors = (added_errors(point, sample) * sample.weight).sum(axis=-1)
+    sample = sample_collisions(point, part, framed=True, quick=quick)
+    errors, weight = _added_errors(point, sample), _by_window(sample, sample.weight)
     half = errors.shape[-1] // 2
-    return tuple(
-        _window(sample, errors, at, point.n_chips) for at in (slice(None), slice(half), slice(half, None))
-    )
+    parts = (slice(None), slice(half), slice(half, None))
+    return tuple(_window(sample, errors, weight[..., at], at, point.n_chips) for at in parts)
 
 
-def _window(sample: Collisions, errors: Floats, at: slice, n_chips: int) -> _Window:
-    weight = sample.weight[:, :, at].sum(axis=-1)
+def _window(sample: Collisions, errors: Floats, weight: Floats, at: slice, n_chips: int) -> _Window:
     total = weight.sum(axis=-1, keepdims=True)
     mean = errors[..., at].sum(axis=-1, keepdims=True) / total
     departure = _SYMBOL_CLASSES * (errors[..., at] - weight * mean) / total
@@ -141,8 +141,37 @@ def _window(sample: Collisions, errors: Floats, at: slice, n_chips: int) -> _Win
     return _Window(mean[..., 0], by_class(sample.s1), by_class(sample.s2))
 
 
-def _summary(replicates: Floats, noise_only: float) -> tuple[float, float]:
-    mean = float(replicates.mean())
-    size = float(np.abs(replicates).max()) or 1.0  # the squares of tiny rates would underflow
-    scatter = size * float((replicates / size).std(ddof=1)) / math.sqrt(REPLICATES)
-    return min(max(mean, 0.0), 1.0), _STANDARD_ERRORS * scatter + _POOLING_ERROR * abs(mean - noise_only)
+def _by_window(sample: Collisions, by_place: Floats) -> Floats:
+    return by_place.sum(axis=0).reshape(sample.s1.shape)
+
+
+def _added_errors(point: Link, sample: Collisions) -> Floats:
+    """What the interferer adds to the chance of an error, times the weight; (replicate, frame, pattern)."""
+    height, scale = bin_heights(point)
+    added = np.empty(sample.own.shape)
+    step = SLICE_COLLISIONS // len(added)
+    for start in range(0, added.shape[1], step):
+        at = slice(start, start + step)
+        rivals, noise = sample.rivals[at], sample.noise[:, at]
+        top = np.maximum(rivals.strongest().astype(np.float64) * scale, noise_peak(point.n_chips))
+        wanted, share = _wanted_bin(
+            height, scale * sample.own[:, at], top, sample.turn[:, at], sample.locked[at]
+        )
+        hit = share * error_chance(point, wanted, rivals, scale, noise)
+        added[:, at] = sample.weight[:, at] * (hit - error_chance_alone(point, height, noise))
+    return _by_window(sample, added)
+
+
+def _wanted_bin(
+    height: float, own: Floats, rival: Floats, turn: NDArray[np.float32], locked: NDArray[np.bool_]
+) -> tuple[Floats, NDArray[np.float32]]:
+    """v_s = √(N² + |h_I·R_s|² + 2N·|h_I·R_s|·cos ω) / σ, and the share of all ω that it stands for.
+
+    A free ω is drawn only from the arc round full cancellation on which an error is not negligible.
+    """
+    lowest = np.abs(height - own)
+    highest = rival + np.sqrt(np.maximum(lowest - rival, 0) ** 2 + _NEGLIGIBLE)
+    room, swing = np.maximum(highest**2 - lowest**2, 0), 4 * height * own
+    sine = np.sqrt(np.minimum(room / (swing + 1e-100), 1).astype(np.float32))
+    arc_rad = np.arcsin(np.maximum(sine, locked))
+    return np.sqrt(lowest**2 + swing * np.sin(arc_rad * turn) ** 2), arc_rad / np.float32(np.pi / 2)

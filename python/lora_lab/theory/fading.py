@@ -1,6 +1,7 @@
 """The magnitude h of a flat fade of unit mean power, which is Rice distributed."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import special
@@ -12,6 +13,7 @@ from .scenes import scattered_power
 
 _REACH = 38  # standard deviations, beyond which a density underflows
 _PANELS_TO_HEIGHT = 3  # panels of the quadrature for each unit of the wanted bin's height
+_PLAIN_SHARE = 0.15  # of the drawn fades, which follow the density itself in case the guess is poor
 _NODES = 3  # in each panel
 
 
@@ -40,6 +42,29 @@ def fade_nodes(link: Link, height: float, highest: float = 60.0) -> tuple[Floats
     widths = np.diff(edges)[:, None]
     fades = (edges[:-1, None] + widths * nodes).ravel()
     return fades, (widths * weights).ravel() * fade_pdf(link, fades)
+
+
+def draw_fades(
+    link: Link, uniform: Floats, importance: Callable[[Floats], Floats], smallest: float
+) -> tuple[Floats, Floats]:
+    """Values of h, drawn in proportion to the density times `importance`, and the weights that undo that.
+
+    `importance` is a rough error rate. It is taken to be constant below an h of `smallest`.
+    """
+    edges = fade_edges(link)
+    smallest = min(smallest, edges[-1] / 100)
+    edges = np.union1d(edges, np.geomspace(smallest, edges[-1], int(6 * math.log(edges[-1] / smallest))))
+    widths = np.diff(edges)
+    mass = fade_pdf(link, edges[:-1] + widths / 2) * widths
+    tilted = mass * importance(edges[:-1])
+    chance = _PLAIN_SHARE * mass / mass.sum() + (1 - _PLAIN_SHARE) * tilted / (tilted.sum() or 1.0)
+    ends = np.cumsum(chance / chance.sum())
+    cell = np.searchsorted(ends, uniform)
+    starts, chance = np.append(0, ends)[cell], np.diff(ends, prepend=0)[cell]
+    # Within a cell the density of the draw grows with h, as that of a deep fade does.
+    low, high = edges[cell], edges[cell + 1]
+    fades = np.sqrt(low**2 + (high**2 - low**2) * (uniform - starts) / chance)
+    return fades, fade_pdf(link, fades) * (high**2 - low**2) / (2 * fades * chance)
 
 
 def _shape(link: Link) -> tuple[float, float]:

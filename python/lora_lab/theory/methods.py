@@ -9,12 +9,15 @@ from typing import Protocol
 from .. import checks
 from ..link import PARAMETERS, Link
 from . import packets
+from .channels import ChannelRates
 from .exact import ExactRates
 from .noise import NoiseRates
 from .paper import PaperRates, checked_epsilon
 from .refusals import not_predicted
 
 METHODS = ("exact", "paper")
+
+_LOWEST_CLOSED_FORM_SF = 7  # with fewer bins, those round the two tones are nearly all
 
 
 class SymbolRates(Protocol):
@@ -36,7 +39,6 @@ class Rates:
         return self._symbols.fer()
 
     def per(self) -> tuple[float, float]:
-        self._link.layout  # noqa: B018 (refuses an uncoded link)
         return packets.packet_error_rate(self._link.replace(receiver="ideal"), quick=self._quick)
 
     @functools.cached_property
@@ -46,7 +48,9 @@ class Rates:
             return NoiseRates(link, "exact" if self._epsilon is None else "gaussian")
         if self._epsilon is not None:
             return PaperRates(link, self._epsilon)
-        return ExactRates(link)
+        if _beyond_the_paper(link) or link.sf < _LOWEST_CLOSED_FORM_SF:
+            return ChannelRates(link, self._quick)
+        return ExactRates(link, self._quick)
 
 
 def evaluator(link: Link, method: str, epsilon: float | None, quick: bool = False) -> Callable[[Link], Rates]:
@@ -56,15 +60,8 @@ def evaluator(link: Link, method: str, epsilon: float | None, quick: bool = Fals
         raise checks.refuse("epsilon", epsilon, "it with method paper only; exact has no step in tau")
     if paper and link.payload_len is not None:
         raise not_predicted("method", method, "method exact for packets; the paper's has no PER")
-    if link.payload_len is not None and not hasattr(packets, "packet_error_rate"):
-        raise not_predicted("payload_len", link.payload_len, "uncoded frames")
-    for name in _beyond_the_paper(link):
-        if paper:
-            raise not_predicted(name, getattr(link, name), "method exact; the paper's does not cover it")
-        if link.sir_db is not None:
-            raise not_predicted(name, getattr(link, name), "the default; it is not predicted")
-    if link.sf < 7 and link.sir_db is not None and not paper:
-        raise not_predicted("sf", link.sf, "SF7 to SF12 with an interferer")
+    for name in _beyond_the_paper(link) if paper else ():
+        raise not_predicted(name, getattr(link, name), "method exact; the paper's does not cover it")
     return functools.partial(Rates, epsilon=checked_epsilon(link, epsilon) if paper else None, quick=quick)
 
 

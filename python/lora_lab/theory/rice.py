@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from .arrays import Floats
+from .arrays import Floats, Singles
 
 # The hazard is interpolated over location / (1 + location) and the excess y - location.
 _ROWS = 128
@@ -23,25 +23,34 @@ def rice_pdf(excess: Floats, location: Floats | float) -> Floats:
 
 
 def rice_hazard(y: Floats, location: Floats) -> Floats:
-    """-log P(|location + noise| < y), to about 0.03 % however small. The hazards of independent bins add."""
+    """-log F_Ri(y; location, 1), to about 0.03 % however small. The hazards of independent bins add."""
     excess = y - location
-    # Single precision is enough for the table, and faster. The decay needs double for its range.
-    column = np.clip(excess, _LOWEST_EXCESS, _HIGHEST_EXCESS - 1e-3).astype(np.float32)
-    column -= _LOWEST_EXCESS
-    column *= _STEPS_PER_UNIT
-    row = location.astype(np.float32)
-    row /= row + 1
-    row *= _ROWS - 1e-4
-    row_floor, column_floor = np.floor(row), np.floor(column)
+    flat = flat_log_hazard(excess.astype(np.float32), location.astype(np.float32))
+    return np.exp(flat - np.maximum(excess, 0) ** 2 / 2)
+
+
+def flat_log_hazard(excess: Singles, location: Singles | None) -> Singles:
+    """The log of the hazard at y = location + excess, without its Gaussian decay -max(excess, 0)²/2.
+
+    What is left is nearly flat, so a small table holds it. A `location` of None stands for a bin's real
+    part, which is Gaussian, as the magnitude of a very strong bin is. The arguments broadcast.
+    """
+    column = excess * np.float32(_STEPS_PER_UNIT)
+    column -= _LOWEST_EXCESS * _STEPS_PER_UNIT
+    np.minimum(np.maximum(column, 0, out=column), _COLUMNS - 0.01, out=column)
+    share = np.ones(1, dtype=np.float32) if location is None else location / (location + 1)
+    row = share * np.float32(_ROWS - 1e-4)
+    row_floor, cell = np.floor(row), np.floor(column)
     row -= row_floor
-    column -= column_floor
-    cell = (row_floor * _COLUMNS + column_floor).astype(np.intp)
-    corner, across, down, twist = np.moveaxis(_log_hazard_cells().take(cell, axis=0), -1, 0)
-    np.maximum(excess, 0, out=excess)
-    excess *= excess
-    excess *= -0.5
-    excess += corner + column * across + row * (down + column * twist)
-    return np.exp(excess, out=excess)
+    column -= cell
+    cell += row_floor * _COLUMNS
+    cells = _log_hazard_cells().take(cell.astype(np.intp), axis=0, mode="clip")
+    flat = cells[..., 3] * row
+    flat += cells[..., 1]
+    flat *= column
+    flat += cells[..., 0]
+    flat += np.multiply(cells[..., 2], row, out=column)
+    return flat
 
 
 @functools.cache

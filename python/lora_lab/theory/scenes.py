@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..link import Link
+from ..phy.channel.fading import fade_gains
 from .arrays import Floats, Ints
 from .sampling import draw_index
 
-# A scene's columns of uniform numbers, the most important first. The wanted signal's follow the first
-# interferer's delay, and the other interferers come last.
+# Each interferer's columns of uniform numbers, the most important first. The wanted fade's come before them.
 _DRAWS = ("tau", "start", "fade", "tau_fraction", "cfo", "phase", "fade_angle")
 
 
@@ -112,9 +112,7 @@ def scattered_power(link: Link) -> float:
 
 
 def _fades(link: Link, u_size: Floats, u_angle: Floats) -> NDArray[np.complex128]:
-    """Gains of unit mean power: a steady part plus a complex Gaussian."""
-    scattered = scattered_power(link)
-    return math.sqrt(1 - scattered) + np.sqrt(-scattered * np.log1p(-u_size)) * np.exp(2j * np.pi * u_angle)
+    return fade_gains(link, np.stack([u_size.ravel(), u_angle.ravel()], axis=1)).reshape(u_size.shape)
 
 
 def _delays(link: Link, u_chips: Floats, u_fraction: Floats, favour: bool) -> tuple[Floats, Floats]:
@@ -135,9 +133,9 @@ def delay_favour(n_chips: int, strength: float = 1.0) -> Floats:
 def _on_air(link: Link, tau_chips: Floats, u_start: Floats) -> tuple[Floats, Floats]:
     duration = link.frame_len * link.n_chips
     if link.overlap == "random":
-        # Uniform in ±duration, and on the grid of the delay, which steps by the shorter of the two symbols.
-        step = min(link.n_chips, 1 << link.effective_interferer_sf)
-        start = tau_chips % step + step * np.floor(u_start * (2 * duration // step)) - duration
+        start = (2 * u_start - 1) * duration
+        if link.effective_interferer_sf == link.sf:  # its frame starts with one of its symbols
+            start = tau_chips + link.n_chips * np.floor(start / link.n_chips)
         return start, start + duration
     spared = link.frame_len - link.overlap if isinstance(link.overlap, int) else 0
     return np.full(tau_chips.shape, float(spared * link.n_chips)), np.full(tau_chips.shape, float(duration))

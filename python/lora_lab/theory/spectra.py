@@ -5,10 +5,10 @@ from __future__ import annotations
 import functools
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
 from ..link import Link
+from ..phy import fft
 from ..phy.chirp import chirp_phase_cycles, upchirp
 from .arrays import Floats, Ints
 from .scenes import Scenes, symbols_at
@@ -117,9 +117,9 @@ def _sweep(sf: int, interferer_sf: int, oversampling: int) -> NDArray[np.uint32]
 def _correlate(link: Link, samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
     """Each window's correlation with every symbol's chirp, where a symbol itself gives exactly 1."""
     if link.oversampling == 1:
-        return scipy.fft.fft(samples, norm="forward", overwrite_x=True)
+        return fft.fft(samples, norm="forward", overwrite_x=True)
     # Symbol k is the upchirp, rotated by k chips and turned back to phase 0.
     chirp = upchirp(link.sf, link.oversampling)
-    product = scipy.fft.fft(samples, overwrite_x=True) * scipy.fft.fft(chirp).conj()
-    lags = scipy.fft.fft(product.reshape(len(samples), link.oversampling, -1).sum(axis=1), overwrite_x=True)
+    product = fft.fft(samples, overwrite_x=True) * fft.fft(chirp).conj()
+    lags = fft.fft(product.reshape(len(samples), link.oversampling, -1).sum(axis=1), overwrite_x=True)
     return lags * (chirp[:: link.oversampling] / np.float32(chirp.size**2))
