@@ -1,5 +1,10 @@
-"""The speed of the simulation blocks and engines, each beside its stock or plain counterpart."""
+"""The speed of the simulation blocks and engines, each beside its stock or plain counterpart.
 
+With --only it runs one part, which takes at most about two minutes.
+"""
+
+import argparse
+import statistics
 import subprocess
 import sys
 from functools import partial
@@ -8,10 +13,21 @@ import numpy as np
 from gnuradio import analog, blocks, gr, lora_lab
 from gnuradio.lora_lab.sweep.flowgraph import count_with_flowgraph
 from gnuradio.lora_lab.sweep.plan import Batch
-from harness import compare, looped, per_second, plain_numpy_errors, stock_demodulator
+from harness import ROUNDS, compare, looped, per_second, plain_numpy_errors, print_header, stock_demodulator
 
 SIZE = gr.sizeof_gr_complex
 SIR_DB = 3
+SWEEP_SAMPLES = 2**29
+
+# What the first samples cost beyond the imports that a simulation needs anyway.
+_START = """
+import time
+from gnuradio.lora_lab import Link, phy, sweep
+phy.fft.library()
+started = time.perf_counter()
+sweep.simulate(Link(7, -6, 3), max_symbols=1, engine="array", method=None)
+print(time.perf_counter() - started)
+"""
 
 
 def snr_db(sf: int) -> float:
@@ -51,38 +67,70 @@ def our_link(sf: int, count: int) -> float:
     )
 
 
-def our_sweep(sf: int, count: int, workers: int) -> float:
+def our_sweep(sf: int, workers: int = 1, more_flags: str = "") -> float:
     """The whole command, with its start-up and its prediction."""
-    flags = f"--sf {sf} --snr {snr_db(sf)} --sir {SIR_DB} --errors 0 --max-symbols {count >> sf}"
-    flags += f" --engine array --workers {workers}"
+    flags = f"--sf {sf} --snr {snr_db(sf)} --sir {SIR_DB} --errors 0 --max-symbols {SWEEP_SAMPLES >> sf}"
+    flags += f" --engine array --workers {workers} {more_flags}"
     command = [sys.executable, "-m", "gnuradio.lora_lab", "simulate", *flags.split()]
-    return per_second(count, lambda: subprocess.run(command, check=True, stdout=subprocess.DEVNULL))
+    return per_second(SWEEP_SAMPLES, lambda: subprocess.run(command, check=True, capture_output=True))
 
 
 def plain_numpy(sf: int, count: int) -> float:
     return per_second(count, lambda: plain_numpy_errors(sf, snr_db(sf), SIR_DB, count))
 
 
-def rows() -> None:
+def block_rows(sf: int) -> None:
+    sent = np.random.default_rng(1).integers(0, 1 << sf, 2**18 >> sf)
+    air = lora_lab.phy.Noise(1).add(lora_lab.phy.modulate(sent, sf), snr_db(sf))
+    compare(
+        f"SF{sf} `demodulator` / stock chain",
+        partial(our_demodulator, sf, air, 2**28),
+        partial(stock_demodulator, sf, air, 2**27),
+        2,
+    )
+    compare(
+        f"SF{sf} `awgn_channel` / Noise Source and Add",
+        partial(our_channel, air, 2**27),
+        partial(stock_channel, air, 2**24),
+        2.5,
+    )
+    compare(f"SF{sf} whole link / Noise Source", partial(our_link, sf, 2**27), partial(stock_noise, 2**24), 3)
+
+
+def array_row(sf: int) -> None:
+    compare(f"SF{sf} array engine / plain NumPy", partial(our_sweep, sf), partial(plain_numpy, sf, 2**24), 10)
+
+
+def packet_row(sf: int) -> None:
+    packets = partial(our_sweep, sf, more_flags="--payload-len 16")
+    compare(f"SF{sf} array engine, hard-decoded packets / uncoded", packets, partial(our_sweep, sf), 0.8)
+
+
+def worker_row(sf: int) -> None:
+    compare(f"SF{sf} two workers / one", partial(our_sweep, sf, 2), partial(our_sweep, sf), 1.7)
+
+
+PARTS = {"blocks": block_rows, "array": array_row, "packets": packet_row, "workers": worker_row}
+
+
+def rows(parts: tuple[str, ...] = tuple(PARTS)) -> None:
     for sf in (7, 12):
-        sent = np.random.default_rng(1).integers(0, 1 << sf, 2**18 >> sf)
-        air = lora_lab.phy.Noise(1).add(lora_lab.phy.modulate(sent, sf), snr_db(sf))
-        one_worker = partial(our_sweep, sf, 2**30, 1)
-        for case, ours, beside, goal in (
-            (
-                "`demodulator` / stock chain",
-                partial(our_demodulator, sf, air, 2**27),
-                partial(stock_demodulator, sf, air, 2**27),
-                1.2,
-            ),
-            (
-                "`awgn_channel` / Noise Source and Add",
-                partial(our_channel, air, 2**26),
-                partial(stock_channel, air, 2**24),
-                2.5,
-            ),
-            ("whole link / Noise Source", partial(our_link, sf, 2**26), partial(stock_noise, 2**24), 1.5),
-            ("array engine / plain NumPy", one_worker, partial(plain_numpy, sf, 2**24), 5),
-            ("two workers / one", partial(our_sweep, sf, 2**30, 2), one_worker, 1.7),
-        ):
-            compare(f"SF{sf} {case}", ours, beside, goal)
+        for part in parts:
+            PARTS[part](sf)
+
+
+def cached_start() -> None:
+    """The first run is left out, as it may have to compile."""
+    times_s = [float(subprocess.check_output([sys.executable, "-c", _START])) for _ in range(ROUNDS + 1)]
+    print(f"Loading Numba and the cached loops takes {statistics.median(times_s[1:]):.2f} s.")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=[*PARTS, "start"])
+    only = parser.parse_args().only
+    if only != "start":
+        print_header()
+        rows((only,) if only else tuple(PARTS))
+    if only in (None, "start"):
+        cached_start()

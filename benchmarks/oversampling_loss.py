@@ -1,4 +1,4 @@
-"""How far the counted SER with oversampling lies from the prediction, which is for one sample a chip."""
+"""How far the counted SER with oversampling lies from the prediction, which is for one sample per chip."""
 
 from gnuradio.lora_lab import Link, sweep, theory
 
@@ -9,7 +9,7 @@ LINKS += [Link(7, snr_db, sir_db, oversampling=4) for snr_db, sir_db in ((-6, 3)
 
 def main() -> None:
     print(
-        "| SF | samples a chip | SNR, dB | SIR, dB | counted SER | predicted | loss, dB |\n"
+        "| SF | samples per chip | SNR, dB | SIR, dB | counted SER | predicted | loss, dB |\n"
         + "|--:" * 7
         + "|"
     )

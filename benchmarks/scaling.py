@@ -23,3 +23,7 @@ def main() -> None:
             command = [sys.executable, "-c", _SWEEP.format(engine=engine, symbols=symbols)]
             seconds, kilobytes = map(float, subprocess.check_output(command).split())
             print(f"| {engine} | {symbols:,} | {seconds:.1f} | {kilobytes / 1024:.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -68,9 +68,9 @@ def test_intervals_cover_under_fading_where_binomial_ones_do_not(snr_db, errors,
 
 def test_both_engines_give_the_same_counts():
     links = [
-        Link(5, -7, payload_len=0, implicit_header=True, crc=False),
-        Link(7, -8, 2, "continuous", overlap="random", payload_len=16, cr=4, interferer_cfo="random"),
-        Link(6, -7, 3, overlap=5, oversampling=2, payload_len=9, decoding="soft", ldro="on"),
+        Link(5, -7, payload_len=1, implicit_header=True, crc=False),
+        Link(7, -9, 2, "continuous", overlap="random", payload_len=16, cr=4, interferer_cfo="random"),
+        Link(6, -10, 3, overlap=5, oversampling=2, payload_len=9, decoding="soft", ldro="on"),
         Link(7, -3, 4, payload_len=3, decoding="soft", detector="coherent", fading="rice", rice_k_db=3),
         Link(7, 0, -9, frame_len=3, interferer_sf=9, interferers=3, fading="rayleigh"),
         Link(8, None, -22, "aligned", tau=3, phase=1, interferer_sf=5, interferer_cfo=2.25),
