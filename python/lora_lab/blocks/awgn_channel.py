@@ -9,17 +9,26 @@ from .. import checks
 from ..link import Link
 from ..phy.channel.noise import Noise
 from .runtime.base import CHUNK_SAMPLES, WORK_DONE
+from .runtime.stage import Role
 from .runtime.tunable import Tunable
 
 
 class awgn_channel(Tunable, gr.sync_block):
-    """Adds fresh white Gaussian noise, for a wanted signal of unit power.
+    """Adds fresh white Gaussian noise, for a wanted signal of unit mean power.
 
     Args:
-        snr_db: Signal power over the noise power inside the LoRa bandwidth. None adds no noise.
+        snr_db: Signal power over the noise power inside the LoRa bandwidth, in dB. None adds no noise.
             It can change while the graph runs, by `set_snr_db` or the `cmd` port.
-        oversampling: Samples a chip, 1 to 16.
-        seed: The same seed gives the same noise. None takes fresh entropy.
+        oversampling: Samples per chip, 1 to 16.
+        seed: The same seed gives the same noise, so two blocks in one signal need different ones. None
+            takes fresh entropy.
+
+    >>> from gnuradio import blocks
+    >>> graph, noise = gr.top_block(), blocks.vector_sink_c()
+    >>> graph.connect(blocks.vector_source_c([0] * 10_000), awgn_channel(snr_db=10, seed=1), noise)
+    >>> graph.run()
+    >>> round(float(np.var(noise.data())), 2)
+    0.1
     """
 
     def __init__(self, snr_db: float | None = None, oversampling: int = 1, seed: int | None = None) -> None:
@@ -27,16 +36,18 @@ class awgn_channel(Tunable, gr.sync_block):
         link = Link(sf=checks.MAX_SF, snr_db=snr_db, oversampling=oversampling)
         self._noise = Noise(seed)
         gr.sync_block.__init__(self, "awgn_channel", [np.complex64], [np.complex64])
-        self.make_tunable(link, ("snr_db",), ("oversampling",))
+        self.make_stage(Role.NOISE, link, ("oversampling", "snr_db"), seed)
+        self.take_commands("snr_db")
         self.want_large_input(CHUNK_SAMPLES)
 
     def set_snr_db(self, snr_db: float | None) -> None:
+        """In dB. None adds no noise. It holds from the next multiple of 4,096 chips."""
         self._tune(snr_db=snr_db)
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         if self._should_stop():
             return WORK_DONE
-        count = self._items_before_change(len(output_items[0]), self._applied.samples_per_symbol)
-        link = self._applied
+        count = self._items_before_change(len(output_items[0]), self._wanted.samples_per_symbol)
+        link = self._setting.link
         self._noise.add(input_items[0][:count], link.snr_db, link.oversampling, output_items[0][:count])
         return count

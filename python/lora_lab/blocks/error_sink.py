@@ -1,6 +1,5 @@
-"""What ser_sink and fer_sink share: counting by operating point, stopping and reporting."""
+"""What ser_sink, fer_sink and per_sink share: counting by operating point, and reporting."""
 
-import bisect
 import threading
 import time
 from collections.abc import Sequence
@@ -12,11 +11,13 @@ from gnuradio import gr
 from .. import checks
 from ..link import LINK_FIELDS, Link
 from ..metrics.counting.counts import Counts, Tally
-from ..metrics.records.schema import Record, measured_record
+from ..metrics.counting.stop_rule import StopRule
+from ..metrics.records.schema import Record, Subject, measured_record
 from .runtime.base import WORK_DONE, Block
-from .runtime.pmt_form import dict_from_pmt
+from .runtime.labeller import Labeller, Run
+from .runtime.link_rules import Label, Request
 from .runtime.record_ports import METRICS_PORT, deliver_final, has_subscribers
-from .runtime.tags import END_KEY, LINK_KEY, MIXED_KEY, has_key
+from .runtime.tags import END_KEY, key_of
 
 _PAUSE_S = 0.005
 _BATCH_SYMBOLS = 8192
@@ -27,58 +28,69 @@ class ErrorSink(Block, gr.sync_block):
 
     No call tells a block that its stream has ended, and a message from `stop` is often lost. So the
     sink leaves its last input item unconsumed until the counts that include it have been sent.
+
+    Attributes:
+        rule: Says what a trial is, and when the sink ends the graph.
+        resets: How often the counts were forgotten.
     """
 
     def __init__(
         self,
-        name: str,
+        rule: StopRule,
         frame_len: int | None,
-        max_errors: int,
-        max_trials: int,
         report_interval_s: float,
         labels: dict[str, Any],
+        inputs: Any = (np.int16, np.int16),
     ) -> None:
+        name = f"{rule.rate}_sink"
         for key in labels:
-            checks.choice(f"an argument of {name}", key, LINK_FIELDS)
-        self._frame_len = frame_len
-        self._link = Link(**labels, frame_len=1 if frame_len is None else frame_len)
-        self._max_errors = checks.whole("max_errors", max_errors, 0)
-        self._max_trials = checks.whole("max_trials", max_trials, 0)
+            checks.choice(f"an argument of {name}", key, [key for key in LINK_FIELDS if key != "receiver"])
+        # The packets' length and the frames' may come from upstream, so check the rest as if they had.
+        stand_ins = {"payload_len": 255} if rule.rate == "per" else {"frame_len": frame_len or 1}
+        link = Link(**stand_ins | labels)
+        frame_len = None if frame_len is None else checks.frame_len(frame_len)
+        self.rule, self.resets = rule, 0
+        self._request = Request(rule.rate, frame_len, {key: getattr(link, key) for key in labels})
         self._report_interval_s = checks.real("report_interval_s", report_interval_s, 0.01, 10)
         self._lock = threading.RLock()
-        self._points: dict[Link, Tally] = {}
-        self._unreported: dict[Link, None] = {}  # an ordered set
+        self._labeller: Labeller | None = None
+        self._label = Label(Subject(link))
+        self._points: dict[Subject, Tally] = {}
+        self._unreported: dict[Subject, None] = {}  # an ordered set
         self._stop_reason: str | None = None
         self._next_report_s = 0.0
         self._held = 0
-        gr.sync_block.__init__(self, name, [np.int16, np.int16], None)
+        gr.sync_block.__init__(self, name, inputs, None)
         self.set_max_noutput_items(1 << 20)  # whatever the graph's own limit, as each call may pause
         self.add_message_output(METRICS_PORT)
         self.add_message_input("reset", self._on_reset)
-
-    def _errors_and_trials(self, counts: Counts) -> tuple[int, int]:
-        raise NotImplementedError
 
     @property
     def counts(self) -> Counts:
         """All counts at the current operating point."""
         with self._lock:
-            return self._points[self._link].counts if self._link in self._points else Counts()
+            tally = self._points.get(self._label.subject)
+            return tally.counts if tally else Counts()
 
     @property
     def errors(self) -> int:
         """Errors at the current operating point."""
-        return self._errors_and_trials(self.counts)[0]
+        return self.rule.errors_and_trials(self.counts)[0]
 
     @property
     def trials(self) -> int:
         """Trials at the current operating point."""
-        return self._errors_and_trials(self.counts)[1]
+        return self.rule.errors_and_trials(self.counts)[1]
+
+    @property
+    def channels(self) -> int:
+        """How many `awgn_channel` blocks add noise at the current operating point."""
+        return self._label.channels
 
     def records(self) -> list[Record]:
         """One measured record for each operating point, in the order first met."""
         with self._lock:
-            return [self._record(link) for link in self._points]
+            return [self._record(subject) for subject in self._points]
 
     def reset(self) -> None:
         """Forgets every count. Any message on the `reset` port does the same."""
@@ -86,107 +98,85 @@ class ErrorSink(Block, gr.sync_block):
             self._points.clear()
             self._unreported.clear()
             self._stop_reason = None
+            self.resets += 1
 
-    def _record(self, link: Link) -> Record:
-        return measured_record(
-            link, self._points[link].counts, self._stop_reason if link == self._link else None
-        )
+    def _record(self, subject: Subject) -> Record:
+        reason = self._stop_reason if subject == self._label.subject else None
+        doubt: dict[str, Any] = {"unmodelled": subject.unmodelled} if subject.unmodelled else {}
+        return measured_record(subject.link, self._points[subject].counts, reason, **doubt)
 
     def _on_reset(self, message: Any) -> None:
         self.reset()
 
     def start(self) -> bool:
+        started = super().start()
         with self._lock:
-            self._stop_reason = None
-            self._held = self._held if self.nitems_read(0) else 0  # a fresh stream holds nothing
-        return super().start()
+            self._stop_reason, self._held = None, 0
+            self._labeller = Labeller(self, self._request, self._labeller)
+        return started
 
     def stop(self) -> bool:
         with self._lock:
             self._stop_reason = self._stop_reason or "stopped"
-            last = [
-                self._record(link) for link in self._unreported | {self._link: None} if link in self._points
-            ]
+            changed = self._unreported | {self._label.subject: None}
+            last = [self._record(subject) for subject in changed if subject in self._points]
             self._report()
         deliver_final(self, last)
         return super().stop()
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
-        sent, received = input_items
-        if len(sent) < _BATCH_SYMBOLS or self._stop_reason:
+        count = len(input_items[0])
+        # Few spectra fit into a buffer, so a sink that takes them must not wait for a batch.
+        batch = _BATCH_SYMBOLS if len(input_items) == 2 else self._held + 1
+        if count < batch or self._stop_reason:
             # Fewer, larger calls here and in the source leave the interpreter to the other blocks.
             # The pause also lets a subscriber take the last record before it hears "done".
             time.sleep(_PAUSE_S)
         with self._lock:
             if self._stop_reason:
                 return WORK_DONE
-            self._count_window(sent != received)
+            self._count_window(input_items)
             self._held = int(bool(self._unreported) and has_subscribers(self))
             if self._stop_reason or time.monotonic() >= self._next_report_s:
                 self._report()
-            return len(sent) - self._held
+            return count - self._held
 
     def _report(self) -> None:
         if self._unreported and has_subscribers(self):
-            for link in self._unreported:
-                self.send(METRICS_PORT, self._record(link))
+            for subject in self._unreported:
+                self.send(METRICS_PORT, self._record(subject))
             self._next_report_s = time.monotonic() + self._report_interval_s
         self._unreported.clear()
 
-    def _count_window(self, wrong: np.ndarray) -> None:
-        base = self.nitems_read(1)
-        start, end = self._held, len(wrong)
-        # From both inputs, so that the records are right even if the two are swapped.
-        tags = [tag for port in (0, 1) for tag in self.get_tags_in_window(port, start, end)]
-        for tag in sorted(tags, key=lambda tag: tag.offset):
-            if has_key(tag, LINK_KEY) or has_key(tag, MIXED_KEY):
-                here = tag.offset - base
-                self._count(wrong[start:here], base + start)
-                if self._stop_reason:
-                    return
-                start = max(start, here + has_key(tag, MIXED_KEY))
-                if has_key(tag, LINK_KEY):
-                    self._follow(dict_from_pmt(tag.value))
-        self._count(wrong[start:], base + start)
-        is_over = any(has_key(tag, END_KEY) and tag.offset == base + end - 1 for tag in tags)
-        if is_over and not self._stop_reason:
+    def _count_window(self, inputs: Sequence[np.ndarray]) -> None:
+        assert self._labeller is not None
+        base, count = self.nitems_read(0), len(inputs[0])
+        tags = [tag for port in (0, 1) for tag in self.get_tags_in_window(port, self._held, count)]
+        tags.sort(key=lambda tag: tag.offset)
+        if self._labeller.sent_port:
+            inputs = [inputs[1], inputs[0], *inputs[2:]]
+        for run in self._labeller.runs(self, tags, base + self._held, base + count):
+            self._count(run, *(items[run.start - base : run.stop - base] for items in inputs))
+            if self._stop_reason:
+                return
+        if any(tag.offset == base + count - 1 and key_of(tag) == END_KEY for tag in tags):
             self._stop_reason = "end_of_stream"
 
-    def _follow(self, fields: dict[str, Any]) -> None:
-        tagged_len = fields.get("frame_len", self._frame_len)
-        if self._frame_len not in (None, tagged_len):
-            if fields.get("sir_db") is not None:
-                self.warn(
-                    f"frame_len is {self._frame_len} here but {tagged_len} in the interferer: make them equal"
-                )
-            fields["frame_len"] = self._frame_len
-            if isinstance(fields.get("overlap"), int):
-                fields["overlap"] = min(fields["overlap"], self._frame_len)
-        self._link = self._link.replace(**fields)
+    def _count(self, run: Run, sent: np.ndarray, received: np.ndarray, *spectra: np.ndarray) -> None:
+        if run.label is not self._label:
+            self._label = run.label
+            for warning in run.label.warnings:
+                self.warn(warning)
+        subject = run.label.subject
+        tally = self._points.get(subject) or Tally(subject.link.frame_len)
+        lost = self._losses(run, sent, received, *spectra)
+        self._points[subject], self._stop_reason = self.rule.count(
+            tally, sent != received, run.first_index, lost
+        )
+        self._unreported[subject] = None
 
-    def _count(self, wrong: np.ndarray, first_index: int) -> None:
-        if not len(wrong):
-            return
-        tally = self._points.setdefault(self._link, Tally(self._link.frame_len))
-
-        def after(length: int) -> Tally:
-            trial = tally.copy()
-            trial.add(wrong[:length], first_index)
-            return trial
-
-        def stops_after(length: int) -> bool:
-            return self._limit_reached(after(length).counts) is not None
-
-        result = after(len(wrong))
-        if self._limit_reached(result.counts):
-            # Stop on the very symbol, so that the counts do not depend on how the stream was cut.
-            result = after(bisect.bisect_left(range(len(wrong)), True, key=stops_after))
-            self._stop_reason = self._limit_reached(result.counts)
-        self._points[self._link] = result
-        self._unreported[self._link] = None
-
-    def _limit_reached(self, counts: Counts) -> str | None:
-        errors, trials = self._errors_and_trials(counts)
-        if 0 < self._max_errors <= errors:
-            return "errors"
-        return "max_trials" if 0 < self._max_trials <= trials else None
+    def _losses(
+        self, run: Run, sent: np.ndarray, received: np.ndarray, *spectra: np.ndarray
+    ) -> np.ndarray | None:
+        """For a sink that counts packets: whether each symbol is the last one of a lost packet."""
+        return None

@@ -4,36 +4,39 @@ from collections.abc import Sequence
 
 import numpy as np
 from gnuradio import gr
+from numpy.typing import NDArray
 
-from .. import checks
+from ..link import Link
 from ..phy.randomness import Purpose, RandomStream
-from .runtime.base import WORK_DONE, Block
-from .runtime.tags import END_KEY, add_marker
+from .runtime.counted_source import CountedSource
+from .runtime.stage import Role
 
 
-class symbol_source(Block, gr.sync_block):
+class symbol_source(CountedSource, gr.sync_block):
     """Uniform random symbols, as shorts.
 
     Args:
-        sf: Spreading factor, 7 to 12.
-        count: Symbols from each start of the graph. None is endless.
+        sf: Spreading factor, 5 to 12.
+        count: Symbols in each run of the graph. None is endless.
         seed: The same seed gives the same symbols. None takes fresh entropy.
+
+    >>> from gnuradio import blocks
+    >>> graph, symbols = gr.top_block(), blocks.vector_sink_s()
+    >>> graph.connect(symbol_source(sf=5, count=1000, seed=1), symbols)
+    >>> graph.run()
+    >>> len(symbols.data()), max(symbols.data())
+    (1000, 31)
     """
 
     def __init__(self, sf: int = 7, count: int | None = None, seed: int | None = None) -> None:
-        self._sf = checks.sf(sf)
-        self._count = None if count is None else checks.whole("count", count, 0)
+        link = Link(sf=sf)
+        self._use_count(count)
         self._stream = RandomStream(seed, Purpose.SYMBOLS)
         gr.sync_block.__init__(self, "symbol_source", None, [np.int16])
+        self.make_stage(Role.SYMBOLS, link, (), seed)
+
+    def _symbols(self, count: int) -> NDArray[np.int16]:
+        return self._stream.symbols(count, self._wanted.sf)
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
-        count = len(output_items[0])
-        if self._count is not None:
-            left = self._count - self.nitems_written(0)
-            if left == 0:
-                return WORK_DONE
-            if left <= count:
-                count = left
-                add_marker(self, self._count - 1, END_KEY)
-        output_items[0][:count] = self._stream.symbols(count, self._sf)
-        return count
+        return self._send(output_items[0])

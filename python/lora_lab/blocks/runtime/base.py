@@ -1,5 +1,6 @@
 """What every block shares. List these mixins before the GNU Radio base class."""
 
+import functools
 import logging
 import weakref
 from collections.abc import Callable, Mapping
@@ -24,8 +25,22 @@ _INTERNED_BYTES_TO_WARN_AT = 10_000_000
 _log = logging.getLogger("lora_lab")
 
 
+def _guarded(start: Callable[[Any], bool]) -> Callable[[Any], bool]:
+    # The graph's `start` waits for that of every block, so one that raises would hang it.
+    @functools.wraps(start)
+    def guarded(block: Any) -> bool:
+        try:
+            return start(block)
+        except Exception as error:
+            block.fail(error)
+            block._failed_to_start = True
+            return True
+
+    return guarded
+
+
 class Block:
-    """Survives having no reference, and ends its stream instead of hanging when `work` raises.
+    """Survives having no reference, and ends its stream instead of hanging when `start` or `work` raises.
 
     Attributes:
         error: The exception that ended the block, or None. `lora_lab.run` raises it.
@@ -38,6 +53,7 @@ class Block:
     resumed = False
     wiring = Wiring()
     _detail: Any = None
+    _failed_to_start = False
     _takes_records = False
     _interned_bytes = 0
     _buffer_multiple = 0
@@ -49,11 +65,18 @@ class Block:
 
         def __getattr__(self, name: str) -> Any: ...
 
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "start" in vars(cls):
+            cls.start = _guarded(vars(cls)["start"])  # type: ignore[method-assign, assignment]
+
     def to_basic_block(self) -> Any:
         keep_alive(self)
         return self.gateway.to_basic_block()
 
     def handle_general_work(self, *arguments: Any) -> int:
+        if self._failed_to_start:
+            return WORK_DONE
         try:
             return super().handle_general_work(*arguments)  # type: ignore[misc]
         except BaseException as error:
@@ -89,6 +112,7 @@ class Block:
 
     def start(self) -> bool:
         """Sets `resumed` and `wiring`, so call it first. All blocks start before any of them works."""
+        self._failed_to_start = False
         self._thread_state = self._thread_state or ThreadState()
         self.wiring = Wiring.around(self)
         # Each run gives the block a new detail, which holds its buffers. `unlock` keeps the old one.

@@ -1,4 +1,4 @@
-"""Stream tags that tell the sinks at which operating point each symbol was sent."""
+"""Stream tags that say at which operating point each symbol was sent. A tag's source is its block's alias."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,6 +14,10 @@ LINK_KEY = "lora_link"
 MIXED_KEY = "lora_mixed"
 # The last symbol of a finite stream.
 END_KEY = "lora_end"
+# This sample's number in the output of the tag's source. It shows how far other blocks have moved the stream.
+POSITION_KEY = "lora_position"
+# The same for a sent symbol. The demodulator does not pass it on.
+INDEX_KEY = "lora_index"
 
 
 def add_link_tag(block: Block, offset: int, fields: Mapping[str, Any]) -> None:
@@ -24,5 +28,9 @@ def add_marker(block: Block, offset: int, key: str) -> None:
     block.add_item_tag(0, offset, pmt.intern(key), pmt.PMT_T, block.alias_pmt())
 
 
-def has_key(tag: Any, key: str) -> bool:
-    return bool(pmt.eq(tag.key, pmt.intern(key)))
+def add_own_offset(block: Block, offset: int, key: str) -> None:
+    block.add_item_tag(0, offset, pmt.intern(key), pmt.from_long(offset), block.alias_pmt())
+
+
+def key_of(tag: Any) -> str:
+    return str(tag.key)

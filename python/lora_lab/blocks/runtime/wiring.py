@@ -1,5 +1,6 @@
 """How the graph that a block runs in is wired, from the top block's own list of connections."""
 
+import collections
 import re
 import weakref
 from collections.abc import Iterable
@@ -60,6 +61,16 @@ class Wiring:
     def downstream(self, *aliases: str) -> set[str]:
         """Every block that the stream of one of these reaches."""
         return _reach(aliases, [(edge.source, edge.target) for edge in self.streams])
+
+    def paths(self, source: str, target: str) -> int:
+        """By how many ways the stream of one block reaches another."""
+        total, ways = 0, {source: 1}
+        while ways:
+            further: collections.Counter[str] = collections.Counter()
+            for edge in self.streams:
+                further[edge.target] += ways.get(edge.source, 0)
+            total, ways = total + further[target], +further
+        return total
 
     def subscribers(self, alias: str, port: str) -> set[str]:
         """The blocks that get the messages of this output."""

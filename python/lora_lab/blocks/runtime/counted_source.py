@@ -1,0 +1,64 @@
+"""What `symbol_source` and `packet_source` share: a count that holds across `lock` and `unlock`."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import checks
+from ...link import Link
+from .base import WORK_DONE, Block
+from .stage import Setting, Stage
+from .tags import END_KEY, INDEX_KEY, add_marker, add_own_offset
+
+
+def trials_at(setting: Setting, offset: int) -> int:
+    """The whole symbols or packets of this run that lie before this item of a source's output."""
+    return setting.trials_before + (offset - setting.origin) // setting.link.frame_len
+
+
+class CountedSource(Stage):
+    """Sends `count` trials of `frame_len` symbols in each run. Implement `_symbols`; `work` calls `_send`.
+
+    `unlock` throws away what was on its way. So the source then goes on from what its sinks have taken, and
+    a sink that was ahead of another passes over the difference.
+    """
+
+    def _use_count(self, count: int | None) -> None:
+        """Call it in the constructor. None is endless."""
+        self._count = None if count is None else checks.whole("count", count, 0)
+        self._sent = 0
+        self.taken: dict[int, int] = {}  # trials of this run, by the sink's unique id
+
+    @property
+    def is_finite(self) -> bool:
+        return self._count is not None
+
+    def _symbols(self, count: int) -> NDArray[np.int16]:
+        raise NotImplementedError
+
+    def start(self) -> bool:
+        started = super().start()
+        if self.resumed:
+            readers = self.wiring.ours(self.wiring.downstream(self.alias()), Block)
+            ids = {reader.unique_id() for reader in readers}
+            self._sent = min((trials for key, trials in self.taken.items() if key in ids), default=self._sent)
+        else:
+            self._sent, self.taken = 0, {}
+        return started
+
+    def _setting_for(self, wanted: Link, offset: int) -> Setting:
+        return Setting(offset, wanted, offset, self._sent)
+
+    def _send(self, out: NDArray[np.int16]) -> int:
+        count = self._items_before_change(len(out), self._setting.link.frame_len)
+        setting, offset = self._setting, self.nitems_written(0)
+        if self._count is not None:
+            end = setting.origin + (self._count - setting.trials_before) * setting.link.frame_len
+            if end <= offset:
+                return WORK_DONE
+            if end <= offset + count:
+                count = end - offset
+                add_marker(self, end - 1, END_KEY)
+        out[:count] = self._symbols(count)
+        add_own_offset(self, offset + count - 1, INDEX_KEY)  # the last item, as Skip Head drops the first
+        self._sent = trials_at(setting, offset + count)
+        return count

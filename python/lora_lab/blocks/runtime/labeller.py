@@ -1,0 +1,184 @@
+"""Cuts a sink's stream into runs of symbols that were sent at one operating point."""
+
+import collections
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import pmt
+
+from ...link import LINK_FIELDS
+from .base import Block
+from .counted_source import CountedSource, trials_at
+from .link_rules import Label, Part, Request, label_of
+from .pmt_form import dict_from_pmt
+from .stage import SOURCE_ROLES, Follower, Role, Stage
+from .tags import INDEX_KEY, LINK_KEY, MIXED_KEY, POSITION_KEY, key_of
+
+_ALL_ITEMS = 1 << 62
+_OUT_OF_STEP = "the received symbols are out of step, as a stock Skip Head skips at its first start only"
+
+
+class Run(NamedTuple):
+    """Items of the sink's inputs, from `start` to before `stop`."""
+
+    start: int
+    stop: int
+    label: Label
+    first_index: int  # the first symbol's number, counted from the start of a frame
+
+
+class _Change(NamedTuple):
+    """Symbols from `start` to before `stop` may hold a part of both settings, and are not counted."""
+
+    start: int
+    stop: int
+    follower: Follower | None
+    fields: dict[str, Any] | None = None  # from the tag of a block that is not followed
+
+
+class Labeller:
+    """Follows the stages that feed a sink, for one start of the graph. Make it in the sink's `start`.
+
+    A sink compares like with like only if received symbol k is sent symbol k. That places every change of
+    a stage in the sink's stream. The stage's tags place it too, but a filter moves samples and not tags.
+    Where the two disagree, the symbols between them are left out.
+
+    Attributes:
+        sent_port: The input with the sent symbols: 0, or 1 if the inputs are swapped.
+    """
+
+    def __init__(self, sink: Block, request: Request, earlier: "Labeller | None" = None) -> None:
+        self._wiring, self._alias, self._id, self._request = (
+            sink.wiring,
+            sink.alias(),
+            sink.unique_id(),
+            request,
+        )
+        wiring = sink.wiring
+        stages = wiring.ours(wiring.upstream(self._alias), Stage)
+        self._followers = {stage.alias(): Follower(stage) for stage in stages}
+        feeds = {edge.target_port: edge.source for edge in wiring.streams if edge.target == self._alias}
+        before = [{feeds[port], *wiring.upstream(feeds[port])} if port in feeds else set() for port in "01"]
+        is_received = [
+            not side.isdisjoint(each.alias for each in self._of(Role.DEMODULATOR)) for side in before
+        ]
+        self.sent_port = int(is_received == [True, False])
+        self._source = next(
+            (each for each in self._of(*SOURCE_ROLES) if each.alias in before[self.sent_port]), None
+        )
+        with_sf = self._of(Role.DEMODULATOR, Role.MODULATOR, Role.INTERFERER, Role.FADING)
+        self._n_chips = with_sf[0].current.link.n_chips if with_sf else 1 << request.labels.get("sf", 7)
+        self._shifts: dict[str, float] = {}  # symbols by which each stage's tags come late
+        self._sent_shift = 0
+        self._tagged: dict[str, Any] = {}
+        self._told: collections.deque[_Change] = collections.deque()
+        self._doubts: list[str] = []
+        self._label: Label | None = None
+        self._next = 0  # the first symbol that may be counted
+        self._has_begun = False
+        self._feeding = {
+            edge for edge in wiring.streams if edge.target in {self._alias, *before[0], *before[1]}
+        }
+        # Whether the modulator's first sample was skipped, and the sent shift, when this wiring first ran.
+        self._first_start: tuple[bool, int] | None = (
+            earlier._first_start if earlier and earlier._feeding == self._feeding else None
+        )
+
+    def _of(self, *roles: Role) -> list[Follower]:
+        return [each for role in roles for each in self._followers.values() if each.role is role]
+
+    def _items_per_symbol(self, follower: Follower) -> int:
+        is_symbols = follower.role in (*SOURCE_ROLES, Role.DEMODULATOR)
+        return 1 if is_symbols else self._n_chips * follower.current.link.oversampling
+
+    def runs(self, sink: Block, tags: Sequence[Any], start: int, stop: int) -> Iterator[Run]:
+        """The runs among these items. `tags` are theirs, in order. Call it for each item once."""
+        self._read(tags)
+        if not self._has_begun:
+            self._begin(sink)
+        while start < stop:
+            change = min(self._changes(), default=None, key=lambda change: change.start)
+            end = stop if change is None else min(max(change.start, start), stop)
+            if end > (first := max(start, self._next)):
+                self._label = self._label or self._new_label()
+                yield Run(first, end, self._label, first - self._sent_shift - self._label.origin)
+            if change is not None and change.start < stop:
+                self._apply(change)
+            start = end
+        if source := self._finite_source():
+            taken = trials_at(self._source.current, stop - self._sent_shift)  # type: ignore[union-attr]
+            source.taken[self._id] = max(taken, source.taken.get(self._id, 0))
+
+    def _finite_source(self) -> CountedSource | None:
+        source = self._source.stage() if self._source else None
+        return source if isinstance(source, CountedSource) and source.is_finite else None
+
+    def _begin(self, sink: Block) -> None:
+        self._has_begun = True
+        # A stage's first setting holds for all that comes before its first change, however late its tag is.
+        for follower in self._followers.values():
+            if follower.pending and follower.pending[0].offset == 0:
+                follower.current = follower.pending.popleft()
+        if self._source:
+            # The sent symbols are far ahead, so a tag that places them is in the buffer already.
+            ahead = sink.get_tags_in_range(self.sent_port, 0, _ALL_ITEMS, pmt.intern(INDEX_KEY))
+            for tag in [tag for tag in ahead if str(tag.srcid) == self._source.alias][:1]:
+                self._sent_shift = tag.offset - pmt.to_long(tag.value)
+            if source := self._finite_source():
+                setting = self._source.current
+                surplus = source.taken.get(self._id, 0) - setting.trials_before
+                self._next = surplus * setting.link.frame_len + self._sent_shift
+        has_skipped = any(self._shifts.get(each.alias) != 0 for each in self._of(Role.MODULATOR))
+        if self._first_start is None:
+            self._first_start = has_skipped, self._sent_shift
+        elif self._first_start == (True, self._sent_shift) and not has_skipped:
+            self._doubts.append(_OUT_OF_STEP)
+
+    def _read(self, tags: Sequence[Any]) -> None:
+        for tag in tags:
+            key, follower = key_of(tag), self._followers.get(str(tag.srcid))
+            if follower and key == POSITION_KEY:
+                self._shifts[follower.alias] = tag.offset - pmt.to_long(tag.value) / self._items_per_symbol(
+                    follower
+                )
+            elif not follower and key == LINK_KEY:
+                fields = {
+                    name: value for name, value in dict_from_pmt(tag.value).items() if name in LINK_FIELDS
+                }
+                self._told.append(_Change(tag.offset, tag.offset, None, fields))
+            elif not follower and key == MIXED_KEY:
+                self._told.append(_Change(tag.offset, tag.offset + 1, None, {}))
+
+    def _changes(self) -> Iterator[_Change]:
+        """The next change from each origin."""
+        if self._told:
+            yield self._told[0]
+        for follower in self._followers.values():
+            if follower.pending:
+                symbol = follower.pending[0].offset / self._items_per_symbol(follower)
+                places = (
+                    symbol + self._sent_shift,
+                    symbol + self._shifts.get(follower.alias, self._sent_shift),
+                )
+                yield _Change(math.floor(min(places)), math.ceil(max(places)), follower)
+
+    def _apply(self, change: _Change) -> None:
+        if change.follower:
+            change.follower.current = change.follower.pending.popleft()
+        else:
+            self._tagged |= self._told.popleft().fields or {}
+        self._next, self._label = max(self._next, change.stop), None
+
+    def _new_label(self) -> Label:
+        parts = [
+            Part(
+                alias,
+                each.role,
+                each.current.link,
+                each.seed,
+                each.current.origin // self._items_per_symbol(each),
+            )
+            for alias, each in self._followers.items()
+        ]
+        return label_of(parts, self._wiring, self._request, self._tagged, self._doubts)

@@ -1,0 +1,49 @@
+"""Keeps a source from running far ahead of the demodulator."""
+
+import time
+import weakref
+
+from .stage import Role, Stage
+
+_LEAD_SAMPLES = 1 << 15  # the lead that is always allowed
+_SPAN_S = 0.2  # beyond that, the lead is what the demodulator took in the last one to two such spans
+_STALL_S = 0.25
+_RECOVERY_S = 1.0
+_MAX_PAUSE_S = 0.01
+
+
+class Pacer:
+    """Limits a source's lead to under a second of the graph's own speed. Make it in the source's `start`.
+
+    Speed needs large buffers, but behind a Throttle a full one holds seconds of old settings. At full speed
+    the limit is never met. A block in between may need a larger lead to give anything, as Skip Head does,
+    so the limit doubles whenever the demodulator stands still.
+    """
+
+    def __init__(self, source: Stage) -> None:
+        readers = source.stages(source.wiring.downstream(source.alias()), Role.DEMODULATOR)
+        self._readers = weakref.WeakSet(readers)
+        self._began_s = self._moved_s = self._marked_s = self._changed_s = time.monotonic()
+        self._marks = (0, 0)
+        self._read = self._doublings = 0
+
+    def allowed(self, made: int, offered: int, samples_each: int) -> int:
+        """How many of `offered` symbols to make after `made`. Before it says none, it pauses."""
+        positions = [reader.nitems_read(0) for reader in self._readers if not reader.has_ended]
+        if not positions:
+            return offered
+        now_s, read = time.monotonic(), min(positions)
+        if read != self._read:
+            self._read, self._moved_s = read, now_s
+        if now_s > self._marked_s + _SPAN_S:
+            self._marks, self._marked_s = (self._marks[1], read), now_s
+        if self._doublings and self._moved_s > self._changed_s + _RECOVERY_S:
+            self._doublings, self._changed_s = self._doublings - 1, now_s
+        base = max(_LEAD_SAMPLES, 2 * samples_each)
+        room = read + (base << self._doublings) + (read - self._marks[0]) - made * samples_each
+        if 2 * room >= base:
+            return min(offered, room // samples_each)
+        if now_s > max(self._moved_s, self._changed_s) + _STALL_S:
+            self._doublings, self._changed_s = self._doublings + 1, now_s
+        time.sleep(min(_MAX_PAUSE_S, (now_s - self._began_s) / 20))
+        return 0
