@@ -36,12 +36,6 @@ def add_output_arguments(parser: argparse.ArgumentParser, *, plot: bool = True) 
     group.add_argument("--overwrite", action="store_true", help="replace existing files")
 
 
-def link_columns(links: Sequence[Link]) -> list[str]:
-    """The link's fields that a table shows."""
-    overlap = ["overlap"] if any(link.overlap != "full" for link in links) else []
-    return ["sf", "sir_db", *overlap, "snr_db"]
-
-
 def check_plot(args: argparse.Namespace, *, overwrite: bool) -> None:
     """Refuses, before the long work, a --plot that could not be saved."""
     if getattr(args, "plot", None):

@@ -1,13 +1,10 @@
 """lora-lab predict."""
 
 import argparse
-from collections.abc import Iterable
 
 from .. import theory, values
 from ..errors import ParameterError
-from ..link import Link
 from ..metrics.display import columns
-from ..metrics.records.schema import Record
 from ..sweep.predictions import predicted_records
 from . import options, outputs
 
@@ -40,13 +37,6 @@ def epsilon_from(args: argparse.Namespace) -> float | None:
     if not divisor:
         raise ParameterError("--epsilon divides by zero: use a step such as 0.2 or 1/5")
     return values.number("--epsilon", above) / divisor
-
-
-def report(args: argparse.Namespace, records: Iterable[Record], count: int, keys: list[str]) -> None:
-    """Until `required-snr` calls `outputs.report`."""
-    done = list(records)
-    links = [Link.from_record(record) for record in done]
-    outputs.report(args, done, links, columns.thresholds(links, "snr_db"))
 
 
 def run(args: argparse.Namespace) -> None:

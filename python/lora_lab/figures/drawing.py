@@ -16,6 +16,7 @@ from .experiments import Plot, Series
 
 _LOWEST_RATE = {"ser": 1e-5, "fer": 1e-4}
 _NAMED_AT_RATE = 0.12  # here the curves of one group still run together
+_NAME_SLANT_DEG = -65  # along the curves, so that the names of neighbours do not overlap
 
 
 def _column(series: Series, key: str) -> np.ndarray:
@@ -50,7 +51,7 @@ def _name_group(
     if is_rate:
         place = np.interp(-np.log(_NAMED_AT_RATE), -np.log(y.clip(1e-300)), x), _NAMED_AT_RATE
         box = {"boxstyle": "round,pad=0.12", "facecolor": "w", "edgecolor": ink, "linewidth": 0.5}
-        canvas.axes.annotate(series.group, place, ha="center", bbox=box, **look)
+        canvas.axes.annotate(series.group, place, ha="center", bbox=box, rotation=_NAME_SLANT_DEG, **look)
     else:
         canvas.axes.annotate(
             series.group, (x[-1], y[-1]), (0, 6), textcoords="offset points", ha="right", **look
@@ -87,7 +88,7 @@ def draw(plot: Plot, all_series: Sequence[Series], style: str = "screen") -> Fig
     if is_rate:
         axes.set(yscale="log", ylim=(_LOWEST_RATE[plot.quantity], 1.2))
     elif any(record["status"] == "unreachable" for series in all_series for record in series.records):
-        legend.append((Line2D([], [], color="k", linestyle="none", marker="x"), "lower SIRs never do"))
+        legend.append((Line2D([], [], color="k", linestyle="none", marker="x"), "unreachable at lower SIR"))
     y_label = RATE_LABELS[plot.quantity] if is_rate else LEVEL_LABELS[plot.quantity]
     canvas.label(AXIS_LABELS[x_key], y_label, plot.title, None)
     canvas.grid()

@@ -108,10 +108,6 @@ class Board:
                 :limit
             ]
 
-    def links(self, limit: int) -> list[Link]:
-        """The links of `subjects`."""
-        return [subject.link for subject in self.subjects(limit)]
-
     def curves(self, limit: int, rate: str) -> dict[Subject, list[Curve]]:
         """The curves of up to `limit` subjects that have `rate`. A shared prediction goes to the first."""
         found: dict[Subject, list[Curve]] = {}
