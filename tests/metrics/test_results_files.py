@@ -252,3 +252,9 @@ def test_a_frames_text_comes_back_as_it_was(tmp_path, text):
     record = make_record("frame", Link(), payload=text.encode().hex(), text=text)
     (tmp_path / "r").write_text(written([record]), encoding="utf-8")
     assert read_records(tmp_path / "r") == [record]
+
+
+def test_text_saved_in_a_code_page_is_restored_from_the_payload(tmp_path):
+    record = make_record("frame", Link(), payload="Zoë".encode().hex(), text="Zoë")
+    (tmp_path / "r").write_text(written([record]), encoding="cp1252")
+    assert read_records(tmp_path / "r") == [record]

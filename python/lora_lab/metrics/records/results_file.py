@@ -31,6 +31,7 @@ _TYPES: dict[str, type] = (
 _MAY_BE_LEFT_OUT = ("tau", "phase", "oversampling")
 _FREE_TEXT = ("text", "unmodelled")  # any other text is one of a few words, or hex
 _HEX = re.compile(r"([0-9a-f]{2})*")
+_NUMBER_LIKE = re.compile(r"[\d., ]*(e[+-]?\d+)?|inf|#num!")
 _NULLS = ("", "null", "none", "na", "n/a", "#n/a", "nan", "-")
 _BOOLEANS = {"true": True, "false": False, "yes": True, "no": False, "1": True, "0": False}
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. '’])\d{3}(\1\d{3})*")
@@ -63,10 +64,11 @@ def _coding_rate(text: str) -> int:
 
 
 def _payload(cells: dict[str, str]) -> str | None:
-    """From the copy if there is one, as a spreadsheet may have taken the plain hex for a number."""
+    """From the copy, if a spreadsheet may have taken the plain hex for a number."""
     copy = values.plain(cells.get(PAYLOAD_COPY, "")).lower()
     plain = _value("payload", cells.get("payload", ""))
-    payload = copy.removeprefix(PAYLOAD_PREFIX) if copy.startswith(PAYLOAD_PREFIX) else plain
+    is_trusted = copy.startswith(PAYLOAD_PREFIX) and _NUMBER_LIKE.fullmatch(plain or "")
+    payload = copy.removeprefix(PAYLOAD_PREFIX) if is_trusted else plain
     if payload and not _HEX.fullmatch(payload):
         raise checks.refuse(
             "payload", payload, "pairs of hex digits, and keep a spreadsheet from making it a number"
@@ -109,6 +111,8 @@ def _csv_record(cells: dict[str, str]) -> Record:
     record = {key: _value(key, cells[key]) for key in _own_keys(version, kind, tuple(cells))}
     if kind == "frame" and "payload" in cells:
         record["payload"] = _payload(cells)
+    if "\ufffd" in (record.get("text") or ""):  # a legacy code page, while the payload has the true bytes
+        record["text"] = bytes.fromhex(record.get("payload") or "").decode(errors="replace") or None
     return record
 
 
