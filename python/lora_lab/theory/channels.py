@@ -21,10 +21,12 @@ from .decision import SLICE_COLLISIONS, bin_heights, error_chance, error_chance_
 from .estimates import SerEstimate
 from .fading import draw_fades
 from .noise import NoiseRates, noise_peak, noise_sers
-from .sampling import REPLICATES
-from .windows import Windows, sample_windows, unseen_windows
+from .sampling import REPLICATES, scatter
+from .windows import Effort, Windows, sample_windows, unseen_windows
 
 _POOLING_ERROR = 1e-2  # flat patterns have many near-equal bins, which pools fit less well than two tones
+_SER_TOLERANCE, _FER_TOLERANCE = 0.04, 0.06  # a larger relative error calls for the larger sample
+_EXTRAPOLATION_ERROR = 0.5  # of what is added for the windows of a long frame that are not computed
 _PILOT_WINDOWS = 32  # whose rough error rate says which fades matter
 
 
@@ -35,25 +37,36 @@ class ChannelRates:
         self._link, self._quick = link, quick
         self._height, self._scale = bin_heights(link)
         self._noise = NoiseRates(link)
-
-        sample = sample_windows(link, framed=False, quick=quick)
-        heights, fade_weight = self._wanted_heights(sample, 1)
-        added = self._error_chances(sample, heights, less_alone=True).reshape(REPLICATES, -1) * fade_weight
-        share = frames.fixed_hits(link) / link.frame_len
-        unseen = np.mean(fade_weight * unseen_windows(link, quick).errors(heights, self._scale))
-        mean_added = np.average(added, axis=1, weights=sample.frame_weight)
-        self._ser = SerEstimate(
-            self._noise.ser()[0], share * mean_added, share * float(unseen), _POOLING_ERROR
-        )
+        self._ser = self._ser_estimate("quick" if quick else "full")
+        if self._needs_more(self._ser.ser(), _SER_TOLERANCE):
+            self._ser = self._ser_estimate("fine")
 
     def ser(self) -> tuple[float, float]:
         return self._ser.ser()
 
     def fer(self) -> tuple[float, float]:
-        length, hits = self._link.frame_len, frames.fixed_hits(self._link)
-        if length == 1:
+        if self._link.frame_len == 1:
             return self.ser()
-        sample = sample_windows(self._link, framed=True, quick=self._quick)
+        fer = self._fer("quick" if self._quick else "full")
+        return self._fer("fine") if self._needs_more(fer, _FER_TOLERANCE) else fer
+
+    def _needs_more(self, rate: tuple[float, float], tolerance: float) -> bool:
+        """Whether to take the larger sample. A bound lies too far down the tail for that to help."""
+        value, error = rate
+        return not self._quick and tolerance * value < error < value
+
+    def _ser_estimate(self, effort: Effort) -> SerEstimate:
+        link, sample = self._link, sample_windows(self._link, effort, framed=False)
+        heights, fade_weight = self._wanted_heights(sample, 1)
+        added = self._error_chances(sample, heights, less_alone=True).reshape(REPLICATES, -1) * fade_weight
+        share = frames.fixed_hits(link) / link.frame_len
+        unseen = float(np.mean(fade_weight * unseen_windows(link, effort).errors(heights, self._scale)))
+        mean_added = np.average(added, axis=1, weights=sample.frame_weight)
+        return SerEstimate(self._noise.ser()[0], share * mean_added, share * unseen, _POOLING_ERROR)
+
+    def _fer(self, effort: Effort) -> tuple[float, float]:
+        length, hits = self._link.frame_len, frames.fixed_hits(self._link)
+        sample = sample_windows(self._link, effort, framed=True)
         heights, fade_weight = self._wanted_heights(sample, length)
         chances = self._error_chances(sample, heights).reshape(*heights.shape, -1)
         clean = _clean_ser(self._link, heights)
@@ -62,18 +75,24 @@ class ChannelRates:
         hazards, spared = frames.hazard(chances), (length - hits) * frames.hazard(clean)
         wrong = (hits * chances.mean(axis=-1) + (length - hits) * clean) / length
 
-        def fer_from_every(stride: int) -> Floats:
+        def sums_from_every(stride: int) -> Floats:
             # The mean over the `stride` ways to take every stride-th window of each frame.
             mean_hazard = hazards.reshape(*heights.shape, -1, stride).mean(axis=2)
             lost = frames.rate(hits * mean_hazard + spared[..., None]).mean(axis=-1)
-            sums = (sample.frame_weight * values for values in (fade_weight * lost, fade_weight * wrong, 1.0))
-            return self._ser.fer_by_replicate(np.array([values.sum(axis=1) for values in sums]), length)
+            terms = (fade_weight * lost, fade_weight * wrong, 1.0)
+            return np.array([(sample.frame_weight * term).sum(axis=1) for term in terms])
 
-        replicates, bias = fer_from_every(1), 0.0
-        if chances.shape[-1] < hits:
-            fewer = [replicates.mean(), fer_from_every(2).mean(), fer_from_every(4).mean()]
-            bias = _still_to_come(-np.diff(fewer), math.log2(hits / chances.shape[-1]))
-        return self._ser.fer(replicates + bias, abs(bias), self._noise.fer()[0], length)
+        is_partial = chances.shape[-1] < hits
+        sums = [sums_from_every(stride) for stride in ((1, 2, 4) if is_partial else (1,))]
+        # The finer SER steadies the FER where errors come singly, and adds scatter where they cluster.
+        plain = np.array([lost / total for lost, _, total in sums])
+        steadied = np.array([self._ser.fer_by_replicate(one, length) for one in sums])
+        by_stride = plain if _is_better(plain[0], steadied[0]) else steadied
+        rest = 0.0
+        if is_partial:
+            rest = _still_to_come(-np.diff(by_stride.mean(axis=1)), math.log2(hits / chances.shape[-1]))
+        doubt = abs(rest) * (1.0 if self._quick else _EXTRAPOLATION_ERROR)
+        return self._ser.fer(by_stride[0] + rest, doubt, self._noise.fer()[0], length)
 
     def _wanted_heights(self, sample: Windows, n_symbols: int) -> tuple[Floats, Floats]:
         """h·N/σ for each frame, and its weight. Fades are drawn where `n_symbols` tend to hold an error."""
@@ -110,6 +129,12 @@ class ChannelRates:
                 by_place -= error_chance_alone(link, heights[at], noise)
             chances[at] = np.einsum("p,pw->w", sample.place_weight, by_place)
         return chances
+
+
+def _is_better(plain: Floats, steadied: Floats) -> bool:
+    """Whether the first replicates scatter less than the second, and not because they miss rare errors."""
+    agree = abs(plain.mean() - steadied.mean()) <= scatter(steadied) < steadied.mean() / 3
+    return bool(agree and scatter(plain) < scatter(steadied))
 
 
 def _still_to_come(gains: Floats, doublings: float) -> float:

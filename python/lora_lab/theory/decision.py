@@ -91,8 +91,9 @@ def _noisy_bin(
     """A draw of y and its weight. The noise is pulled to where errors happen, halfway down to the rival."""
     coherent = link.detector == "coherent"
     pull = np.maximum(wanted - np.maximum((wanted + top) / 2, noise_peak(link.n_chips, coherent)), 0)
-    along = wanted - pull + noise[0]
-    weight = np.exp(pull * (noise[0] - pull / 2))
+    push = noise[0].astype(np.float64)  # the rates go far below the range of single precision
+    along = wanted - pull + push
+    weight = np.exp(pull * (push - pull / 2))
     return (along if coherent else np.sqrt(along * along + noise[1] * noise[1])), weight
 
 

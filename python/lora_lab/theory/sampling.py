@@ -14,8 +14,10 @@ def sobol_points(dimensions: int, count: int) -> Floats:
     """Seeded points inside the unit cube, as (replicate, point, dimension). `count` is a power of two."""
     from scipy.stats import qmc  # slow to import, and the noise-only rates do without it
 
-    points = np.array([qmc.Sobol(dimensions, seed=seed).random(count) for seed in range(REPLICATES)])
-    return np.clip(points, 1e-10, 1 - 1e-10)
+    points = np.empty((REPLICATES, count, dimensions))
+    for seed, replicate in enumerate(points):
+        np.clip(qmc.Sobol(dimensions, seed=seed).random(count), 1e-10, 1 - 1e-10, out=replicate)
+    return points
 
 
 def draw_index(uniform: Floats, mass: Floats, favour: Floats) -> tuple[Ints, Floats]:

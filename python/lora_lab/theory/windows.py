@@ -9,6 +9,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,17 +19,34 @@ from ..link import Link
 from . import frames
 from .arrays import Floats, Ints, Singles
 from .decision import Unseen
-from .rivals import Rivals, pool_rivals
+from .ranking import place_edges, rank_bins
+from .rivals import Rivals
 from .sampling import REPLICATES, closeness, draw_index, sobol_points
 from .scenes import Scenes, draw_scenes, scene_dimensions
 from .spectra import window_spectra
 
-# The samples of one interferer's waveform that are rendered, and the fewest and the most windows.
-_FULL_SIZE, _QUICK_SIZE = (1 << 26, 1 << 12, 1 << 16), (1 << 21, 1 << 8, 1 << 10)
+Effort = Literal["quick", "full", "fine"]
+
+
+class _Size(NamedTuple):
+    """What limits a sample."""
+
+    samples: int  # of one interferer's waveform, with the ranking of their bins
+    fewest_windows: int
+    most_windows: int
+    share_of_frame: int  # one in so many windows of a long frame is computed
+
+
+_SIZES: dict[Effort, _Size] = {
+    "quick": _Size(1 << 21, 1 << 8, 1 << 10, 8),
+    "full": _Size(1 << 26, 1 << 12, 1 << 16, 8),
+    "fine": _Size(1 << 27, 1 << 13, 1 << 18, 4),
+}
+_MOST_UNIFORMS = 1 << 24  # bounds the memory that many interferers take
+_FEWEST_IN_FRAME, _MOST_IN_FRAME = 24, 256
+_GOLDEN_STEPS = np.array([0.8191725134, 0.6710436067, 0.5497004779])  # spread points evenly in a cube
 _PHASE_CELLS = 64
 _SLICE_BINS = 1 << 18
-_SINGLE_RIVALS = 4  # the strongest bins, each in a pool of its own
-_SORTED_SHARE = 8  # only the first eighth of the bins is put in order
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,14 +72,14 @@ class Windows:
     threats: Floats
 
 
-def sample_windows(link: Link, *, framed: bool, quick: bool = False) -> Windows:
+def sample_windows(link: Link, effort: Effort, *, framed: bool) -> Windows:
     """Windows that are hit, or with a random overlap may be: several in each frame, or each in its own."""
-    return _sample(_channel_of(link, framed), framed, quick)
+    return _sample(_channel_of(link, framed), framed, effort)
 
 
-def unseen_windows(link: Link, quick: bool = False) -> Unseen:
+def unseen_windows(link: Link, effort: Effort) -> Unseen:
     """What lies beyond the sample of single windows."""
-    return _unseen(_channel_of(link, framed=False), quick)
+    return _unseen(_channel_of(link, framed=False), effort)
 
 
 def _channel_of(link: Link, framed: bool) -> Link:
@@ -76,28 +94,31 @@ def _channel_of(link: Link, framed: bool) -> Link:
 
 
 @functools.lru_cache(maxsize=8)
-def _unseen(link: Link, quick: bool) -> Unseen:
-    sample, count = _sample(link, False, quick), link.interferers
+def _unseen(link: Link, effort: Effort) -> Unseen:
+    sample, count = _sample(link, False, effort), link.interferers
     unseen = Unseen.beyond(sample.threats, sample.frame_weight.ravel(), link.n_chips)
     if count > 1 and link.fading == "none":  # rarely, they all strike the same two bins
-        alone = _unseen(link.replace(interferers=1), True)
+        alone = _unseen(link.replace(interferers=1), "quick")
         return Unseen(max(alone.threat * math.sqrt(count), unseen.threat), unseen.share * count)
     return unseen
 
 
-@functools.lru_cache(maxsize=8)  # at most 20 MB each
-def _sample(link: Link, framed: bool, quick: bool) -> Windows:
-    n_windows, hits = _window_count(link, quick), frames.fixed_hits(link)
-    per_frame = _windows_per_frame(hits, n_windows) if framed else 1
+@functools.lru_cache(maxsize=6)  # what one link can need; at most 60 MB each
+def _sample(link: Link, framed: bool, effort: Effort) -> Windows:
+    size = _SIZES[effort]
+    n_windows, hits = _window_count(link, size), frames.fixed_hits(link)
+    per_frame = _windows_per_frame(hits, n_windows, size) if framed else 1
     n_frames = 1 << round(math.log2(n_windows / (REPLICATES * per_frame)))
-    edges = _place_edges(link.n_chips, quick)
+    edges = place_edges(link.n_chips, 5 if effort == "quick" else max(6, link.n_chips // 256))
 
     # The wanted fade takes the scene's first column, as it depends on the SNR and is drawn later.
     n_scene, n_tones = scene_dimensions(link), 0 if framed else 3 * link.interferers
     uniform = sobol_points(n_scene + 5 + n_tones, n_frames).reshape(REPLICATES * n_frames, -1)
     u_scene, u_window, u_tones = np.split(uniform, [n_scene, n_scene + 5], axis=1)
     scenes = draw_scenes(link, u_scene, favour=True)
-    positions = link.frame_len - hits + ((np.arange(per_frame) + u_window[:, 3:4]) * hits // per_frame)
+    generator = np.random.default_rng(1)
+    jitter = generator.random((len(scenes), per_frame)) if framed else u_window[:, 3:4]
+    positions = link.frame_len - hits + ((np.arange(per_frame) + jitter) * hits // per_frame)
     symbols, weight = None, scenes.weight
     if not framed and link.effective_interferer_sf == link.sf:
         symbols, tone_weight = _draw_tones(link, scenes, u_tones)
@@ -109,9 +130,10 @@ def _sample(link: Link, framed: bool, quick: bool) -> Windows:
         weight = weight * phase_weight
 
     # Each place shifts the window's numbers by its own amount. The windows of a frame must be independent.
-    generator = np.random.default_rng(1)
     start = generator.random((3, 1, positions.size)) if framed else u_window.T[:3, None]
-    u_places = np.clip((start + generator.random((3, len(edges) - 1, 1))) % 1, 1e-10, 1 - 1e-10)
+    u_places = np.clip(
+        (start + np.outer(_GOLDEN_STEPS, range(len(edges) - 1))[..., None]) % 1, 1e-10, 1 - 1e-10
+    )
     ranks = edges[:-1, None] + (u_places[2] * np.diff(edges)[:, None]).astype(np.intp)
 
     owns, rivals = [], []
@@ -122,7 +144,7 @@ def _sample(link: Link, framed: bool, quick: bool) -> Windows:
         spectra = window_spectra(link, scenes[at], positions[at].astype(np.intp), given)
         if turns_freely:
             spectra = _turned(spectra[:, 0], phase_rad[at])
-        own, pools = _reduce(link, spectra, ranks[:, first * per_frame : (first + step) * per_frame])
+        own, pools = rank_bins(link, spectra, ranks[:, first * per_frame : (first + step) * per_frame])
         owns.append(own)
         rivals.append(pools)
     own, pools = np.concatenate(owns, axis=1), Rivals.joined(rivals)
@@ -137,23 +159,18 @@ def _sample(link: Link, framed: bool, quick: bool) -> Windows:
     )
 
 
-def _window_count(link: Link, quick: bool) -> int:
-    samples, fewest, most = _QUICK_SIZE if quick else _FULL_SIZE
+def _window_count(link: Link, size: _Size) -> int:
     # Ranking the bins costs about as much as rendering seven interferers.
     cost = link.n_chips * (link.interferers * link.oversampling + 7) / 8
-    return int(min(max(samples / cost, fewest), most))
+    most = min(size.most_windows, _MOST_UNIFORMS // (scene_dimensions(link) + 3 * link.interferers))
+    return int(min(max(size.samples / cost, size.fewest_windows), most))
 
 
-def _windows_per_frame(hits: int, n_windows: int) -> int:
+def _windows_per_frame(hits: int, n_windows: int, size: _Size) -> int:
     """All that are hit, or else a multiple of four that leaves enough frames."""
-    most = min(max(24, hits // 8), 256, math.isqrt(n_windows) // 2)
+    wished = max(_FEWEST_IN_FRAME, hits // size.share_of_frame)
+    most = min(wished, _MOST_IN_FRAME, math.isqrt(n_windows) // 2)
     return hits if hits <= most * 4 // 3 else most // 4 * 4
-
-
-def _place_edges(n_chips: int, quick: bool) -> Ints:
-    """The ranks between which one place of the wanted symbol is drawn. Dear windows get more places."""
-    count = max(6, n_chips // 256) if not quick else 5
-    return np.unique(np.append(0, np.rint(np.geomspace(1, n_chips, count)))).astype(np.intp)
 
 
 def _draw_tones(link: Link, scenes: Scenes, uniform: Floats) -> tuple[Ints, Floats]:
@@ -197,38 +214,3 @@ def _turned(spectra: NDArray[np.complex64], phase_rad: Floats) -> NDArray[np.com
         np.arange(len(spectra)), (np.square(spectra.real) + np.square(spectra.imag)).argmax(axis=1)
     ]
     return spectra * np.exp(1j * (phase_rad - np.angle(peaks))).astype(np.complex64)[:, None]
-
-
-def _reduce(link: Link, spectra: NDArray[np.complex64], ranks: Ints) -> tuple[NDArray[np.complex64], Rivals]:
-    """R_s at each place, and the rivals. A place's rank counts from the bin that cancels the most."""
-    n_chips, coherent = link.n_chips, link.detector == "coherent"
-    spectra = spectra.reshape(-1, n_chips)
-    real, windows = np.ascontiguousarray(spectra.real), np.arange(len(spectra))
-    # One sort orders values and bins at once, as the bin's number replaces the value's last bits.
-    keys = real.view(np.int32) ^ (real.view(np.int32) >> 31 & 0x7FFFFFFF)
-    keys = keys & -n_chips | np.arange(n_chips, dtype=np.int32)
-    bins = _lowest_first(keys)[windows, ranks] & n_chips - 1
-
-    scores = real if coherent else real * real + np.square(spectra.imag)
-    own_scores, ranked = scores[windows, bins], _lowest_first(-scores)
-    if coherent:  # the positive real parts must not share a pool with the negative ones
-        unordered = n_chips // _SORTED_SHARE + 1
-        ranked[:, unordered:].partition(n_chips // 2 - unordered, axis=1)
-    ranked, edges = -ranked, _pool_edges(n_chips, coherent)
-    own_pool = (ranked[:, edges[1:-1]] >= own_scores[..., None]).sum(axis=-1)
-    return spectra[windows, bins], pool_rivals(ranked, edges.tolist(), edges[own_pool], powers=not coherent)
-
-
-def _pool_edges(n_chips: int, coherent: bool) -> Ints:
-    """The ranks at which the pools of rivals start and end. The ordered ones grow up to fourfold."""
-    ordered = n_chips // _SORTED_SHARE
-    growing = np.geomspace(_SINGLE_RIVALS, ordered, math.ceil(math.log(ordered / _SINGLE_RIVALS, 4.01)) + 1)
-    return np.rint([*range(_SINGLE_RIVALS), *growing, *[n_chips // 2] * coherent, n_chips]).astype(np.intp)
-
-
-def _lowest_first(rows: NDArray) -> NDArray:
-    """Puts the lowest eighth of each row first, and in order. It works in place."""
-    count = rows.shape[1] // _SORTED_SHARE
-    rows.partition(count, axis=1)
-    rows[:, :count].sort(axis=1)
-    return rows
