@@ -10,7 +10,7 @@ from . import fft
 from .chirp import upchirp
 from .slicing import SLICE_SAMPLES, floats, loops_for, slices
 
-_ROW_MULTIPLE = 4
+_FFT_MULTIPLE_SAMPLES = 1 << 11
 
 
 class Demodulator:
@@ -98,6 +98,7 @@ class Demodulator:
         """The FFT of the rows that stand in `_windows`."""
         # Few shapes need few plans. And FFTW rounds a lone row differently, which could turn a near tie.
         rows, size = shape
-        padded = min(rows + -rows % _ROW_MULTIPLE, SLICE_SAMPLES // size) * size
+        multiple = max(2, _FFT_MULTIPLE_SAMPLES // size)
+        padded = min(rows + -rows % multiple, SLICE_SAMPLES // size) * size
         windows, bins = (array[:padded].reshape(-1, size) for array in (self._windows, self._bins))
         return fft.fft(windows, out=bins)[:rows]

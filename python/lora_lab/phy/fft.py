@@ -13,7 +13,7 @@ import threading
 from typing import Any
 
 import numpy as np
-from numpy.fft import fftfreq, fftshift, ifftshift
+from numpy.fft import fftshift, ifftshift
 from numpy.typing import ArrayLike, NDArray
 
 __all__ = ["empty", "fft", "fftfreq", "fftshift", "ifft", "ifftshift", "library", "next_fast_len"]
@@ -77,6 +77,11 @@ def _scipy() -> Any:
 def library() -> str:
     """The library in use, "pyFFTW" or "SciPy". Setting LORA_LAB_FFTW=0 in the environment chooses SciPy."""
     return "pyFFTW" if _plans() else "SciPy"
+
+
+def fftfreq(n: int, d: float = 1.0) -> NDArray[Any]:
+    """The frequency of each of `n` bins, for samples that are `d` apart."""
+    return np.fft.fftfreq(n, d)
 
 
 def next_fast_len(target: int) -> int:

@@ -4,11 +4,10 @@ import os
 import secrets
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, overload
+from typing import Any
 
 from .. import checks
 from ..link import Link
-from ..metrics.records.schema import Record
 from .engines import engine_named
 from .executors import open_executor
 from .plan import Plan
@@ -21,14 +20,6 @@ DEFAULT_MAX_SYMBOLS = 10**6
 def fresh_seed() -> int:
     """Short enough to type, and to pass through a spreadsheet unchanged."""
     return secrets.randbelow(10**9)
-
-
-@overload
-def simulate(links: Link, **options: Any) -> Record: ...
-
-
-@overload
-def simulate(links: Iterable[Link], **options: Any) -> list[Record]: ...
 
 
 def simulate(
@@ -44,7 +35,7 @@ def simulate(
     output: str | os.PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
-) -> Record | list[Record]:
+) -> Any:
     """Counts errors, as `lora-lab simulate` does with the same flags.
 
     Args:

@@ -68,6 +68,7 @@ class _Transmitter:
                 Purpose.INTERFERER_FADES,
             )
         )
+        self._run_link = link
         self._run_windows = _SYMBOLS_AT_A_TIME // symbols_per_window(link)
         self._draw(link, self._symbols.symbols(1, link.effective_interferer_sf))
 
@@ -102,7 +103,7 @@ class _Transmitter:
             np.tile(np.arange(length), frames),
             np.concatenate(draws).repeat(length, axis=1) if length > 1 else np.concatenate(draws),
         )
-        self._next, self._run, self._run_link = 0, slice(0, 0), link
+        self._next, self._run = 0, slice(0, 0)
 
 
 class Interferer:
