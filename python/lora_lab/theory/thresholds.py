@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import logging
 import math
 from collections.abc import Callable
@@ -12,10 +11,17 @@ from typing import Any
 from .. import checks
 from ..errors import ParameterError
 from ..link import Link
-from .rates import Levels, evaluator, over_levels
+from .levels import Levels, over_levels
+from .methods import evaluator
+from .refusals import not_predicted
 
 _LOWEST_TARGET = 1e-30
+_FIRST_STEP_DB = 2.0
 _TOLERANCE_DB = 0.002
+# A PER is slow to compute, so its quick form finds the level first, and the full one only refines that.
+_QUICK_TOLERANCE_DB = 0.05
+_REFINING_STEP_DB = 0.1
+_PER_TOLERANCE_DB = 0.01
 
 _log = logging.getLogger("lora_lab")
 
@@ -37,12 +43,62 @@ class Target:
         return cls(rate, checks.real(rate, value, _LOWEST_TARGET, 0.999))
 
 
+class _Curve:
+    """A rate that falls as a level in dB rises, and where it crosses the target."""
+
+    def __init__(self, rate_at: Callable[[float], tuple[float, float]], target: Target) -> None:
+        self._rate_at, self._target = rate_at, target
+        self._known: dict[float, tuple[float, float]] = {}
+
+    def rate(self, level_db: float) -> float:
+        if level_db not in self._known:
+            self._known[level_db] = self._rate_at(level_db)
+        return self._known[level_db][0]
+
+    def is_bound(self, level_db: float) -> bool:
+        """Whether the rate at this level is only an upper bound."""
+        return 0 < self.rate(level_db) <= self._known[level_db][1]
+
+    def nearest_miss_db(self) -> float | None:
+        """The highest level so far whose rate is above the target."""
+        return max((db for db in self._known if self.rate(db) > self._target.value), default=None)
+
+    def crossing(self, near_db: float, step_db: float, tolerance_db: float) -> float:
+        """The level that meets the target. It is inf if none does, and -inf if all do."""
+        from scipy import optimize  # slow to import
+
+        if self.rate(checks.MAX_DB) > self._target.value:
+            return math.inf
+        step_db = math.copysign(step_db, self._excess(near_db) or -1)
+        while True:
+            far_db = min(max(near_db + step_db, -checks.MAX_DB), checks.MAX_DB)
+            if self._excess(far_db) * step_db <= 0:
+                return optimize.brentq(self._excess, near_db, far_db, xtol=tolerance_db)
+            if far_db == -checks.MAX_DB:
+                return -math.inf
+            near_db, step_db = far_db, 2 * step_db
+
+    def _excess(self, level_db: float) -> float:
+        # Against the level in dB, √(-log rate) is close to a straight line, which saves steps.
+        depth, wanted = (
+            math.sqrt(-math.log(max(rate, 1e-300))) for rate in (self.rate(level_db), self._target.value)
+        )
+        return wanted - depth
+
+
 def threshold(
     link: Link, name: str, target: Target, method: str, epsilon: float | None
 ) -> tuple[float, float]:
     """The level of `name`, snr_db or sir_db, that meets `target`, and the floor. See `level_for`."""
-    near_db = 15 - 10 * math.log10(link.n_chips) if name == "snr_db" else 3.0
-    return level_for(lambda level_db: link.replace(**{name: level_db}), target, near_db, method, epsilon)
+    gain_db = 10 * math.log10(link.n_chips)
+    near_db = 3.0 if link.effective_interferer_sf == link.sf else 10 - gain_db
+
+    def at_level(level_db: float) -> Link:
+        # With no noise or no interferer at all, a PER's floor is resolved much further down.
+        absent = target.rate == "per" and level_db == checks.MAX_DB
+        return link.replace(**{name: None if absent else level_db})
+
+    return level_for(at_level, target, 15 - gain_db if name == "snr_db" else near_db, method, epsilon)
 
 
 def level_for(
@@ -52,36 +108,43 @@ def level_for(
     method: str = "exact",
     epsilon: float | None = None,
 ) -> tuple[float, float]:
-    """The level in dB at which the link `at_level(level)` meets `target`, and the floor of its rate.
+    """The level in dB at which a link meets `target`, and the floor that its rate tends to.
 
-    The level is inf if the floor is above the target, and -inf if every level meets it.
+    Args:
+        at_level: The link at a level within ±200 dB. Its rate must fall as the level rises.
+        target: The rate to meet.
+        near_db: Where the search starts.
+        method, epsilon: As for `predict`.
+
+    Returns:
+        The level is inf if the floor is above the target, and -inf if every level meets it. The floor is
+        nan if it is below the target, but too small to resolve.
+
+    Raises:
+        NotPredictedError: The target is below what the prediction resolves.
     """
-    from scipy import optimize  # slow to import
 
-    rates = evaluator(at_level(0.0), method, epsilon)
+    def curve_of(quick: bool) -> _Curve:
+        rates = evaluator(at_level(0.0), method, epsilon, quick)
+        return _Curve(lambda level_db: getattr(rates(at_level(level_db)), target.rate)(), target)
 
-    @functools.cache
-    def rate_at(level_db: float) -> float:
-        return getattr(rates(at_level(level_db)), target.rate)()[0]
+    curve, step_db, tolerance_db = curve_of(quick=False), _FIRST_STEP_DB, _TOLERANCE_DB
+    if target.rate == "per":
+        rough_db = curve_of(quick=True).crossing(near_db, step_db, _QUICK_TOLERANCE_DB)
+        tolerance_db = _PER_TOLERANCE_DB
+        if math.isfinite(rough_db):
+            near_db, step_db = rough_db, _REFINING_STEP_DB
+    level_db = curve.crossing(near_db, step_db, tolerance_db)
 
-    def excess(level_db: float) -> float:
-        # Against the level in dB, this is close to a straight line, which saves steps.
-        depth, wanted = (
-            math.sqrt(-math.log(max(rate, 1e-300))) for rate in (rate_at(level_db), target.value)
-        )
-        return wanted - depth
-
-    floor = rate_at(checks.MAX_DB)
-    if floor > target.value:
-        return math.inf, floor
-    step_db = math.copysign(2.0, excess(near_db) or -1)
-    while True:
-        far_db = min(max(near_db + step_db, -checks.MAX_DB), checks.MAX_DB)
-        if excess(far_db) * step_db <= 0:
-            return optimize.brentq(excess, near_db, far_db, xtol=_TOLERANCE_DB), floor
-        if far_db == -checks.MAX_DB:
-            return -math.inf, floor
-        near_db, step_db = far_db, 2 * step_db
+    # A bound under the target shows that it is met. One above it does not show that it is missed.
+    miss_db = curve.nearest_miss_db()
+    if miss_db is not None and curve.is_bound(miss_db):
+        cure = f"a target well above {curve.rate(miss_db):.1g}, as less is not resolved on this link"
+        raise not_predicted(target.rate, target.value, cure)
+    floor = curve.rate(checks.MAX_DB)
+    if curve.is_bound(checks.MAX_DB):
+        floor = 0.0 if floor < _LOWEST_TARGET else math.nan
+    return level_db, floor
 
 
 def _required(
@@ -113,14 +176,26 @@ def required_snr(
     epsilon: float | None = None,
     **link: Any,
 ) -> Any:
-    """The SNR in dB that meets a target `ser` or `fer`: a float, or an array shaped like `sir_db`.
+    """The SNR in dB that meets a target error rate: a float, or an array shaped like `sir_db`.
 
-    `link` takes frame_len, overlap, tau, phase and oversampling. Where the error floor lies above the
-    target the result is inf, and a logged warning says "unreachable" and gives the floor, which is also
-    the rate at an SNR of None. Where every SNR meets the target the result is -inf.
+    Where the error floor lies above the target the result is inf, and a logged warning says "unreachable"
+    and gives the floor, which is also the rate at an SNR of None. Where every SNR meets the target the
+    result is -inf. A target below what the prediction resolves raises a `NotPredictedError`.
+
+    Args:
+        sf: Spreading factor, 5 to 12.
+        sir_db: Signal over all interferers in dB, one or an array. None is no interferer.
+        model: The interferer's waveform: "aligned", "fractional" or "continuous".
+        method: "exact", or "paper" for the paper's approximation, which has no PER.
+        ser, fer, per: The target rate of wrong symbols, wrong uncoded frames or lost packets, from 1e-30 to
+            0.999. Give one. `per` needs a `payload_len`.
+        epsilon: The paper's step in τ, in chips.
+        link: Any other parameter of `Link`, such as payload_len, cr, overlap or fading.
 
     >>> round(required_snr(7, ser=1.611e-3), 1)
     -8.0
+    >>> round(required_snr(7, per=0.1, payload_len=16), 1)
+    -8.6
     """
     point = Link(sf, None, None, model, **link)
     return _required(point, "snr_db", sir_db, Target.of(ser, fer, per), method, epsilon)
@@ -138,6 +213,24 @@ def required_sir(
     epsilon: float | None = None,
     **link: Any,
 ) -> Any:
-    """The SIR in dB that meets a target, in the manner of `required_snr`. Here the noise sets the floor."""
+    """The SIR in dB that meets a target error rate: a float, or an array shaped like `snr_db`.
+
+    Here the noise sets the floor. Where that lies above the target the result is inf, with a logged
+    warning. Where every SIR meets the target the result is -inf. A target below what the prediction
+    resolves raises a `NotPredictedError`.
+
+    Args:
+        sf: Spreading factor, 5 to 12.
+        snr_db: Signal over the noise in the LoRa band in dB, one or an array. None is no noise.
+        model: The interferer's waveform: "aligned", "fractional" or "continuous".
+        method: "exact", or "paper" for the paper's approximation, which has no PER.
+        ser, fer, per: The target rate of wrong symbols, wrong uncoded frames or lost packets, from 1e-30 to
+            0.999. Give one. `per` needs a `payload_len`.
+        epsilon: The paper's step in τ, in chips.
+        link: Any other parameter of `Link`, such as payload_len, cr, interferer_sf or overlap.
+
+    >>> round(required_sir(7, -6, ser=1e-2))
+    3
+    """
     point = Link(sf, None, None, model, **link)
     return _required(point, "sir_db", snr_db, Target.of(ser, fer, per), method, epsilon)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...link import PARAMETERS, Link
 from ..arrays import Floats
+from ..noise import peak_height
 from ..sampling import REPLICATES
 from . import hard, soft
 from .blocks import runs_of
@@ -47,6 +48,7 @@ _SLICE_SYMBOLS = {"hard": 4000, "soft": 8000}  # at a time, so that the temporar
 # with fading, leave room for deep fades.
 _TALLEST = 1e4
 _TALLEST_FADING = 1e6
+_NEGLIGIBLE_HEIGHT = 0.01  # such an interferer changes the rate by less than 0.1 %
 _LOWEST_SIR_DB = -100.0  # every window that is hit is lost long before
 
 _STANDARD_ERRORS = 3.0
@@ -70,7 +72,7 @@ def packet_error_rate(link: Link, quick: bool = False) -> tuple[float, float]:
     """
     if not link.layout.nibbles:
         return 0.0, 0.0
-    if link.sir_db is None or link.overlap == 0:
+    if not _is_hit(link):
         link = link.replace(**{name: p.default for name, p in PARAMETERS.items() if p.about == "interferer"})
     height, scale = _heights(link)
     ceiling = _union_bound(link, height, scale)
@@ -91,6 +93,13 @@ def packet_error_rate(link: Link, quick: bool = False) -> tuple[float, float]:
     if value + error <= resolution or error >= value:
         return (min(max(value + error, resolution), ceiling),) * 2
     return value, error
+
+
+def _is_hit(link: Link) -> bool:
+    """Whether there is an interferer that is not lost in the noise."""
+    if link.sir_db is None or link.overlap == 0:
+        return False
+    return link.snr_db is None or peak_height(link.n_chips, link.snr_db - link.sir_db) > _NEGLIGIBLE_HEIGHT
 
 
 def _heights(link: Link) -> tuple[float, float]:
