@@ -16,11 +16,12 @@ from . import bins
 from .blocks import Run
 from .patterns import CELL
 from .trials import Trials
-from .windows import LEADS, Sample
+from .windows import LEADS, Sample, Singles
 
 Bits = NDArray[np.int16]
 
 _DATA_SYMBOLS = 4
+_UNGUIDED = 0.15  # the share of cases that are drawn by their probability alone, which bounds the weights
 _HEIGHTS = np.linspace(0, 50, 401)  # beyond these, the error rate in noise is below 1e-260
 
 
@@ -33,7 +34,7 @@ def block_losses(sample: Sample, run: Run, trials: Trials, scale: float, rng: np
     flips, chances = run.random_flips(rng, at.shape), rng.random(at.shape)
     hit = np.nonzero(sample.windows.lead_levels[0, 0].take(at))
     if len(hit[0]):
-        heights, turns = trials.heights[hit[1]], trials.turns[hit[1]]
+        heights, turns = trials.heights.astype(np.float32)[hit[1]], trials.turns[hit[1]]
         wrong[hit], flips[hit] = _under_interference(sample, run, at[hit], heights, scale * turns, rng)
 
     # Bit b of symbol i belongs to codeword (b + i) mod width.
@@ -41,7 +42,7 @@ def block_losses(sample: Sample, run: Run, trials: Trials, scale: float, rng: np
     spoilt = ((flips << turn | flips >> run.width - turn) & (1 << run.rows) - 1).astype(np.int16)
     if corrects:
         return _beyond_correction(wrong, spoilt, chances < wrong)
-    return frames.rate(frames.hazard(wrong * (spoilt != 0)).sum(axis=0))
+    return functools.reduce(lambda loss, more: loss + more * (1 - loss), wrong * (spoilt != 0))
 
 
 def _in_noise(sample: Sample, run: Run, heights: Floats) -> Floats:
@@ -57,7 +58,7 @@ def _flat_log_sers(n_chips: int, coherent: bool) -> Floats:
 
 
 def _under_interference(
-    sample: Sample, run: Run, at: Ints, heights: Floats, gains: NDArray, rng: np.random.Generator
+    sample: Sample, run: Run, at: Ints, heights: Singles, gains: NDArray, rng: np.random.Generator
 ) -> tuple[Floats, Bits]:
     """An unbiased estimate of p for the windows `at`, and a draw of the wrong bits.
 
@@ -65,11 +66,16 @@ def _under_interference(
     The rivals' noise is integrated out. The wanted bin's is drawn once, moved to where errors happen, and
     weighted for that.
     """
-    windows, n_chips, scale = sample.windows, sample.link.n_chips, float(abs(gains[0]))
-    lead_bins, leads = (
-        a.take(at, axis=-1)[:, sample.looks] for a in (windows.lead_bins, windows.lead_levels)
-    )
-    flips, leads = run.flips(lead_bins, windows.sent.take(at, axis=-1)), scale * leads.astype(np.float64)
+    n_chips, scale = sample.link.n_chips, float(abs(gains[0]))
+    wanted = bins.wanted_levels(sample, heights, gains * sample.windows.own.take(at, axis=1))
+    top = scale * sample.windows.top.take(at, axis=1)
+    pull = np.maximum(wanted - np.maximum((wanted + top) / 2, noise_peak(n_chips, sample.coherent)), 0)
+    cases, shares = _two_cases(sample.shares[int(run.reduced)], pull, rng)
+    columns = np.arange(len(at))
+    wanted, top, pull = (a.take(cases * len(at) + columns).astype(np.float64) for a in (wanted, top, pull))
+
+    drawn = sample.cases(cases, at)
+    leads, flips = scale * drawn.lead_levels.astype(np.float64), run.flips(drawn.lead_bins, drawn.sent)
     rival = flips != 0  # (lead, case, window)
     pools = bins.pool_levels(sample, at, scale)
     pooled = (n_chips - (CELL if run.reduced else 1) - rival.sum(axis=0)) / (n_chips - LEADS)
@@ -80,29 +86,44 @@ def _under_interference(
         rest = sum(n * bins.hazards(sample, bar, a) for n, a in zip(sample.pool_counts, pools, strict=True))
         return [*each, rest * pooled[case]]
 
-    wanted = bins.wanted_levels(sample, heights, gains * windows.own.take(at, axis=-1))
-    top = (leads * rival).max(axis=0)
-    pull = np.maximum(wanted - np.maximum((wanted + top) / 2, noise_peak(n_chips, sample.coherent)), 0)
     noise = bins.noise(sample, rng, wanted.shape)
     bar = bins.scores(wanted - pull, noise)
     if run.reduced:
-        beside = scale * windows.beside.take(at, axis=-1)
-        bar = np.maximum(bar, bins.scores(beside, bins.noise(sample, rng, beside.shape)).max(axis=0))
-    beaten = frames.rate(sum(hazards(bar, slice(None)))) * np.exp(pull * (noise[0] - pull / 2))
-    by_case = sample.shares[int(run.reduced), :, None] * beaten
+        beside = bins.scores(scale * drawn.beside, bins.noise(sample, rng, drawn.beside.shape))
+        bar = np.maximum(bar, beside.max(axis=0))
+    by_case = shares * frames.rate(sum(hazards(bar, slice(None)))) * np.exp(pull * (noise[0] - pull / 2))
 
     # A rival's hazard tells how likely it is to be the winner only at a bar that few rivals pass.
-    columns = np.arange(len(at))
     case = (_pick(by_case, rng), columns)
     winner = _pick(np.array(hazards(np.maximum(bar[case], top[case]), case)), rng)
     any_flips = run.random_flips(rng, at.shape)
     return by_case.sum(axis=0), np.where(winner < LEADS, flips[winner % LEADS, case[0], columns], any_flips)
 
 
-def _pick(weights: Floats, rng: np.random.Generator) -> Ints:
+def _two_cases(shares: Floats, pull: Singles, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    """For each window the commonest case and one of the others, and the shares that they stand for.
+
+    A case errs roughly as often as exp(-pull²), so that guides the draw.
+    """
+    common = int(shares.argmax())
+    others = np.delete(np.arange(len(shares)), common)
+    due, squares = shares[others, None].astype(np.float32), pull[others] ** 2
+    guess = due * np.exp(np.maximum(squares.min(axis=0) - squares, -60))
+    chances = (1 - _UNGUIDED) / guess.sum(axis=0) * guess + _UNGUIDED / due.sum() * due
+    picks = _pick(chances, rng)
+    stands_for = shares[others[picks]] / chances[picks, np.arange(len(picks))]
+    return np.stack(np.broadcast_arrays(common, others[picks])), np.stack(
+        np.broadcast_arrays(shares[common], stands_for)
+    )
+
+
+def _pick(weights: NDArray[np.floating], rng: np.random.Generator) -> Ints:
     """A row for each column, in proportion to `weights`."""
-    running = np.cumsum(weights, axis=0)
-    return (running[:-1] < rng.random(weights.shape[1]) * running[-1]).sum(axis=0)
+    left, row = rng.random(weights.shape[1]) * weights.sum(axis=0), np.zeros(weights.shape[1], dtype=np.intp)
+    for weight in weights[:-1]:
+        left -= weight
+        row += left > 0
+    return row
 
 
 def _beyond_correction(wrong: Floats, spoilt: Bits, drawn: NDArray[np.bool_]) -> Floats:

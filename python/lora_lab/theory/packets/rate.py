@@ -39,10 +39,10 @@ class _Effort(NamedTuple):
     soft_symbols: float
 
 
-_FULL = _Effort(patterns_ns=7e8, fewest_frames=96, frames=2048, hard_rivals=8e6, soft_symbols=4e5)
-_QUICK = _Effort(patterns_ns=7e7, fewest_frames=16, frames=256, hard_rivals=6e5, soft_symbols=2.4e4)
+_FULL = _Effort(patterns_ns=7e8, fewest_frames=96, frames=2048, hard_rivals=1.2e6, soft_symbols=4e5)
+_QUICK = _Effort(patterns_ns=7e7, fewest_frames=16, frames=256, hard_rivals=1e5, soft_symbols=2.4e4)
 _USUAL_SYMBOLS = 40
-_SLICE_SYMBOLS = {"hard": 4000, "soft": 8000}  # at a time, so that the temporaries stay in the cache
+_SLICE_SYMBOLS = {"hard": 8000, "soft": 8000}  # at a time, so that the temporaries stay in the cache
 
 # No noise is the limit of little noise. These heights leave the noise above the patterns' rounding, and
 # with fading, leave room for deep fades.
@@ -133,7 +133,7 @@ def _sample(link: Link, effort: _Effort, stretch: float) -> Sample:
 
 
 def _trial_count(link: Link, sample: Sample, effort: _Effort, stretch: float) -> int:
-    rivals = len(sample.looks) * (LEADS + len(sample.pool_counts))
+    rivals = LEADS + len(sample.pool_counts)
     symbols = effort.soft_symbols if link.decoding == "soft" else effort.hard_rivals / rivals
     return round(symbols * stretch / link.frame_len)
 

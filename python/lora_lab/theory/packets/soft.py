@@ -25,22 +25,16 @@ _SHARPNESS = 2.0  # of the choice of the rival that is pushed up
 
 def block_losses(sample: Sample, run: Run, trials: Trials, scale: float, rng: np.random.Generator) -> Floats:
     """An unbiased estimate of the chance that each block of `run` decodes wrong, as (trial, block)."""
-    windows, blocks = sample.windows, len(run.rows)
+    blocks = len(run.rows)
     at = run.positions[:, None] + sample.link.frame_len * trials.frames[:, None]
     at = at.reshape(len(at), -1)  # (symbol, block of any trial)
     cases, weights = _draw_cases(sample.shares[int(run.reduced)], at.shape, rng)
-    size = windows.sent.shape[1]
-    of_case, of_look = cases * size + at, sample.looks[cases] * size + at
-
-    def gathered(array: NDArray, index: Ints) -> NDArray:
-        return array.reshape(*array.shape[:-2], -1).take(index, axis=-1)
-
+    drawn = sample.cases(cases, at)
     heights, gains = np.repeat(trials.heights, blocks), np.repeat(scale * trials.turns, blocks)
-    wanted = bins.wanted_levels(sample, heights.astype(np.float32), gains * gathered(windows.own, of_case))
-    lead_bins, leads = gathered(windows.lead_bins, of_look), scale * gathered(windows.lead_levels, of_look)
-    flips = run.flips(lead_bins, gathered(windows.sent, of_case))
+    wanted = bins.wanted_levels(sample, heights.astype(np.float32), gains * drawn.own)
+    leads, flips = scale * drawn.lead_levels, run.flips(drawn.lead_bins, drawn.sent)
     # A lead that reads as the right value is the wanted bin or beside it, and is drawn as such.
-    counts = _bin_weights(run).take(lead_bins) * (flips != 0) if run.reduced else flips != 0
+    counts = _bin_weights(run).take(drawn.lead_bins) * (flips != 0) if run.reduced else flips != 0
     crowd = Crowd(sample, at, scale)
 
     wanted_noise, lead_noise = bins.noise(sample, rng, at.shape), bins.noise(sample, rng, leads.shape)
@@ -51,8 +45,7 @@ def block_losses(sample: Sample, run: Run, trials: Trials, scale: float, rng: np
 
     right = bins.scores(wanted, wanted_noise)
     if run.reduced:
-        beside = scale * gathered(windows.beside, of_case)
-        beside = bins.scores(beside, bins.noise(sample, rng, beside.shape))
+        beside = bins.scores(scale * drawn.beside, bins.noise(sample, rng, drawn.beside.shape))
         right = np.maximum(right, (SHIFT_WEIGHTS[1:, None, None] * beside).max(axis=0))
     others = crowd.draw(luck, run.reduced, rng)
     scores = np.concatenate([bins.scores(leads, lead_noise) * counts, others[:-1]])

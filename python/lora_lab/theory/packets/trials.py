@@ -78,9 +78,7 @@ def _expected_errors(sample: Sample, heights: Floats, scale: float) -> Floats:
 def _threats(sample: Sample) -> tuple[Singles, Singles]:
     """How far the interferers can close the wanted bin's lead, as (kind, frame), and how often a frame."""
     windows, length = sample.windows, sample.link.frame_len
-    first, second = windows.lead_levels[:2, sample.looks]
-    rival = np.where(windows.sent == windows.lead_bins[0, sample.looks], second, first)
-    threats = np.maximum(rival + (-windows.own.real if sample.coherent else np.abs(windows.own)), 0)
+    threats = np.maximum(windows.top + (-windows.own.real if sample.coherent else np.abs(windows.own)), 0)
     edges = np.unique(np.ceil(np.multiply(_WINDOW_STRATA, length)).astype(np.intp))
     ranked = -np.sort(-threats.reshape(len(threats), -1, length))[..., (edges[:-1] + edges[1:] - 1) // 2]
     counts = np.outer(sample.shares[0], np.diff(edges)).astype(np.float32)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +42,7 @@ class Windows:
             (pool, window).
         sent: The wanted symbol's bin; (case, window).
         own: The pattern in that bin; (case, window).
+        top: The level of the strongest bin that reads as a wrong value; (case, window).
         beside: The levels of the three bins that round to it, if its block is reduced; (bin, case, window).
     """
 
@@ -48,6 +50,17 @@ class Windows:
     lead_levels: Singles
     pool_levels: Singles
     pool_spreads: Singles
+    sent: NDArray[np.int16]
+    own: NDArray[np.complex64]
+    top: Singles
+    beside: Singles
+
+
+class Cases(NamedTuple):
+    """Those arrays of `Windows`, with the axes of look, case and window replaced by the caller's."""
+
+    lead_bins: NDArray[np.int16]
+    lead_levels: Singles
     sent: NDArray[np.int16]
     own: NDArray[np.complex64]
     beside: Singles
@@ -75,11 +88,14 @@ class Sample:
     def coherent(self) -> bool:
         return self.link.detector == "coherent"
 
-    @property
-    def looks(self) -> Ints:
-        """The look of each case."""
-        cases, looks = len(self.windows.sent), self.windows.lead_bins.shape[1]
-        return np.arange(cases) // (cases // looks)
+    def cases(self, cases: Ints, at: Ints) -> Cases:
+        """These cases of the windows `at`. The two broadcast."""
+        windows = self.windows
+        (n_cases, size), looks = windows.sent.shape, windows.lead_bins.shape[1]
+        of_case, of_look = cases * size + at, cases // (n_cases // looks) * size + at
+        leads = (a.reshape(LEADS, -1).take(of_look, axis=1) for a in (windows.lead_bins, windows.lead_levels))
+        beside = windows.beside.reshape(CELL - 1, -1).take(of_case, axis=1)
+        return Cases(*leads, windows.sent.take(of_case), windows.own.take(of_case), beside)
 
 
 @functools.lru_cache(maxsize=3)  # a quick and a full one, and one to spare
@@ -198,4 +214,9 @@ class _Cut:
             by_stride.append(np.where(ranks < order.shape[1], order[rows, ranks % order.shape[1]], far))
         columns = np.where(reduced[rows], by_stride[1], by_stride[0])
         beside = columns // CELL * CELL + np.arange(1, CELL)[:, None, None]
-        return [self._bins(rows, columns), self._values[rows, columns], self._levels[rows, beside]]
+        # The first lead that is neither the wanted bin nor, in a reduced-rate block, in its cell.
+        top, group = np.zeros(columns.shape, dtype=np.intp), np.where(reduced[rows], CELL, 1)
+        for lead in self._order[rows, CELL::-1].T:
+            top = np.where(lead // group != columns // group, lead, top)
+        levels = self._levels
+        return [self._bins(rows, columns), self._values[rows, columns], levels[rows, top], levels[rows, beside]]
