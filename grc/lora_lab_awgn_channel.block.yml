@@ -11,7 +11,7 @@ parameters:
     options: [None]
     option_labels: [No noise]
 -   id: oversampling
-    label: Samples a chip
+    label: Samples per chip
     dtype: int
     default: '1'
     options: ['1', '2', '4', '8', '16']
@@ -43,6 +43,7 @@ asserts:
 templates:
     imports: from gnuradio import lora_lab
     make: |-
+        ## (This line keeps Companion from adding the Python docstring to the help below.)
         lora_lab.awgn_channel(
             snr_db=${snr_db or None},
             oversampling=${oversampling},
@@ -54,10 +55,11 @@ templates:
 documentation: |-
     Adds fresh white Gaussian noise, for a wanted signal of unit power.
 
-    SNR: signal power over the noise power inside the LoRa bandwidth, at any number of samples a chip. \
+    SNR: signal power over the noise power inside the LoRa bandwidth, at any number of samples per chip. \
     None adds no noise. It can change while the graph runs, and the sinks then count a new point.
 
-    Seed: the same whole number gives the same noise samples in every run. None gives new ones.
+    Seed: the same whole number gives the same noise samples each time the program runs. Two \
+    channels in one signal need different seeds.
 
     cmd: a dictionary or pair with snr_db, or with stop set to True to end the stream. The SNR sweep \
     sends these.

@@ -5,10 +5,10 @@ flags: [python]
 
 parameters:
 -   id: sf
-    label: Spreading factor
+    label: Link's SF
     dtype: int
     default: '7'
-    options: ['7', '8', '9', '10', '11', '12']
+    options: ['5', '6', '7', '8', '9', '10', '11', '12']
 -   id: sir_db
     label: SIR (dB)
     dtype: raw
@@ -25,6 +25,7 @@ parameters:
     label: Frame (symbols)
     dtype: int
     default: '1'
+    hide: ${ 'part' if frame_len == 1 else 'none' }
 -   id: overlap
     label: Overlap (symbols)
     dtype: raw
@@ -37,6 +38,7 @@ parameters:
     default: None
     options: [None]
     option_labels: [Random]
+    hide: ${ 'part' if tau is None else 'none' }
 -   id: phase
     label: Phase (rad)
     dtype: raw
@@ -44,8 +46,39 @@ parameters:
     options: [None]
     option_labels: [Random]
     hide: ${ 'part' if phase is None else 'none' }
+-   id: interferer_sf
+    label: Interferer's SF
+    dtype: raw
+    default: None
+    options: [None, '5', '6', '7', '8', '9', '10', '11', '12']
+    option_labels: [As the link, '5', '6', '7', '8', '9', '10', '11', '12']
+    hide: ${ 'part' if interferer_sf is None else 'none' }
+-   id: interferers
+    label: Interferers
+    dtype: int
+    default: '1'
+    hide: ${ 'part' if interferers == 1 else 'none' }
+-   id: interferer_cfo
+    label: Carrier offset (bins)
+    dtype: raw
+    default: '0'
+    options: ["'random'"]
+    option_labels: [Random]
+    hide: ${ 'part' if interferer_cfo == 0 else 'none' }
+-   id: fading
+    label: Fading
+    dtype: enum
+    default: none
+    options: [none, rayleigh, rice]
+    option_labels: [No fading, Rayleigh, Rice]
+    hide: ${ 'part' if fading == 'none' else 'none' }
+-   id: rice_k_db
+    label: Rice K (dB)
+    dtype: real
+    default: '6'
+    hide: ${ 'none' if fading == 'rice' else 'all' }
 -   id: oversampling
-    label: Samples a chip
+    label: Samples per chip
     dtype: int
     default: '1'
     options: ['1', '2', '4', '8', '16']
@@ -68,11 +101,15 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ 7 <= sf <= 12 }
+- ${ 5 <= sf <= 12 }
 - ${ sir_db is None or -200 <= sir_db <= 200 }
 - ${ 1 <= frame_len <= 10000 }
 - ${ overlap in ('full', 'random') or overlap in range(frame_len + 1) }
-- ${ tau is None or 0 <= tau < 2**sf }
+- ${ tau is None or 0 <= tau < 2**min(interferer_sf or sf, 12) }
+- ${ interferer_sf is None or interferer_sf in range(5, 13) }
+- ${ 1 <= interferers <= 16 }
+- ${ interferer_cfo == 'random' or -2048 <= interferer_cfo <= 2048 }
+- ${ fading != 'rice' or -60 <= rice_k_db <= 60 }
 - ${ tau is None or model != 'aligned' or tau % 1 == 0 }
 - ${ phase is None or -1e6 <= phase <= 1e6 }
 - ${ 1 <= oversampling <= 16 }
@@ -81,6 +118,7 @@ asserts:
 templates:
     imports: from gnuradio import lora_lab
     make: |-
+        ## (This line keeps Companion from adding the Python docstring to the help below.)
         lora_lab.interferer_source(
             sf=${sf},
             sir_db=${sir_db or None},
@@ -91,31 +129,44 @@ templates:
             phase=${phase or None},
             oversampling=${oversampling},
             seed=${seed or None},
+            interferer_sf=${interferer_sf or None},
+            interferers=${interferers},
+            interferer_cfo=${interferer_cfo},
+            fading='${fading}',
+            rice_k_db=${rice_k_db if fading == 'rice' else None},
         )
     callbacks:
     - set_sir_db(${sir_db or None})
     - set_tau(${tau or None})
     - set_phase(${phase or None})
+    - set_interferer_cfo(${interferer_cfo})
 
 documentation: |-
-    A second LoRa user with the same spreading factor. Sum it with the modulator's output in an Add \
-    block.
+    Other LoRa users on the same channel. Sum their signal with the wanted one in an Add block.
 
-    SIR: the wanted signal's power over this one's. None is silence.
+    Link's SF: the wanted signal's spreading factor. Interferer's SF is that of the other users.
+
+    SIR: the wanted signal's power over this block's. Several interferers share that power equally.
 
     Model: Aligned delays by whole chips. Fractional delays by any amount, with the paper's unfolded \
     chirp. Continuous delays the folded chirp that a radio sends.
 
-    Frame: τ and phase are drawn once for this many symbols.
+    Frame: τ, the phase, the carrier offset and the fade are drawn once for this many symbols. Leave \
+    it at 1 in a link with a packet source, and the packets are the frames.
 
     Overlap: Full hits every symbol. Random is an equally long frame that starts at a uniform offset, \
     earlier or later. A number hits that many of the frame's last symbols.
 
-    Offset τ, from 0 to below 2^SF, and Phase: a number fixes it, and None draws it each frame.
+    Offset τ, within one of the interferer's symbols, and Phase: a number fixes it, and Random draws \
+    it for each frame. A random carrier offset is uniform over one bin.
 
-    Seed: the same whole number gives the same samples in every run. None gives new ones.
+    Fading: each interferer fades on its own. Give the wanted signal the same fading with the fading \
+    channel.
 
-    SIR, τ and phase can change while the graph runs, from the next frame on. cmd takes a dictionary or \
-    pair with sir_db, tau, phase or stop.
+    Seed: the same whole number gives the same samples each time the program runs. Two of these blocks \
+    in one signal need different seeds.
+
+    SIR, τ, the phase and the carrier offset can change while the graph runs, from the next frame on. \
+    cmd takes a dictionary or pair with sir_db, tau, phase, interferer_cfo or stop.
 
 file_format: 1

@@ -27,6 +27,7 @@ asserts:
 templates:
     imports: from gnuradio import lora_lab
     make: |-
+        ## (This line keeps Companion from adding the Python docstring to the help below.)
         lora_lab.metrics_publisher(
             endpoint=${endpoint},
             bind=${bind},

@@ -8,9 +8,9 @@ parameters:
     label: Spreading factor
     dtype: int
     default: '7'
-    options: ['7', '8', '9', '10', '11', '12']
+    options: ['5', '6', '7', '8', '9', '10', '11', '12']
 -   id: oversampling
-    label: Samples a chip
+    label: Samples per chip
     dtype: int
     default: '1'
     options: ['1', '2', '4', '8', '16']
@@ -25,12 +25,13 @@ outputs:
     dtype: complex
 
 asserts:
-- ${ 7 <= sf <= 12 }
+- ${ 5 <= sf <= 12 }
 - ${ 1 <= oversampling <= 16 }
 
 templates:
     imports: from gnuradio import lora_lab
     make: |-
+        ## (This line keeps Companion from adding the Python docstring to the help below.)
         lora_lab.modulator(
             sf=${sf},
             oversampling=${oversampling},
@@ -40,6 +41,6 @@ documentation: |-
     Turns each symbol into a phase-continuous chirp of unit power, 2^SF chips long. A symbol outside 0 \
     to 2^SF - 1 ends the graph with an error.
 
-    Samples a chip: 1 to 16, the same in every block of the link.
+    Samples per chip: 1 to 16, the same in every block of the link.
 
 file_format: 1

@@ -9,7 +9,7 @@ parameters:
     dtype: raw
     default: None
     options: [None]
-    option_labels: [As interferer]
+    option_labels: [As the link]
     hide: ${ 'part' if frame_len is None else 'none' }
 -   id: max_errors
     label: Stop at errors
@@ -55,11 +55,12 @@ asserts:
 - ${ 0 <= max_errors < 2**63 and max_errors % 1 == 0 }
 - ${ 0 <= max_trials < 2**63 and max_trials % 1 == 0 }
 - ${ 0.01 <= report_interval_s <= 10 }
-- ${ labels.keys() <= {'sf', 'snr_db', 'sir_db', 'model', 'overlap', 'oversampling', 'tau', 'phase'} }
+- ${ labels.keys() <= {'sf', 'snr_db', 'sir_db', 'model', 'overlap', 'oversampling', 'tau', 'phase', 'interferer_sf', 'interferers', 'interferer_cfo', 'fading', 'rice_k_db', 'detector'} }
 
 templates:
     imports: from gnuradio import lora_lab
     make: |-
+        ## (This line keeps Companion from adding the Python docstring to the help below.)
         lora_lab.ser_sink(
             frame_len=${frame_len or None},
             max_errors=${max_errors},
@@ -69,16 +70,15 @@ templates:
         )
 
 documentation: |-
-    Counts wrong symbols, apart for each operating point. It learns the point from the tags of the \
-    channel, the interferer and the demodulator, so moving a slider starts a new count and leaves the \
-    old one alone.
+    Counts wrong symbols, apart for each operating point. It learns the point from the LoRa blocks \
+    that feed it, so moving a slider starts a new count and leaves the old one alone.
 
-    Frame: the symbols that share one offset τ. None takes the interferer's, or 1 without one.
+    Frame: the symbols whose errors may cluster. The frames of an interferer or a fade take its place.
 
     Stop at errors, Stop at symbols: the graph ends when one point has this many. Leave both at 0 when \
     an SNR sweep steers.
 
-    Link fields: values for the records that no block upstream tags, such as {'snr_db': -6} behind a \
+    Link fields: values for the records that no block upstream sets, such as {'snr_db': -6} behind a \
     stock noise source.
 
     metrics: cumulative counts with their 95 % intervals, at most once in each report interval. reset: \

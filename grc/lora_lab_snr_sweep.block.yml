@@ -12,16 +12,16 @@ parameters:
     label: Rate
     dtype: enum
     default: ser
-    options: [ser, fer]
-    option_labels: [SER, FER]
+    options: [ser, fer, per]
+    option_labels: [SER, FER, PER]
 -   id: max_errors
-    label: Errors a point
+    label: Errors per point
     dtype: raw
     default: '100'
     options: ['0']
     option_labels: [No limit]
 -   id: max_trials
-    label: Trials a point
+    label: Trials per point
     dtype: raw
     default: '1000000'
     options: ['0']
@@ -50,6 +50,7 @@ asserts:
 templates:
     imports: from gnuradio import lora_lab
     make: |-
+        ## (This line keeps Companion from adding the Python docstring to the help below.)
         lora_lab.snr_sweep(
             snr_db=${snr_db},
             max_errors=${max_errors},
@@ -63,7 +64,7 @@ documentation: |-
     curve builds in one run. Connect one sink's metrics to it, and its cmd to the channel's. Give the \
     channel the first SNR of the list.
 
-    Rate: SER counts symbols, and FER counts frames.
+    Rate: SER counts symbols, FER counts frames, and PER counts the packets of a PER sink.
 
     At the end: Stop ends the stream. Repeat starts again with both limits doubled, so the intervals \
     keep shrinking.

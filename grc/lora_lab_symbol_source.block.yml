@@ -8,7 +8,7 @@ parameters:
     label: Spreading factor
     dtype: int
     default: '7'
-    options: ['7', '8', '9', '10', '11', '12']
+    options: ['5', '6', '7', '8', '9', '10', '11', '12']
 -   id: count
     label: Symbols
     dtype: raw
@@ -28,13 +28,14 @@ outputs:
     dtype: short
 
 asserts:
-- ${ 7 <= sf <= 12 }
+- ${ 5 <= sf <= 12 }
 - ${ count is None or (0 <= count < 2**63 and count % 1 == 0) }
 - ${ seed is None or (0 <= seed < 2**63 and seed % 1 == 0) }
 
 templates:
     imports: from gnuradio import lora_lab
     make: |-
+        ## (This line keeps Companion from adding the Python docstring to the help below.)
         lora_lab.symbol_source(
             sf=${sf},
             count=${count or None},
@@ -47,6 +48,6 @@ documentation: |-
 
     Symbols: the graph ends after this many. None is endless.
 
-    Seed: the same whole number gives the same symbols in every run. None gives new ones.
+    Seed: the same whole number gives the same symbols each time the program runs.
 
 file_format: 1

@@ -31,13 +31,14 @@ class awgn_channel(Tunable, gr.sync_block):
     0.1
     """
 
+    role = Role.NOISE
+
     def __init__(self, snr_db: float | None = None, oversampling: int = 1, seed: int | None = None) -> None:
         # A border between symbols of the largest SF is one at every SF, so changes wait for it.
         link = Link(sf=checks.MAX_SF, snr_db=snr_db, oversampling=oversampling)
         self._noise = Noise(seed)
         gr.sync_block.__init__(self, "awgn_channel", [np.complex64], [np.complex64])
-        self.make_stage(Role.NOISE, link, ("oversampling", "snr_db"), seed)
-        self.take_commands("snr_db")
+        self.make_tunable(link, ("snr_db",), ("oversampling",), seed)
         self.want_large_input(CHUNK_SAMPLES)
 
     def set_snr_db(self, snr_db: float | None) -> None:

@@ -35,13 +35,15 @@ class demodulator(Stage, gr.decim_block):
     [3, 100]
     """
 
+    role = Role.DEMODULATOR
+
     def __init__(self, sf: int = 7, oversampling: int = 1, detector: str = "noncoherent") -> None:
         link = Link(sf=sf, oversampling=oversampling, detector=detector)
         self._size = link.samples_per_symbol
         self._demodulator = Demodulator(link.sf, link.oversampling, link.detector)
         outputs = gr.gateway.py_io_signature(1, 2, [np.int16, (np.float32, link.n_chips)])
         gr.decim_block.__init__(self, "demodulator", [np.complex64], outputs, self._size)
-        self.make_stage(Role.DEMODULATOR, link, ("sf", "oversampling", "detector"))
+        self.make_stage(link, ("sf", "oversampling", "detector"))
         # The stock policy rounds to the nearest symbol, which would move a change into the wrong one.
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.want_large_input(CHUNK_SAMPLES // self._size)

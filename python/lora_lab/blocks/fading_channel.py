@@ -35,6 +35,8 @@ class fading_channel(Framed, gr.sync_block):
     3
     """
 
+    role = Role.FADING
+
     def __init__(
         self,
         sf: int = 7,
@@ -46,7 +48,7 @@ class fading_channel(Framed, gr.sync_block):
     ) -> None:
         link = Link(sf, frame_len=frame_len, oversampling=oversampling, fading=fading, rice_k_db=rice_k_db)
         gr.sync_block.__init__(self, "fading_channel", [np.complex64], [np.complex64])
-        self.make_stage(Role.FADING, link, ("sf", "oversampling", "frame_len", "fading", "rice_k_db"), seed)
+        self.make_stage(link, ("sf", "oversampling", "frame_len", "fading", "rice_k_db"), seed)
         self._use_kernel_for(link)
         self.want_large_input(CHUNK_SAMPLES)
         self.want_large_output(chunks=2)

@@ -61,6 +61,8 @@ class interferer_source(Framed, Tunable, gr.sync_block):
     0.1
     """
 
+    role = Role.INTERFERER
+
     def __init__(
         self,
         sf: int = 7,
@@ -87,9 +89,8 @@ class interferer_source(Framed, Tunable, gr.sync_block):
             rice_k_db=rice_k_db,
         )
         gr.sync_block.__init__(self, "interferer_source", None, [np.complex64])
-        self.make_stage(Role.INTERFERER, link, (*_FIXED, *_LIVE), seed)
+        self.make_tunable(link, _LIVE, _FIXED, seed)
         self._use_kernel_for(link)
-        self.take_commands(*_LIVE)
         self.set_output_multiple(link.samples_per_symbol)
         self.want_large_output()
 

@@ -25,10 +25,12 @@ class modulator(Stage, gr.interp_block):
     768
     """
 
+    role = Role.MODULATOR
+
     def __init__(self, sf: int = 7, oversampling: int = 1) -> None:
         link = Link(sf=sf, oversampling=oversampling)
         gr.interp_block.__init__(self, "modulator", [np.int16], [np.complex64], link.samples_per_symbol)
-        self.make_stage(Role.MODULATOR, link, ("sf", "oversampling"))
+        self.make_stage(link, ("sf", "oversampling"))
         self.want_large_output()
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:

@@ -39,6 +39,8 @@ class packet_source(CountedSource, Tunable, gr.sync_block):
     (56, 112)
     """
 
+    role = Role.PACKETS
+
     def __init__(
         self,
         sf: int = 7,
@@ -54,8 +56,7 @@ class packet_source(CountedSource, Tunable, gr.sync_block):
         self._use_count(count)
         self._stream = PacketStream(link, seed)
         gr.sync_block.__init__(self, "packet_source", None, [np.int16])
-        self.make_stage(Role.PACKETS, link, ("sf", *PACKET_FIELDS), seed)
-        self.take_commands("cr")
+        self.make_tunable(link, ("cr",), ("sf", *PACKET_FIELDS), seed)
 
     @property
     def frame_len(self) -> int:

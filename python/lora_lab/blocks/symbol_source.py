@@ -28,12 +28,14 @@ class symbol_source(CountedSource, gr.sync_block):
     (1000, 31)
     """
 
+    role = Role.SYMBOLS
+
     def __init__(self, sf: int = 7, count: int | None = None, seed: int | None = None) -> None:
         link = Link(sf=sf)
         self._use_count(count)
         self._stream = RandomStream(seed, Purpose.SYMBOLS)
         gr.sync_block.__init__(self, "symbol_source", None, [np.int16])
-        self.make_stage(Role.SYMBOLS, link, (), seed)
+        self.make_stage(link, (), seed)
 
     def _symbols(self, count: int) -> NDArray[np.int16]:
         return self._stream.symbols(count, self._wanted.sf)

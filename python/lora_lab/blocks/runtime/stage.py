@@ -55,15 +55,16 @@ class Follower:
 class Stage(Block):
     """Setters ask for a change, and `work` applies and tags it at a suitable item.
 
-    Call `make_stage` in the constructor, and `_items_before_change` or `_apply_changes` in `work`.
+    Set `role` in the class, call `make_stage` in the constructor, and `_items_before_change` or
+    `_apply_changes` in `work`.
     """
 
     role: Role
     seed: int | None
 
-    def make_stage(self, role: Role, link: Link, tagged: tuple[str, ...], seed: int | None = None) -> None:
+    def make_stage(self, link: Link, tagged: tuple[str, ...], seed: int | None = None) -> None:
         """`link` holds the block's parameters, of which those in `tagged` go into its tags."""
-        self.role, self.seed = role, seed
+        self.seed = seed
         self._wanted = self._asked = link
         self._setting = Setting(0, link)
         self._tagged = tagged

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ... import checks
+from ...link import Link
 from .pmt_form import dict_from_pmt
 from .stage import Stage
 
@@ -12,14 +13,17 @@ _COMMANDS = {"snr_db", "sir_db", "tau", "phase", "interferer_cfo", "cr", "stop"}
 
 
 class Tunable(Stage):
-    """A stage that takes commands. Call `take_commands` in the constructor, and `_should_stop` in `work`.
+    """A stage that takes commands. Call `make_tunable` in the constructor, and `_should_stop` in `work`.
 
     A command is a PMT dictionary or pair. `stop` in it ends the stream, and fields that the block
     does not own are left to the other blocks on the same wire.
     """
 
-    def take_commands(self, *live: str) -> None:
-        """The fields in `live` can change while the graph runs."""
+    def make_tunable(
+        self, link: Link, live: tuple[str, ...], fixed: tuple[str, ...], seed: int | None = None
+    ) -> None:
+        """The `live` fields can change while the graph runs. Both they and the `fixed` ones are tagged."""
+        self.make_stage(link, (*fixed, *live), seed)
         self._live = live
         self._told_to_stop = False
         self.add_message_input(COMMAND_PORT, self._on_command)
