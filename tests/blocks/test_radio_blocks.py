@@ -6,6 +6,7 @@ import pytest
 from gnuradio import blocks, gr, lora_lab
 from gnuradio.lora_lab import phy
 from gnuradio.lora_lab.blocks.runtime.pmt_form import record_from_pmt
+from live_support import wait_until
 
 RADIO = {"sample_rate": 300e3, "offset": 50e3}
 SETTINGS = phy.FrameSettings(**RADIO)
@@ -83,6 +84,7 @@ def test_each_run_sends_count_frames_with_the_latest_settings():
         {"gap_s": -1},
         {"amplitude": float("nan")},
         {"length_tag": ""},
+        {"burst_multiple": 0},
     ],
 )
 def test_bad_transmitter_arguments(options):
@@ -127,3 +129,66 @@ def test_the_sink_skips_what_is_no_frame(caplog):
     source = [lora_lab.frame_transmitter(count=2, test_len=10)]
     (record,) = measure(source, lora_lab.frame_receiver(test_len=10), sink)
     assert record["frames"] == 2 and sink.error is None and "no frame" in caplog.text
+
+
+@pytest.mark.parametrize("sent", [{"test_len": 10}, {"payload": b"hello", "period_s": 1.0}])
+@pytest.mark.parametrize("is_rebuilt", [False, True])
+def test_ten_runs_of_one_frame_count_ten(sent, is_rebuilt, caplog):
+    sink, graph = lora_lab.frame_error_sink(**sent, snr_db=20), None
+    frame = {"sample_rate": 125e3, "test_len": sent.get("test_len", 0)}
+    for _ in range(10):
+        if is_rebuilt or graph is None:
+            graph, receiver = gr.top_block(), lora_lab.frame_receiver(**frame)
+            source = lora_lab.frame_transmitter(sent.get("payload"), count=1, **frame)
+            graph.connect(source, receiver)
+            graph.msg_connect(receiver, "frames", sink, "frames")
+        lora_lab.run(graph)
+    assert [(record["frames"], record["frames_missed"]) for record in sink.records()] == [(10, 0)]
+    assert not caplog.messages
+
+
+def test_lock_and_unlock_neither_restart_the_count_nor_blame_the_link():
+    frame = {"sample_rate": 250e3, "test_len": 10}
+    graph, source = gr.top_block(), lora_lab.frame_transmitter(count=100, **frame)
+    receiver, sink = lora_lab.frame_receiver(**frame), lora_lab.frame_error_sink(test_len=10, snr_db=20)
+    graph.connect(source, throttle := blocks.throttle(8, 400e3), receiver)
+    graph.msg_connect(receiver, "frames", sink, "frames")
+    graph.start()
+    wait_until(lambda: receiver.summary.frames >= 3)
+    graph.lock()
+    before = source.frames_sent
+    throttle.set_sample_rate(1e9)
+    graph.unlock()
+    wait_until(lambda: sink.records()[0]["stop_reason"] == "end_of_stream")
+    graph.stop()
+    graph.wait()
+    (record,) = sink.records()
+    assert before < 100 == source.frames_sent == record["frames"] + record["frames_dropped"]
+    assert record["frames_missed"] == 0
+
+
+def test_the_sink_keeps_sfs_and_channels_apart():
+    links = [(7, -60e3), (7, 60e3), (8, 60e3)]
+    samples = np.concatenate(
+        [
+            transmit(lora_lab.frame_transmitter(b"hello", 2, sf=sf, offset=hz, sample_rate=250e3))[0]
+            for sf, hz in links
+        ]
+    )
+    receiver = lora_lab.frame_receiver(sf=[7, 8], offset=[-60e3, 60e3], sample_rate=250e3)
+    sink = lora_lab.frame_error_sink(payload=b"hello", snr_db=20)
+    measure([blocks.vector_source_c(samples)], receiver, sink)
+    assert [(each["sf"], each["offset_hz"], each["frames"]) for each in sink.records()] == [
+        (*link, 2) for link in links
+    ]
+
+
+def test_the_blocks_take_settings_as_datasheets_print_them():
+    source = lora_lab.frame_transmitter(
+        b"hello", 1, sf=9, bw=41.7e3, sample_rate=96e3, sync_word=0x24B4, signed_sync=True, cr="4/8"
+    )
+    receiver = lora_lab.frame_receiver(sf=9, bw=125e3 / 3, sample_rate=96e3, sync_word=0x2B)
+    (record,) = measure(
+        [source], receiver, lora_lab.frame_error_sink(9, 41.7e3, payload=b"hello", period_s=1)
+    )
+    assert (record["packets"], record["per"], record["cr"]) == (1, 0, 4)

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from gnuradio.lora_lab import InputError, ParameterError, phy, theory
+from gnuradio.lora_lab import InputError, Link, ParameterError, phy, theory
 from gnuradio.lora_lab.metrics import FrameErrorCounter, checked_record
 from gnuradio.lora_lab.phy.channel.noise import Noise
 from hypothesis import given
@@ -191,3 +191,104 @@ def test_a_period_that_is_a_fraction_of_the_true_one_is_doubted():
     frames = [carrying(PAYLOAD, time_s) for time_s in range(12)]
     assert "multiple of 2 periods" in counted(frames, PLAIN, PAYLOAD, 0.5).doubts()[0]
     assert counted(frames, PLAIN, PAYLOAD, 1.0).doubts() == []
+
+
+def at(time_s, snr_db=0.0, **changes):
+    return dataclasses.replace(carrying(PAYLOAD, time_s), snr_db=snr_db, **changes)
+
+
+def test_the_per_counts_wrong_and_missed_packets_on_the_soft_decoding_link():
+    frames = [at(0), at(1, payload=bytes(16), crc_ok=False), at(2, crc_ok=False), at(5)]
+    (record,) = counted(frames, PLAIN, PAYLOAD, 1.0).records(frames_sent=8)
+    assert rows([record], "packets", "packet_errors", "per", "payload_errors") == [(8, 6, 0.75, 1)]
+    assert record["per_low"] < 0.75 < record["per_high"]
+    assert Link.from_record(record) == Link(7, 0, payload_len=16, decoding="soft")
+    assert rows([record], "frame_len", "compared_len", "symbols") == [(38, 33, 4 * 33)]
+
+
+@pytest.mark.parametrize(("sf", "bw", "ldro"), [(12, 125e3, "auto"), (12, 500e3, "off"), (10, 62.5e3, "on")])
+def test_the_links_ldro_is_that_of_the_real_bandwidth(sf, bw, ldro):
+    settings = phy.FrameSettings(sf=sf, bw=bw)
+    (record,) = FrameErrorCounter(settings, PAYLOAD).records()
+    assert (record["ldro"], record["frame_len"]) == (ldro, phy.encode_frame(PAYLOAD, settings).size)
+
+
+def test_there_is_no_per_where_missed_frames_are_unknown_or_have_no_bin():
+    counter = counted([at(0, -5), at(1, 0)], PLAIN, PAYLOAD)
+    assert rows(counter.records(), "packets", "per") == [(None, None)] * 2
+    assert "no PER" in counter.doubts()[0]
+    assert rows(counter.records(frames_sent=5), "packets", "per") == [(4, None), (1, None)]
+    assert "no period" in counter.doubts(frames_sent=5)[0]
+    assert rows(counter.records(frames_sent=2), "packets", "per") == [(1, 0), (1, 0)]
+
+
+def test_under_fading_only_the_known_mean_snr_has_a_per():
+    levels = 10 * np.log10(np.random.default_rng(1).exponential(size=100))
+    frames = [at(slot, level) for slot, level in enumerate(levels) if level > -8]
+    counter = counted(frames, PLAIN, PAYLOAD, 1.0)
+    assert {record["per"] for record in counter.records()} == {None}
+    assert "from frame to frame" in counter.doubts()[0]
+    (record,) = counted(frames, PLAIN, PAYLOAD, 1.0, snr_db=0).records(frames_sent=100)
+    assert record["per"] == (100 - len(frames)) / 100
+
+
+def test_two_bins_that_share_one_level_share_its_losses():
+    rng, per = np.random.default_rng(1), 0.3
+    slots = np.flatnonzero(rng.random(12_000) > per).tolist()
+    counter = counted(numbered(slot, -10.25 + 0.3 * rng.standard_normal()) for slot in slots)
+    for record in (record for record in counter.records() if record["frames"] > 1000):
+        deviation = (per * (1 - per) / (record["frames"] + record["frames_missed"])) ** 0.5
+        assert record["fer_with_missed"] == pytest.approx(per, abs=3 * deviation)
+    assert counter.doubts() == []
+
+
+def test_an_outage_is_named():
+    frames = [at(slot) for slot in (*range(30), *range(60, 90))]
+    assert "long run of missed" in counted(frames, PLAIN, PAYLOAD, 1.0).doubts()[0]
+
+
+def test_a_damaged_header_makes_no_link_of_its_own():
+    damaged = dataclasses.replace(carrying(PAYLOAD, 1, cr=2), payload=bytes(16), crc_ok=False)
+    records = counted([at(0), damaged, at(2)], PLAIN, PAYLOAD, 1.0).records()
+    assert rows(records, "cr", "packets", "packet_errors") == [(1, 3, 1)]
+
+
+def test_a_cancelling_receiver_may_give_frames_out_of_order():
+    counter = counted([numbered(k) for k in (0, 2, 3, 1, 5)], cancel=True)
+    assert rows(counter.records(), "frames", "frames_missed") == [(5, 1)] and not counter.doubts()
+    assert "cancel" in counter.records()[0]["unmodelled"]
+
+
+def test_a_gap_of_unknown_length_hides_no_loss_and_makes_none():
+    counter = FrameErrorCounter(PLAIN, PAYLOAD, 1.0)
+    counter.add(at(0))
+    counter.drop(0.5, 0.5)
+    for time_s in (2.4, 4.4):
+        counter.add(at(time_s))
+    assert rows(counter.records(frames_sent=9), "packets", "packet_errors") == [(4, 1)]
+    assert "5 of the frames sent are not counted" in counter.doubts(frames_sent=9)[0]
+
+
+@given(st.lists(st.sampled_from(["heard", "missed", "dropped"]), max_size=25), st.booleans())
+def test_every_frame_sent_is_received_missed_or_dropped(middle, is_test):
+    fates = ["heard", *middle, "heard"]
+    counter = FrameErrorCounter(TEST) if is_test else FrameErrorCounter(PLAIN, PAYLOAD, 0.1)
+    for slot, fate in enumerate(fates):
+        if fate == "heard":
+            counter.add(numbered(slot) if is_test else at(0.1 * slot))
+        elif fate == "dropped":
+            counter.drop(0.1 * slot + 0.01, 0.1 * slot + 0.02)
+    (record,) = counter.records(frames_sent=len(fates))
+    counts = [record["frames"], record["frames_missed"], record.get("frames_dropped", 0)]
+    assert counts == [fates.count(fate) for fate in ("heard", "missed", "dropped")]
+
+
+def test_the_per_lies_on_the_soft_decoding_curve():
+    settings, snr_db, count = PLAIN.replace(sample_rate=250e3), -10, 250
+    burst = np.pad(phy.modulate_frame(phy.encode_frame(PAYLOAD, settings), settings), 333)
+    receiver = phy.Receiver(settings)
+    frames = receiver.push(Noise(3).add(np.tile(burst, count), snr_db, 2)) + receiver.flush()
+    (record,) = counted(frames, settings, PAYLOAD, burst.size / 250e3, snr_db=snr_db).records(None, count)
+    link = Link.from_record(record)
+    fewest, most = (theory.predict(link.replace(snr_db=snr_db - loss_db)).per for loss_db in (0, 0.3))
+    assert record["packets"] == count and record["per_high"] > fewest and record["per_low"] < most
