@@ -19,11 +19,10 @@ SIZE = gr.sizeof_gr_complex
 SIR_DB = 3
 SWEEP_SAMPLES = 2**29
 
-# What the first samples cost beyond the imports that a simulation needs anyway.
+# What the first symbol costs once the package is imported.
 _START = """
 import time
-from gnuradio.lora_lab import Link, phy, sweep
-phy.fft.library()
+from gnuradio.lora_lab import Link, sweep
 started = time.perf_counter()
 sweep.simulate(Link(7, -6, 3), max_symbols=1, engine="array", method=None)
 print(time.perf_counter() - started)
@@ -122,7 +121,7 @@ def rows(parts: tuple[str, ...] = tuple(PARTS)) -> None:
 def cached_start() -> None:
     """The first run is left out, as it may have to compile."""
     times_s = [float(subprocess.check_output([sys.executable, "-c", _START])) for _ in range(ROUNDS + 1)]
-    print(f"Loading Numba and the cached loops takes {statistics.median(times_s[1:]):.2f} s.")
+    print(f"Loading pyFFTW, Numba and the cached loops takes {statistics.median(times_s[1:]):.2f} s.")
 
 
 if __name__ == "__main__":

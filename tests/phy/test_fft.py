@@ -1,6 +1,8 @@
 """The FFT module against NumPy's own transform, with FFTW and without."""
 
 import gc
+import subprocess
+import sys
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 
@@ -70,3 +72,15 @@ def test_threads_share_a_bounded_cache_that_keeps_no_array_alive(monkeypatch):
     del x
     gc.collect()
     assert alive() is None
+
+
+def test_fftw_loads_without_dask_and_its_package_still_imports():
+    pytest.importorskip("pyfftw")
+    script = """
+import sys
+from gnuradio.lora_lab.phy import fft
+print(fft.library(), "dask" in sys.modules)
+import pyfftw
+print(pyfftw.interfaces.numpy_fft.fft([1, 1])[0] == fft.fft([1, 1])[0], pyfftw.pyfftw.FFTW is pyfftw.FFTW)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "pyFFTW False\nTrue True\n"

@@ -6,9 +6,11 @@ Plans are made by FFTW_ESTIMATE, which times nothing, so a result is the same in
 
 import collections
 import functools
-import importlib
+import importlib.machinery
+import importlib.util
 import math
 import os
+import sys
 import threading
 from typing import Any
 
@@ -22,6 +24,7 @@ _MAX_PLANS = 256
 _MAX_PLAN_BYTES = 1 << 23  # more rows than this take several calls, and a longer row goes to SciPy
 _NEEDED_ALIGNMENT = 16
 _BEST_ALIGNMENT = 64  # a cache line
+_LOADING = threading.Lock()
 
 
 def empty(shape: int | tuple[int, ...], dtype: Any = np.complex64) -> NDArray[Any]:
@@ -60,14 +63,32 @@ class _Plans:
         return self._pyfftw.FFTW(*parked, direction=direction, flags=("FFTW_ESTIMATE",)), parked
 
 
+def _import_pyfftw() -> Any:
+    """Only pyFFTW's compiled core. Its package also imports SciPy's FFT and Dask, which takes far longer."""
+    package = None if "pyfftw" in sys.modules else importlib.util.find_spec("pyfftw")
+    folders = package.submodule_search_locations if package else None
+    core = importlib.machinery.PathFinder.find_spec("pyfftw.pyfftw", folders) if folders else None
+    if core is None or core.loader is None:
+        return importlib.import_module("pyfftw")
+    module = importlib.util.module_from_spec(core)
+    core.loader.exec_module(module)
+    sys.modules.pop(core.name, None)  # so that a later, ordinary import goes its ordinary way
+    return module
+
+
 @functools.cache
-def _plans() -> _Plans | None:
+def _load_plans() -> _Plans | None:
     if os.environ.get("LORA_LAB_FFTW") == "0":
         return None
     try:
-        return _Plans(importlib.import_module("pyfftw"))
+        return _Plans(_import_pyfftw())
     except (ImportError, ValueError):  # a ValueError comes from a build for another NumPy
         return None
+
+
+def _plans() -> _Plans | None:
+    with _LOADING:
+        return _load_plans()
 
 
 def _scipy() -> Any:

@@ -43,15 +43,15 @@ class Tones(NamedTuple):
     on_air: NDArray[np.int32]  # [2, window]: the first sample of the interfering frame, and the one after it
 
 
-def _phase_steps(cycles: NDArray[np.float64]) -> NDArray[np.uint32]:
-    # Whole cycles drop out as the integers wrap. float32 would lose the phase at SF12.
+def phase_steps(cycles: NDArray[np.float64]) -> NDArray[np.uint32]:
+    """Phases in steps of 2^-32 cycles. Whole cycles drop out, where float32 would lose the phase at SF12."""
     return np.rint(cycles * 2.0**32).astype(np.int64).astype(np.uint32)
 
 
 def sweep_steps(link: Link) -> NDArray[np.uint32]:
     """The sweep's phase at each sample of a window."""
     t_chips = np.arange(link.samples_per_symbol) / link.oversampling
-    return _phase_steps(chirp_phase_cycles(t_chips, 0, 1 << link.effective_interferer_sf, folded=False))
+    return phase_steps(chirp_phase_cycles(t_chips, 0, 1 << link.effective_interferer_sf, folded=False))
 
 
 def symbols_per_window(link: Link) -> int:
@@ -107,8 +107,8 @@ def tones_of(link: Link, windows: Windows) -> Tones:
     tone_bins = (symbols + lead_chips) * (link.n_chips / own_chips) + cfo_bins
     return Tones(
         np.ceil(start_chips * link.oversampling).clip(0, size).astype(np.int32),
-        _phase_steps(tone_bins / size),
-        _phase_steps(chirp_phase_cycles(lead_chips, symbols, own_chips, folded=False) + phase_cycles),
+        phase_steps(tone_bins / size),
+        phase_steps(chirp_phase_cycles(lead_chips, symbols, own_chips, folded=False) + phase_cycles),
         amplitudes.astype(np.float32),
         _on_air(link, windows, tau_chips),
     )

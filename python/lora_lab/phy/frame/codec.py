@@ -166,6 +166,13 @@ def read_payload(
 ) -> Decoded:
     """The payload, from the first block's nibbles and the `scores` [symbol, N] of the later blocks."""
     later = soft_nibbles(bit_margins(scores, frame_layout(header, settings).later_width), header.cr).ravel()
+    return payload_of(first, later, header, settings)
+
+
+def payload_of(
+    first: NDArray[np.integer], later: NDArray[np.integer], header: Header, settings: FrameSettings
+) -> Decoded:
+    """The payload, from the nibbles of the first block and those of the later blocks."""
     nibbles = np.concatenate((first[0 if settings.implicit_header else HEADER_NIBBLES :], later))
     nibbles = nibbles[: 2 * header.length + 4 * header.crc]
     data = (nibbles[0::2] | nibbles[1::2] << 4).astype(np.uint8).tobytes()
