@@ -2,11 +2,10 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
-from ..arrays import Floats, Ints
+from ..arrays import Ints
 from ..noise import noise_peak
-from ..rice import rice_hazard
+from ..rice import flat_log_hazard
 from .windows import Sample, Singles
 
 
@@ -27,16 +26,24 @@ def wanted_levels(sample: Sample, heights: NDArray, interference: NDArray[np.com
     return along if sample.coherent else np.sqrt(along * along + interference.imag**2)
 
 
-def hazards(sample: Sample, bar: Floats, levels: Floats) -> Floats:
+def hazards(sample: Sample, bar: Singles, levels: Singles) -> Singles:
     """-log P(a bin of this level stays below `bar`). The hazards of independent bins add."""
-    return -special.log_ndtr(bar - levels) if sample.coherent else rice_hazard(bar, levels)
+    excess = bar - levels
+    log_hazard = flat_log_hazard(excess, None if sample.coherent else levels)
+    log_hazard -= np.maximum(excess, 0, out=excess) * excess / 2
+    return small_exp(log_hazard)
 
 
-def pool_levels(sample: Sample, at: Ints, scale: float) -> Floats:
+def small_exp(exponents: Singles) -> Singles:
+    """exp, kept far from underflow, which is slow. No rate that is resolved notices."""
+    return np.exp(np.maximum(exponents, np.float32(-40)))
+
+
+def pool_levels(sample: Sample, at: Ints, scale: float) -> Singles:
     """The one level that stands for the bins of each pool in the windows `at`, as (pool, *at.shape)."""
-    levels = scale * sample.windows.pool_levels.take(at, axis=1).astype(np.float64)
+    levels = np.float32(scale) * sample.windows.pool_levels.take(at, axis=1)
     if not sample.coherent:
         return levels
     # Near a bar y, real parts that scatter by σ act as if they were y·σ²/2 higher, but never by far over σ.
-    spreads = scale * sample.windows.pool_spreads.take(at, axis=1)
+    spreads = np.float32(scale) * sample.windows.pool_spreads.take(at, axis=1)
     return levels + spreads * np.minimum(noise_peak(sample.link.n_chips, True) * spreads / 2, 1)

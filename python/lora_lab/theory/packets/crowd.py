@@ -36,6 +36,7 @@ class Crowd:
         y = (pools + above[..., None]).max(axis=1)
         if not sample.coherent:
             y = np.maximum(y, np.sqrt(2 * np.log(self._size / ranks)))
+        y = y.astype(np.float32)
         passing = sum(n * frames.rate(bins.hazards(sample, y, a)) for n, a in zip(counts, pools, strict=True))
         x = np.sqrt(-np.log(np.clip(passing / self._size, 1e-30, 1)))
         slopes = np.diff(y, axis=0) / np.maximum(np.diff(x, axis=0), 1e-3)

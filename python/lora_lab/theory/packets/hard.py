@@ -35,7 +35,7 @@ def block_losses(sample: Sample, run: Run, trials: Trials, scale: float, rng: np
     hit = np.nonzero(sample.windows.lead_levels[0, 0].take(at))
     if len(hit[0]):
         heights, turns = trials.heights.astype(np.float32)[hit[1]], trials.turns[hit[1]]
-        wrong[hit], flips[hit] = _under_interference(sample, run, at[hit], heights, scale * turns, rng)
+        wrong[hit], flips[hit] = _under_interference(sample, run, at[hit], heights, np.float32(scale) * turns, rng)
 
     # Bit b of symbol i belongs to codeword (b + i) mod width.
     turn = (np.arange(len(at)) % run.width)[:, None, None]
@@ -66,21 +66,21 @@ def _under_interference(
     The rivals' noise is integrated out. The wanted bin's is drawn once, moved to where errors happen, and
     weighted for that.
     """
-    n_chips, scale = sample.link.n_chips, float(abs(gains[0]))
+    n_chips, scale = sample.link.n_chips, abs(gains[0])
     wanted = bins.wanted_levels(sample, heights, gains * sample.windows.own.take(at, axis=1))
     top = scale * sample.windows.top.take(at, axis=1)
     pull = np.maximum(wanted - np.maximum((wanted + top) / 2, noise_peak(n_chips, sample.coherent)), 0)
     cases, shares = _two_cases(sample.shares[int(run.reduced)], pull, rng)
     columns = np.arange(len(at))
-    wanted, top, pull = (a.take(cases * len(at) + columns).astype(np.float64) for a in (wanted, top, pull))
+    wanted, top, pull = (a.take(cases * len(at) + columns) for a in (wanted, top, pull))
 
     drawn = sample.cases(cases, at)
-    leads, flips = scale * drawn.lead_levels.astype(np.float64), run.flips(drawn.lead_bins, drawn.sent)
+    leads, flips = scale * drawn.lead_levels, run.flips(drawn.lead_bins, drawn.sent)
     rival = flips != 0  # (lead, case, window)
     pools = bins.pool_levels(sample, at, scale)
-    pooled = (n_chips - (CELL if run.reduced else 1) - rival.sum(axis=0)) / (n_chips - LEADS)
+    pooled = (n_chips - (CELL if run.reduced else 1) - rival.sum(axis=0, dtype=np.float32)) / (n_chips - LEADS)
 
-    def hazards(bar: Floats, case: slice | tuple[Ints, Ints]) -> list[Floats]:
+    def hazards(bar: Singles, case: slice | tuple[Ints, Ints]) -> list[Singles]:
         """Of each lead, and last of all the pools."""
         each = [bins.hazards(sample, bar, a[case]) * on[case] for a, on in zip(leads, rival, strict=True)]
         rest = sum(n * bins.hazards(sample, bar, a) for n, a in zip(sample.pool_counts, pools, strict=True))
@@ -91,7 +91,7 @@ def _under_interference(
     if run.reduced:
         beside = bins.scores(scale * drawn.beside, bins.noise(sample, rng, drawn.beside.shape))
         bar = np.maximum(bar, beside.max(axis=0))
-    by_case = shares * frames.rate(sum(hazards(bar, slice(None)))) * np.exp(pull * (noise[0] - pull / 2))
+    by_case = shares * frames.rate(sum(hazards(bar, slice(None)))) * bins.small_exp(pull * (noise[0] - pull / 2))
 
     # A rival's hazard tells how likely it is to be the winner only at a bar that few rivals pass.
     case = (_pick(by_case, rng), columns)
@@ -108,7 +108,7 @@ def _two_cases(shares: Floats, pull: Singles, rng: np.random.Generator) -> tuple
     common = int(shares.argmax())
     others = np.delete(np.arange(len(shares)), common)
     due, squares = shares[others, None].astype(np.float32), pull[others] ** 2
-    guess = due * np.exp(np.maximum(squares.min(axis=0) - squares, -60))
+    guess = due * bins.small_exp(squares.min(axis=0) - squares)
     chances = (1 - _UNGUIDED) / guess.sum(axis=0) * guess + _UNGUIDED / due.sum() * due
     picks = _pick(chances, rng)
     stands_for = shares[others[picks]] / chances[picks, np.arange(len(picks))]

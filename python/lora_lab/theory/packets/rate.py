@@ -42,7 +42,7 @@ class _Effort(NamedTuple):
 _FULL = _Effort(patterns_ns=7e8, fewest_frames=96, frames=2048, hard_rivals=1.2e6, soft_symbols=4e5)
 _QUICK = _Effort(patterns_ns=7e7, fewest_frames=16, frames=256, hard_rivals=1e5, soft_symbols=2.4e4)
 _USUAL_SYMBOLS = 40
-_SLICE_SYMBOLS = {"hard": 8000, "soft": 8000}  # at a time, so that the temporaries stay in the cache
+_SLICE_SYMBOLS = 20_000  # at a time, so that the temporaries stay in the cache
 
 # No noise is the limit of little noise. These heights leave the noise above the patterns' rounding, and
 # with fading, leave room for deep fades.
@@ -154,7 +154,7 @@ def _losses(sample: Sample, trials: Trials, scale: float, decoding: str) -> Floa
     block_losses = hard.block_losses if decoding == "hard" else soft.block_losses
     losses = np.zeros(len(trials.frames))
     for number, run in enumerate(runs_of(sample.link.layout)):
-        step = max(_SLICE_SYMBOLS[decoding] // run.positions.size, 1)
+        step = max(_SLICE_SYMBOLS // run.positions.size, 1)
         for first in range(0, len(losses), step):
             # The same draws at every level keep a curve smooth.
             at, rng = slice(first, first + step), np.random.default_rng([number, first])

@@ -25,14 +25,14 @@ _SHARPNESS = 2.0  # of the choice of the rival that is pushed up
 
 def block_losses(sample: Sample, run: Run, trials: Trials, scale: float, rng: np.random.Generator) -> Floats:
     """An unbiased estimate of the chance that each block of `run` decodes wrong, as (trial, block)."""
-    blocks = len(run.rows)
+    blocks, factor = len(run.rows), np.float32(scale)
     at = run.positions[:, None] + sample.link.frame_len * trials.frames[:, None]
     at = at.reshape(len(at), -1)  # (symbol, block of any trial)
     cases, weights = _draw_cases(sample.shares[int(run.reduced)], at.shape, rng)
     drawn = sample.cases(cases, at)
-    heights, gains = np.repeat(trials.heights, blocks), np.repeat(scale * trials.turns, blocks)
+    heights, gains = np.repeat(trials.heights, blocks), np.repeat(factor * trials.turns, blocks)
     wanted = bins.wanted_levels(sample, heights.astype(np.float32), gains * drawn.own)
-    leads, flips = scale * drawn.lead_levels, run.flips(drawn.lead_bins, drawn.sent)
+    leads, flips = factor * drawn.lead_levels, run.flips(drawn.lead_bins, drawn.sent)
     # A lead that reads as the right value is the wanted bin or beside it, and is drawn as such.
     counts = _bin_weights(run).take(drawn.lead_bins) * (flips != 0) if run.reduced else flips != 0
     crowd = Crowd(sample, at, scale)
@@ -45,7 +45,7 @@ def block_losses(sample: Sample, run: Run, trials: Trials, scale: float, rng: np
 
     right = bins.scores(wanted, wanted_noise)
     if run.reduced:
-        beside = bins.scores(scale * drawn.beside, bins.noise(sample, rng, drawn.beside.shape))
+        beside = bins.scores(factor * drawn.beside, bins.noise(sample, rng, drawn.beside.shape))
         right = np.maximum(right, (SHIFT_WEIGHTS[1:, None, None] * beside).max(axis=0))
     others = crowd.draw(luck, run.reduced, rng)
     scores = np.concatenate([bins.scores(leads, lead_noise) * counts, others[:-1]])
@@ -86,14 +86,14 @@ def _push(
     S, the move is λ·d with λ = Σ_S gap / V and V = Σ_S |d|². That makes a draw likelier by the factor
     L = exp(λ·Σ_S d·z - λ²·V/2). The weight is 1 over the mean of L across all the moves that could be drawn.
     """
-    up = np.exp(np.float32(_SHARPNESS) * np.maximum(rivals - rivals.max(axis=0), -20))
+    up = bins.small_exp(np.float32(_SHARPNESS) * (rivals - rivals.max(axis=0)))
     up /= up.sum(axis=0)
     up[-1] *= _CROWD_SPREAD
     differs = codewords(run.cr)[1:].astype(np.float32)
     variance = differs @ (1 + (up * up).sum(axis=0))
     pushes = np.clip(differs @ gaps / variance, 0, _HARDEST_PUSH)
     costs = pushes * pushes * variance / 2
-    chances = np.exp(np.maximum(costs.min(axis=0) - costs, -40))
+    chances = bins.small_exp(costs.min(axis=0) - costs)
     chances *= (1 - _UNPUSHED) / chances.sum(axis=0)
 
     uniform = rng.random(gaps.shape[1], dtype=np.float32)
@@ -106,7 +106,7 @@ def _push(
     lead_noise += move * up[:-1]
     luck += move * up[-1]
     along = (lead_noise * up[:-1]).sum(axis=0) + luck * up[-1] - wanted_noise
-    likelier = np.exp(np.clip(pushes * (differs @ along) - costs, -40, 80))
+    likelier = bins.small_exp(np.minimum(pushes * (differs @ along) - costs, 80))
     return 1 / (np.float32(_UNPUSHED) + (chances * likelier).sum(axis=0))
 
 
