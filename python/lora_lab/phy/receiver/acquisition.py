@@ -22,7 +22,8 @@ from ..frame.waveform import DOWNCHIRPS, SYNC_SYMBOLS, phasor
 from .channel_filter import SAMPLES_PER_CHIP
 from .correlator import correlate
 from .detector import RUN, SPREAD, TINY, Candidate
-from .history import History
+from .history import History, copy_rows
+from .kernels import CACHED_SAMPLES, kernel, scratch
 from .run_fit import RunFit, fit_runs
 
 # The downchirps are sought 0 to 7 symbols after a candidate. A peak at 7 may be only their edge.
@@ -31,6 +32,15 @@ _SPAN_SYMBOLS = 10.5
 LOOKAHEAD_SYMBOLS = 10
 _SAME_FRAME_CHIPS = 3  # and as many bins
 _ALIASED_BELOW = 1.5  # samples per chip
+# Powers are in units of the noise in a bin. The usual largest of n noise powers is ln n.
+_DOWN_SHARE = 0.6  # of an upchirp's power, which the downchirps must reach; they should have 2.25 times it
+_OVER_NOISE = 32  # by which run and downchirps together must pass the peaks of noise. Hours of it stay below.
+_CLEAR_OVER_NOISE = 7  # by which the downchirps alone must, to be counted in the summary: noise does 1 in 1000
+_CLEAR_MOST = 6  # times an upchirp's power; stronger "downchirps" are the preamble of the opposite IQ
+_CLEAN_SLACK_BINS = 0.12  # by which the peaks of a clean frame may disagree with its phases
+_NOISY_SLACK_BINS = 0.28  # the least for any other frame
+_SLACK_SIGMAS = 1.6  # over the root of an upchirp's power, this is the slack in strong noise
+_TWIN_WINS_BY = 1.5  # in power. The wrong one of the two gets a quarter, and a draw goes to the smaller offset.
 _TRIAL_CHIRPS = np.arange(-7, -3)  # from the first downchirp: in the preamble, give or take half a symbol
 
 
@@ -44,6 +54,7 @@ class Lock(NamedTuple):
         ramp_bins: How much the carrier offset grows with each symbol.
         coherent: The carrier's phase runs on from chirp to chirp. Some software starts each anew.
         clear: The downchirps stand so far above the noise that this is surely a frame.
+        is_fast: The ramp is more than a crystal explains.
     """
 
     position: float
@@ -52,6 +63,7 @@ class Lock(NamedTuple):
     ramp_bins: float
     coherent: bool
     clear: bool
+    is_fast: bool
 
     def is_same_frame(self, other: Lock) -> bool:
         """Whether both are estimates of one frame."""
@@ -63,7 +75,8 @@ class Lock(NamedTuple):
 def _downchirp_filter(sf: int) -> NDArray[np.complex64]:
     chirp = upchirp(sf, SAMPLES_PER_CHIP).conj()
     template = np.resize(chirp, int(DOWNCHIRPS * chirp.size))
-    return (fft.fft(template, int(_SPAN_SYMBOLS * chirp.size)).conj() / chirp.size).astype(np.complex64)
+    size = int(_SPAN_SYMBOLS * chirp.size)
+    return (fft.fft(template, size).conj() / (chirp.size * size)).astype(np.complex64)
 
 
 def acquire(history: History, candidates: Sequence[Candidate], settings: FrameSettings) -> list[Lock]:
@@ -85,27 +98,56 @@ def _is_aliased(settings: FrameSettings) -> bool:
 
 def _find_downchirps(
     history: History, starts: NDArray[np.int64], fits: Sequence[RunFit], settings: FrameSettings
-) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The samples from each start to the best match, and its power over the mean."""
     period = SAMPLES_PER_CHIP * settings.n_chips
     response = _downchirp_filter(settings.sf)
-    rows = history.rows(starts, response.size)
-    if settings.invert_iq:
+    samples, places = history.places(starts, response.size)
+    turns, ramps = np.array([(fit.turn, fit.ramp) for fit in fits]).T.copy()
+    results = np.empty((starts.size, 2))
+    most = max(1, CACHED_SAMPLES // response.size)
+    for first in range(0, starts.size, most):
+        part, count = slice(first, first + most), min(most, starts.size - first)
+        rows, spectra = scratch("rows", count, response.size), scratch("spectra", count, response.size)
+        # The rows start half a symbol before the run's last chirp, and the turn is that of its middle.
+        without_turn(samples, places[part], turns[part], ramps[part], (RUN - 3) / 2, period, settings.invert_iq, rows)
+        fft.fft(rows, out=spectra)
+        spectra *= response
+        fft.ifft(spectra, norm="forward", out=rows)
+        results[part] = best_matches(rows, _SEARCH_SYMBOLS * period, period // 2, TINY)
+    return results[:, 0], results[:, 1]
+
+
+@kernel
+def without_turn(
+    samples: NDArray[np.complex64],
+    places: NDArray[np.int64],
+    turns: NDArray[np.float64],
+    ramps: NDArray[np.float64],
+    first_symbol: float,
+    period: int,
+    inverted: bool,
+    rows: NDArray[np.complex64],
+) -> None:
+    """Fills `rows` with samples, less a phase of turn·t + ramp·t²/2 cycles, with t in symbols."""
+    copy_rows(samples, places, rows)
+    if inverted:
         np.conjugate(rows, out=rows)
-    # Symbols from the middle of the run. The rows start half a symbol before its last chirp.
-    t = np.arange(response.size, dtype=np.float32) / period + (RUN - 3) / 2
-    turns, ramps = np.array([(fit.turn, fit.ramp) for fit in fits], dtype=np.float32).T[..., None]
-    rows *= phasor((ramps * (t / 2) + turns) * -t)
-    spectra = fft.fft(rows, overwrite_x=True)
-    spectra *= response
-    amplitude = np.abs(fft.ifft(spectra, overwrite_x=True))
-    best = amplitude[:, : _SEARCH_SYMBOLS * period].argmax(axis=1)
+    t = np.arange(rows.shape[1], dtype=np.float32) / period + first_symbol
+    rows *= phasor((ramps.astype(np.float32)[:, None] * (t / 2) + turns.astype(np.float32)[:, None]) * -t)
+
+
+@kernel
+def best_matches(rows: NDArray[np.complex64], searched: int, cell: int, tiny: np.float32) -> NDArray[np.float64]:
+    """For each row, where its first `searched` magnitudes peak, and the power there over the mean."""
+    amplitude = np.abs(rows)
+    best = amplitude[:, :searched].argmax(axis=1)
     early, peak, late = (amplitude[np.arange(best.size), best + shift] for shift in (-1, 0, 1))
-    vertex = np.clip((late - early) / (2 * np.maximum(2 * peak - early - late, 1e-3 * peak) + TINY), -1, 1)
+    vertex = np.clip((late - early) / (2 * np.maximum(2 * peak - early - late, 1e-3 * peak) + tiny), -1, 1)
     # Where a signal starts or stops, the mean near the peak is the higher one.
-    cells = np.square(amplitude, out=amplitude).reshape(best.size, -1, period // 2).mean(axis=2)
-    near = np.take_along_axis(cells, (best // (period // 2))[:, None] + np.arange(-1, 2), axis=1)
-    return best + vertex, peak**2 / (np.maximum(cells.mean(axis=1), near.mean(axis=1)) + TINY)
+    cells = np.square(amplitude, out=amplitude).reshape(best.size, -1, cell).mean(axis=2)
+    near = np.take_along_axis(cells, (best // cell)[:, None] + np.arange(-1, 2), axis=1)
+    return np.column_stack((best + vertex, peak**2 / (np.maximum(cells.mean(axis=1), near.mean(axis=1)) + tiny)))
 
 
 def _lock(settings: FrameSettings, position: int, run: RunFit, lag: float, down: float) -> Lock | None:
@@ -113,7 +155,8 @@ def _lock(settings: FrameSettings, position: int, run: RunFit, lag: float, down:
     period = SAMPLES_PER_CHIP * settings.n_chips
     symbols = round(lag / period)
     noise_peak = math.log(_SEARCH_SYMBOLS * period)
-    is_faint = down < max(noise_peak, 0.6 * run.energy / RUN) or run.energy + down < 2 * noise_peak + 32
+    is_faint = down < max(noise_peak, _DOWN_SHARE * run.energy / RUN)
+    is_faint |= run.energy + down < 2 * noise_peak + _OVER_NOISE
     if is_faint or symbols >= _SEARCH_SYMBOLS - 1:
         return None
     # Both peaks as they would be at the first downchirp.
@@ -126,13 +169,13 @@ def _lock(settings: FrameSettings, position: int, run: RunFit, lag: float, down:
     # Noise, other users and aliasing all shift the peaks, so only clean ones may overrule the phase.
     is_clean = run.typical > settings.n_chips / 2 and not _is_aliased(settings)
     # In noise, only a gross disagreement counts: near half a bin, the phase would pick a wrong whole bin.
-    slack = 0.12 if is_clean else max(0.28, 1.6 / math.sqrt(run.typical + TINY))
+    slack = _CLEAN_SLACK_BINS if is_clean else max(_NOISY_SLACK_BINS, _SLACK_SIGMAS / math.sqrt(run.typical + TINY))
     coherent = _is_aliased(settings) or abs(by_peaks - by_phase) < slack
     cfo_bins = by_phase if coherent else by_peaks
     start = position + symbols * period + up_lag + SAMPLES_PER_CHIP * cfo_bins
     # A frame of the opposite IQ gives faint or uneven runs, and its upchirps pass for strong downchirps.
-    clear = noise_peak + 7 < down < 6 * run.typical and run.typical > noise_peak
-    return Lock(start, cfo_bins, drift_chips, run.ramp, coherent, clear)
+    clear = noise_peak + _CLEAR_OVER_NOISE < down < _CLEAR_MOST * run.typical and run.typical > noise_peak
+    return Lock(start, cfo_bins, drift_chips, run.ramp, coherent, clear, run.is_fast)
 
 
 def _correlate_preambles(
@@ -155,9 +198,8 @@ def _best_halves(history: History, locks: list[Lock], settings: FrameSettings) -
             lock._replace(position=lock.position - SAMPLES_PER_CHIP * shift, cfo_bins=lock.cfo_bins + shift)
         )
     peaks = _correlate_preambles(history, locks + twins, _TRIAL_CHIRPS, settings)[..., 0]
-    # The wrong one gets a quarter of the power. A draw goes to the smaller offset.
     own, other = (np.abs(peaks) ** 2).sum(axis=1).reshape(2, -1)
-    return [twin if wins else lock for lock, twin, wins in zip(locks, twins, other > 1.5 * own, strict=True)]
+    return [twin if wins else lock for lock, twin, wins in zip(locks, twins, other > _TWIN_WINS_BY * own, strict=True)]
 
 
 def _refitted(history: History, lock: Lock, settings: FrameSettings) -> Lock:

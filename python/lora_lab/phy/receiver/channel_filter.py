@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from .. import fft
 from ..frame.settings import FrameSettings
 from ..frame.waveform import phasor
+from .history import copy_rows
+from .kernels import scratch
 
 SAMPLES_PER_CHIP = 2
 REACH = 64  # output samples over which the filter's response dies away, on either side
@@ -89,7 +91,7 @@ class ChannelFilter:
     def push(self, samples: NDArray[np.complex64]) -> tuple[int, list[NDArray[np.complex64]]]:
         """The index of the first output sample, and each channel's output up to the time of the last input.
 
-        The last `REACH` samples are provisional, and the next call gives them again.
+        The last `REACH` samples are provisional, and the next call gives them again. The arrays are lent.
         """
         has_begun = self._taken >= self._edge
         self._taken += samples.size
@@ -103,14 +105,12 @@ class ChannelFilter:
         base, end = self._block * self._hop, int(self._taken / self._ratio)
         starts, delays = self._starts(-(-(end - base) // self._hop) + 1)
         starts_here, known = starts - starts[0], self._taken - starts[0]
-        data = np.empty(known + self._n_in, dtype=np.complex64)
+        data = scratch("input", known + self._n_in)
         np.concatenate((self._held, samples), out=data[:known])
-        data[known:] = data[:known][-self._edge :].mean()
-        step = data.itemsize
-        windows: NDArray[np.complex64] = np.ndarray(
-            (known + 1, self._n_in), data.dtype, data.data, 0, (step, step)
-        )
-        spectra = fft.fft(windows[starts_here[:-1]], overwrite_x=True)
+        data[known:] = data[:known][-self._edge :].sum() / min(self._edge, known)
+        blocks = scratch("rows", starts.size - 1, self._n_in)
+        copy_rows(data, starts_here[:-1], blocks)
+        spectra = fft.fft(blocks, out=scratch("spectra", *blocks.shape))
 
         first, self._final = self._final, max(0, end - REACH)
         complete = (self._final - base) // self._hop
@@ -132,13 +132,16 @@ class ChannelFilter:
         response = self._response
         if delays.any():
             response = response * phasor(np.outer(delays.astype(np.float32), self._cycles_per_sample))
-        channel = fft.empty((len(spectra), self._n_out))
-        outputs = []
-        for shift, runs in zip(self._shifts, self._runs, strict=True):
+        channel = scratch("rows", len(spectra), self._n_out)
+        filtered = scratch("filtered", len(spectra), self._n_out)
+        joined = scratch("outputs", len(self._shifts), len(spectra), self._hop)
+        for shift, runs, output in zip(self._shifts, self._runs, joined, strict=True):
             for target, source in runs:
                 np.multiply(spectra[:, source], response[..., target], out=channel[:, target])
-            valid = fft.ifft(channel, norm="forward", overwrite_x=True)[:, REACH:-REACH]
+            valid = fft.ifft(channel, norm="forward", out=filtered)[:, REACH:-REACH]
             if shift:
-                valid = valid * phasor(-shift * (starts % self._n_in) % self._n_in / self._n_in)[:, None]
-            outputs.append(valid.ravel())
-        return outputs
+                turns = phasor(-shift * (starts % self._n_in) % self._n_in / self._n_in)
+                np.multiply(valid, turns[:, None], out=output)
+            else:
+                output[:] = valid
+        return list(joined.reshape(len(joined), -1))

@@ -13,18 +13,41 @@ from .. import fft
 from ..chirp import upchirp
 from ..frame.settings import MIN_PREAMBLE_LEN, FrameSettings
 from .channel_filter import SAMPLES_PER_CHIP
-from .history import History
+from .history import History, copy_rows
+from .kernels import CACHED_SAMPLES, kernel, scratch
+from .oscillator import fastest_ramp_bins
 
 RUN = MIN_PREAMBLE_LEN
-SPREAD = 5  # samples kept on either side of each peak
-TINY = np.float32(1e-36)
-# Powers are in units of the mean. Capped, no fewer than three chirps reach the threshold, however
-# strong; noise alone reaches it at about one sample in a million.
-_CAP = np.float32(8)
-_THRESHOLD = 24
-_SIDELOBE_SAMPLES = 24
-_EVENNESS = 0.15  # of a run's mean power, which all of its chirps but one must reach
+SPREAD = 7  # samples kept on either side of each peak: the steepest run, and an interpolator's taps
+TINY = np.float32(1e-36)  # keeps silence from dividing by zero
 _KEPT = RUN + 2  # symbols of correlation that the next call looks back on
+_FEWEST_SYMBOLS = 4  # are worth a scan. A lock must wait for longer in any case.
+_STORE_SAMPLES, _STORE_SYMBOLS = 1 << 16, 32  # are correlated before their runs are sought, whichever is more
+_SLOPES = (0.6, 1.0)  # samples in a symbol, by which a drifting carrier moves the peak
+
+
+class RunRules(NamedTuple):
+    """When powers, in units of their symbol's mean, are the end of a run.
+
+    Attributes:
+        cap: Counts at most for one chirp, so that no fewer than three reach the threshold, however strong.
+        threshold: For the sum over a run. Noise alone reaches it at about one sample in a million.
+        evenness: The share of a run's mean power that all of its chirps but one must reach.
+        strong_cap: A strong run's cap, as a share of its median. The sidelobes of the sync word stay below
+            it, and would otherwise prolong the run.
+        slope_weight: A sloping run counts for so much less, so that noise seldom bends a level one.
+        sidelobe_samples: On either side, a run must be stronger than any other.
+    """
+
+    cap: float = 8.0
+    threshold: float = 24.0
+    evenness: float = 0.15
+    strong_cap: float = 0.25
+    slope_weight: float = 0.8
+    sidelobe_samples: int = 24
+
+
+_RULES = RunRules()
 
 
 class Candidate(NamedTuple):
@@ -44,27 +67,39 @@ def overrun(sf: int) -> int:
 
     Long FFTs waste less on overlap, but must stay in the cache.
     """
-    return 15 if sf <= 9 else 3
+    return {5: 31, 6: 15, 7: 15, 12: _FEWEST_SYMBOLS}.get(sf, 9)
 
 
 @functools.lru_cache(maxsize=32)
 def _matched_filter(sf: int, size: int, inverted: bool) -> NDArray[np.complex64]:
     chirp = upchirp(sf, SAMPLES_PER_CHIP)
-    return (fft.fft(chirp.conj() if inverted else chirp, size).conj() / chirp.size).astype(np.complex64)
+    spectrum = fft.fft(chirp.conj() if inverted else chirp, size)
+    return (spectrum.conj() / (chirp.size * size)).astype(np.complex64)
+
+
+@functools.lru_cache(maxsize=32)
+def _lines(period: int, steepest: float) -> NDArray[np.int64]:
+    """From a run's first chirp to the symbol before, each chirp, and the symbol after, [slope, RUN + 2]."""
+    slopes = [0, *(sign * slope for slope in _SLOPES if slope < steepest for sign in (-1, 1))]
+    chirps = np.arange(-1, RUN + 1)
+    return chirps * period + np.rint(np.outer(slopes, chirps - (RUN - 1) / 2)).astype(np.int64)
 
 
 class Detector:
-    """Correlates the stream with an upchirp, and adds up the powers of six symbols at each lag."""
+    """Correlates the stream with an upchirp, and adds up the powers of six symbols at each lag.
 
-    def __init__(self, settings: FrameSettings, start: int | None = None, stop: int = sys.maxsize) -> None:
+    It goes from sample `start` to sample `stop`, which are by default the stream's ends.
+    """
+
+    def __init__(self, settings: FrameSettings, start: int = -sys.maxsize, stop: int = sys.maxsize) -> None:
         self._sf = settings.sf
         self._inverted = settings.invert_iq
         self._period = SAMPLES_PER_CHIP << settings.sf
-        self._next = -self._period if start is None else max(start // self._period, -1) * self._period
+        self._lines = _lines(self._period, SAMPLES_PER_CHIP * fastest_ramp_bins(settings))
+        self._next = max(start // self._period, -1) * self._period
         self._stop = stop
         self._correlation: NDArray[np.complex64] = np.zeros((_KEPT, self._period), dtype=np.complex64)
         self._power: NDArray[np.float32] = np.zeros((_KEPT, self._period), dtype=np.float32)
-        self._scale = np.zeros(_KEPT, dtype=np.float32)
 
     @property
     def is_done(self) -> bool:
@@ -74,69 +109,85 @@ class Detector:
     def scan(self, history: History, end: int) -> list[Candidate]:
         """The new candidates in the samples before `end`."""
         count = (min(end, self._stop) - self._next) // self._period - 1
-        if count < 1:
+        if count < (_FEWEST_SYMBOLS if end < self._stop else 1):
             return []
-        first = self._next - _KEPT * self._period
-        correlation = self._correlate(history, count)
-        power = np.empty(correlation.shape, dtype=np.float32)
-        power[:_KEPT] = self._power
-        fresh = power[_KEPT:]
-        np.square(np.abs(correlation[_KEPT:], out=fresh), out=fresh)
-        scale = np.concatenate((self._scale, 1 / (fresh.mean(axis=1) + TINY)))
-        fresh *= scale[_KEPT:, None]
+        hop = overrun(self._sf)
+        most = max(_STORE_SAMPLES // self._period, _STORE_SYMBOLS) // hop * hop
+        return [each for done in range(0, count, most) for each in self._scan(history, min(most, count - done))]
 
-        self._next += count * self._period
-        self._correlation, self._power, self._scale = correlation[-_KEPT:], power[-_KEPT:], scale[-_KEPT:]
-        ends = self._run_ends(power)
+    def _scan(self, history: History, count: int) -> list[Candidate]:
+        period = self._period
+        correlation = scratch("correlation", _KEPT + count, period)
+        power = scratch("power", _KEPT + count, period, dtype=np.float32)
+        correlation[:_KEPT], power[:_KEPT] = self._correlation, self._power
+        done = 0
+        while done < count:
+            hop = overrun(self._sf) if count - done > _FEWEST_SYMBOLS else _FEWEST_SYMBOLS
+            size = (hop + 1) * period
+            blocks = min(-(-(count - done) // hop), max(1, CACHED_SAMPLES // size))
+            rows, spectra = scratch("rows", blocks, size), scratch("spectra", blocks, size)
+            copy_rows(*history.places(self._next + (done + np.arange(blocks) * hop) * period, size), rows)
+            fft.fft(rows, out=spectra)
+            spectra *= _matched_filter(self._sf, size, self._inverted)
+            fft.ifft(spectra, norm="forward", out=rows)
+            fresh = slice(_KEPT + done, _KEPT + min(done + blocks * hop, count))
+            normalise(rows, correlation[fresh], power[fresh], TINY)
+            done += blocks * hop
+        self._correlation[:], self._power[:] = correlation[-_KEPT:], power[-_KEPT:]
+        first = self._next - _KEPT * period
+        self._next += count * period
+
+        ends = run_ends(power, self._lines, _RULES)
         if not ends.size:
             return []
-        around = ends[:, None, None] + self._run_offsets()[:, None] + np.arange(-SPREAD, SPREAD + 1)
-        peaks = correlation.ravel()[around] * np.sqrt(scale[around[..., SPREAD, None] // self._period])
-        return list(map(Candidate, map(int, first + ends), peaks.conj() if self._inverted else peaks))
+        peaks = correlation.ravel()[ends[:, None, None] + _around_peaks(period)]
+        return list(map(Candidate, (first + ends).tolist(), peaks.conj() if self._inverted else peaks))
 
-    def _run_offsets(self) -> NDArray[np.int64]:
-        return np.arange(1 - RUN, 1) * self._period
 
-    def _correlate(self, history: History, count: int) -> NDArray[np.complex64]:
-        """The kept correlation and `count` more symbols of it, [symbol, lag]."""
-        # SciPy transforms four rows at once, and any that are left over far more slowly.
-        blocks = 4 * -(-count // (4 * overrun(self._sf))) if count > 3 else 1
-        hop = fft.next_fast_len(-(-count // blocks) + 1) - 1
-        size = (hop + 1) * self._period
-        rows = history.rows(self._next + np.minimum(np.arange(blocks) * hop, count) * self._period, size)
-        spectra = fft.fft(rows, overwrite_x=True)
-        spectra *= _matched_filter(self._sf, size, self._inverted)
-        correlation = np.empty((_KEPT + blocks * hop, self._period), dtype=np.complex64)
-        correlation[:_KEPT] = self._correlation
-        valid = fft.ifft(spectra, overwrite_x=True)[:, : -self._period]
-        correlation[_KEPT:].reshape(blocks, -1)[:] = valid
-        return correlation[: _KEPT + count]
+@functools.cache
+def _around_peaks(period: int) -> NDArray[np.int64]:
+    return np.arange(1 - RUN, 1)[:, None] * period + np.arange(-SPREAD, SPREAD + 1)
 
-    def _run_ends(self, power: NDArray[np.float32]) -> NDArray[np.int64]:
-        """Flat indices at which the sum over a run peaks, both across lags and in time."""
-        period = self._period
-        capped = np.minimum(power, _CAP)
-        pairs = capped[:-1] + capped[1:]
-        sums = pairs[:-4] + pairs[2:-2]
-        sums += pairs[4:]
-        scores = sums.ravel()
-        # Judged a little late, so that every neighbour is known.
-        late = period + _SIDELOBE_SAMPLES
-        hits = np.flatnonzero(scores[3 * period - late : -late] > _THRESHOLD) + (3 * period - late)
-        if not hits.size:
-            return hits
-        # Each run with the symbol before and the one after. A drifting clock moves a peak by a sample.
-        places = hits[:, None] + np.arange(-1, RUN + 1) * period
-        chirps = power.ravel()[places + np.arange(-1, 2)[:, None, None]].max(axis=0)
-        ranked = np.sort(chirps[:, 1:-1], axis=1)
-        # A strong run needs a higher cap, or the sidelobes of the sync word would prolong it.
-        before, first, *_, last, after = np.minimum(chirps.T, np.maximum(_CAP, ranked[:, RUN // 2] / 4))
-        is_even = ranked[:, 1] > _EVENNESS / RUN * ranked.sum(axis=1)
-        runs = places[is_even & (last >= before) & (first > after), 1:-1]
 
-        # Only the top of a peak counts; the nearest lags settle most cases. Each lag's extremes are
-        # left out, since a sync symbol can lie near by.
-        for reach in (1, _SIDELOBE_SAMPLES):
-            around = power.ravel()[runs[:, None, :] + np.arange(-reach, reach + 1)[:, None]]
-            runs = runs[np.sort(around)[..., 1:-2].sum(axis=2).argmax(axis=1) == reach]
-        return runs[:, -1]
+@kernel
+def normalise(
+    blocks: NDArray[np.complex64], correlation: NDArray[np.complex64], power: NDArray[np.float32], tiny: np.float32
+) -> None:
+    """Fills both [symbol, lag] from all but each block's last symbol, with each symbol's mean power made 1."""
+    count, period = power.shape
+    correlation[:] = blocks[:, :-period].reshape(-1, period)[:count]
+    np.square(np.abs(correlation, out=power), out=power)
+    scales = 1 / (power.mean(axis=1, keepdims=True) + tiny)
+    power *= scales
+    correlation.view(np.float32)[:] *= np.sqrt(scales)
+
+
+@kernel
+def run_ends(power: NDArray[np.float32], lines: NDArray[np.int64], rules: RunRules) -> NDArray[np.int64]:
+    """Flat indices into `power` [symbol, lag] at which the sum over a run peaks, across lags and in time."""
+    period, flat = power.shape[1], power.ravel()
+    capped = np.minimum(power, np.float32(rules.cap))
+    pairs = capped[:-1] + capped[1:]
+    sums = pairs[:-4] + pairs[2:-2]
+    sums += pairs[4:]
+    # Judged a little late, so that every neighbour is known.
+    late = period + rules.sidelobe_samples
+    hits = np.flatnonzero(sums.ravel()[3 * period - late : -late] > rules.threshold) + (3 * period - late)
+    along = flat[hits[:, None, None] + lines[:, 1:-1]].sum(axis=2)
+    along[:, 1:] *= rules.slope_weight
+    places = hits[:, None] + lines[along.argmax(axis=1)]
+
+    # A drifting clock moves a peak by a sample.
+    chirps = flat[places + np.arange(-1, 2)[:, None, None]].max(axis=0)
+    ranked = np.sort(chirps[:, 1:-1], axis=1)
+    caps = np.maximum(rules.cap, rules.strong_cap * ranked[:, RUN // 2])
+    before, first, *_, last, after = np.minimum(chirps.T, caps)
+    is_even = ranked[:, 1] > rules.evenness / RUN * ranked.sum(axis=1)
+    kept = np.flatnonzero(is_even & (last >= before) & (first > after))
+
+    # Only the top of a peak counts; the nearest lags settle most cases. Each lag's extremes are
+    # left out, since a sync symbol can lie near by.
+    for reach in (1, rules.sidelobe_samples):
+        around = flat[places[kept, None, 1:-1] + np.arange(-reach, reach + 1)[:, None]]
+        kept = kept[np.sort(around)[..., 1:-2].sum(axis=2).argmax(axis=1) == reach]
+    return hits[kept] + (RUN - 1) * period

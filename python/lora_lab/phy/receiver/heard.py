@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..frame.waveform import DOWNCHIRPS, SYNC_SYMBOLS, extra_upchirps
 from .acquisition import Lock
-from .correlator import correlate, floor
+from .correlator import demodulate
 from .history import History
 from .lane import Lane
 from .reception import Reception
@@ -124,10 +124,10 @@ class Heard:
         )
         span = history.span(start, start + wave.size)
         span += wave
-        correlation = correlate(history, *self.reception.track.path(places), settings.sf, settings.invert_iq)
+        read = demodulate(history, *self.reception.track.path(places), np.zeros(places.size, bool), settings)
         span -= wave
         meter = SnrMeter(settings.sf)
-        meter.add(np.abs(correlation).max(axis=1), floor(correlation))
+        meter.add(np.abs(read.around[:, 0]).astype(np.float32), read.floor)
         return meter.snr_db()
 
 

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from .kernels import kernel
+
 
 class History:
     """Keeps the samples from `oldest` on, and at least `depth` of them. Silence surrounds the stream.
@@ -54,7 +56,14 @@ class History:
 
     def rows(self, starts: NDArray[np.int64], length: int) -> NDArray[np.complex64]:
         """A copy of `length` samples from each of `starts`."""
-        samples, places = self.places(starts, length)
-        shape, step = (samples.size - length + 1, length), samples.itemsize
-        windows: NDArray[np.complex64] = np.ndarray(shape, np.complex64, samples.data, 0, (step, step))
-        return windows[places]
+        rows = np.empty((starts.size, length), dtype=np.complex64)
+        copy_rows(*self.places(starts, length), rows)
+        return rows
+
+
+@kernel
+def copy_rows(samples: NDArray[np.complex64], places: NDArray[np.int64], rows: NDArray[np.complex64]) -> None:
+    """Fills each of `rows` with the samples from its place on."""
+    length, step = rows.shape[1], samples.itemsize
+    shape = (samples.size - length + 1, length)
+    rows[:] = np.ndarray(shape, np.complex64, samples.data, 0, (step, step))[places]

@@ -56,7 +56,7 @@ class Lane:
         """The receptions whose next step has arrived, with its symbols."""
         ready = {}
         for reception in self.receptions:
-            count = min(reception.wanted, reception.track.safe_step())
+            count = min(reception.wanted, reception.track.safe_step)
             if reception.track.position(count) <= (limit if count == reception.wanted else settled):
                 ready[reception] = count
         return ready

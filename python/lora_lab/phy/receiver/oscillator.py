@@ -7,7 +7,9 @@ from numpy.typing import NDArray
 
 from ..frame.settings import FrameSettings
 
-_CLOCK_ERROR = 30e-6
+_CLOCK_ERROR = 30e-6  # between two ordinary crystals
+_LOCK_SIGMAS = (0.3, 0.15)  # of a lock's timing in chips, and its carrier in bins
+_FASTEST_RAMP_HZ_S = 600.0  # a low satellite gives about 400 at 868 MHz
 _CARRIER_RAMP_HZ_S = 50.0  # a crystal that its own amplifier warms
 _CARRIER_WALK_HZ = 1.0  # in a second
 _RAMP_WALK_HZ_S = 10.0  # in a second
@@ -23,7 +25,18 @@ def rate_sigmas(settings: FrameSettings) -> tuple[float, float]:
     ) ** 2
 
 
-@functools.lru_cache(maxsize=16)
+def fastest_ramp_bins(settings: FrameSettings) -> float:
+    """The steepest ramp of the carrier that is sought, in bins a symbol."""
+    return _FASTEST_RAMP_HZ_S * min(settings.symbol_s, _SLOWEST_SYMBOL_S) ** 2
+
+
+@functools.lru_cache(maxsize=1024)
+def first_covariance(settings: FrameSettings) -> NDArray[np.float64]:
+    """The covariance of timing, carrier, drift and ramp before the first symbol is read."""
+    return np.diag(np.square((*_LOCK_SIGMAS, *rate_sigmas(settings))))
+
+
+@functools.lru_cache(maxsize=1024)
 def wander(settings: FrameSettings) -> NDArray[np.float64]:
     """The covariance that a symbol adds to timing, carrier, drift and ramp."""
     t = min(settings.symbol_s, _SLOWEST_SYMBOL_S)

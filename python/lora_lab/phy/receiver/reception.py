@@ -8,6 +8,7 @@ from collections.abc import Generator
 import numpy as np
 from numpy.typing import NDArray
 
+from ...frame_layout import first_width, later_width
 from ..frame import codec, uncoded
 from ..frame.settings import SYNC_STEP, FrameSettings
 from ..frame.waveform import SYNC_SYMBOLS
@@ -16,11 +17,13 @@ from .channel_filter import SAMPLES_PER_CHIP
 from .detector import RUN
 from .results import ReceivedFrame, ReceiverSummary, Tuning
 from .snr import SnrMeter
+from .soft_decoding import decoded_nibbles
 from .tracking import LEAD_IN, Step, Track
 
 # The wanted sync nibble passes if it comes this near the best, so that noise seldom costs a frame.
 _SYNC_MARGIN = 0.65
 _PREAMBLE_MARGIN = 0.5  # of the largest magnitude, which bin 0 must reach in half the preamble's chirps
+_FIRST_BLOCK_CR = 4
 _USUAL_SYNC_WORDS = (0x12, 0x34)  # at SF5 and SF6 several words look alike, and these are preferred
 
 
@@ -146,9 +149,14 @@ class Reception:
         best = high.index(max(high)) << 4 | low.index(max(low))
         return next((word for word in _USUAL_SYNC_WORDS if passes(word, 1)), best)
 
+    def _joined_scores(self) -> NDArray[np.float32]:
+        if not self._scores:
+            return np.empty((0, self._settings.n_chips), dtype=np.float32)
+        return self._scores[0] if len(self._scores) == 1 else np.concatenate(self._scores)
+
     def _receive_test_frame(self) -> Generator[int, None, None]:
         yield uncoded.sequence_symbols(self._settings.sf)
-        sequence = uncoded.read_sequence(np.concatenate(self._scores), self._settings)
+        sequence = uncoded.read_sequence(self._joined_scores(), self._settings)
         if sequence is None:
             self._has_bad_header = True
             return
@@ -158,7 +166,7 @@ class Reception:
     def _receive_payload(self) -> Generator[int, None, None]:
         settings = self._settings
         yield codec.FIRST_BLOCK_SYMBOLS
-        first = codec.first_block(np.concatenate(self._scores), settings)
+        first = decoded_nibbles(self._joined_scores(), first_width(settings.sf), _FIRST_BLOCK_CR)
         header = codec.read_header(first, settings)
         if header is None:
             self._has_bad_header = True
@@ -166,8 +174,8 @@ class Reception:
         self._scores.clear()
 
         def read(under: FrameSettings, count: int) -> codec.Decoded:
-            later = np.concatenate(self._scores) if count else np.empty((0, settings.n_chips), np.float32)
-            return codec.read_payload(first, later[:count], header, under)
+            later = decoded_nibbles(self._joined_scores()[:count], later_width(under.sf, under.uses_ldro), header.cr)
+            return codec.payload_of(first, later, header, under)
 
         count = codec.symbol_count(header, settings) - codec.FIRST_BLOCK_SYMBOLS
         yield count

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import struct
 
 import numpy as np
 import scipy.special
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from .correlator import noise_gains
 from .detector import TINY
 
+_MEDIAN_OVER_GEOMETRIC = 1.1  # of a Rayleigh magnitude
 _PEAK_SNRS = np.geomspace(0.5, 40, 40)
 
 
@@ -39,7 +41,9 @@ class SnrMeter:
     def add(self, peaks: NDArray[np.float32], floor: NDArray[np.float32]) -> None:
         """Take in each symbol's largest magnitude, and its `correlator.floor`."""
         # Counting the bins below a level near the median does as well as finding it, and is quicker.
-        level = 1.1 * math.exp(np.log(floor + TINY).mean())
+        # The bits of a float are nearly its logarithm, so their mean is nearly the geometric mean.
+        bits = int(floor.view(np.int32).sum(dtype=np.int64)) // floor.size
+        level = _MEDIAN_OVER_GEOMETRIC * struct.unpack("f", struct.pack("i", bits))[0]
         # The taper spreads the signal over three bins in N, which are taken to lie above the level.
         share = np.count_nonzero(floor < level) / (floor.size * (1 - 3 / (1 << self._sf)))
         self._floors += peaks.size * level**2 / -math.log1p(-min(max(share, 0.1), 0.9))
