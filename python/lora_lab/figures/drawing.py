@@ -41,25 +41,22 @@ def _looks(canvas: Canvas, all_series: Sequence[Series]) -> dict[tuple[str, str]
     return looks
 
 
-def _name_group(
-    canvas: Canvas, series: Series, x: np.ndarray, y: np.ndarray, is_rate: bool, ink: Any
-) -> None:
-    """Writes the group's name on its curve, so that it can be found without colour."""
-    if not np.isfinite(y).any():
-        return
-    look: dict[str, Any] = {"fontsize": canvas.style.font_pt - 1.5, "va": "center"}
-    if is_rate:
-        place = np.interp(-np.log(_NAMED_AT_RATE), -np.log(y.clip(1e-300)), x), _NAMED_AT_RATE
-        box = {"boxstyle": "round,pad=0.12", "facecolor": "w", "edgecolor": ink, "linewidth": 0.5}
-        canvas.axes.annotate(series.group, place, ha="center", bbox=box, rotation=_NAME_SLANT_DEG, **look)
-    else:
-        canvas.axes.annotate(
-            series.group, (x[-1], y[-1]), (0, 6), textcoords="offset points", ha="right", **look
-        )
+def _name_curve(canvas: Canvas, name: str, snrs_db: np.ndarray, rates: np.ndarray, ink: Any) -> None:
+    """Writes a group's name on its curve, so that it can be found without colour."""
+    snr_db = np.interp(-np.log(_NAMED_AT_RATE), -np.log(rates.clip(1e-300)), snrs_db)
+    canvas.axes.annotate(
+        name,
+        (snr_db, _NAMED_AT_RATE),
+        ha="center",
+        va="center",
+        rotation=_NAME_SLANT_DEG,
+        fontsize=canvas.style.font_pt - 1.5,
+        bbox={"boxstyle": "round,pad=0.12", "facecolor": "w", "edgecolor": ink, "linewidth": 0.5},
+    )
 
 
 def draw(plot: Plot, all_series: Sequence[Series], style: str = "screen") -> Figure:
-    """Each group has a colour and its name on the curve. Each source and variant has dashes or a marker."""
+    """A group has a colour, and a name or a marker on its curves. Dashes tell the source and the variant."""
     canvas = Canvas.of(style)
     axes, looks = canvas.axes, _looks(canvas, all_series)
     is_rate = plot.quantity in RATE_LABELS
@@ -73,18 +70,28 @@ def draw(plot: Plot, all_series: Sequence[Series], style: str = "screen") -> Fig
     for series in all_series:
         x, y = _column(series, x_key), _column(series, plot.quantity)
         look = {"color": inks[series.group], **looks[series.source, series.variant]}
+        mark: dict[str, Any] = {}
+        if not is_rate:  # these groups lie too close together for names
+            mark = {"marker": marker(groups.index(series.group)), "markersize": canvas.style.marker_pt}
+            mark |= {"markerfacecolor": "w", "markeredgewidth": 0.6, "markevery": max(1, len(x) // 10)}
         if series.source == "simulated":
             low, high = (_column(series, f"{plot.quantity}_{end}") for end in ("low", "high"))
             axes.errorbar(
                 x, y, np.clip([y - low, high - y], 0, None), elinewidth=0.6 * canvas.style.line_pt, **look
             )
         else:
-            axes.plot(x, y, **look)
+            axes.plot(x, y, **look, **mark)
         if not is_rate and np.isnan(y).any() and np.isfinite(y).any():
             first = np.isfinite(y).argmax()
-            axes.plot(x[first], y[first], "x", color=look["color"], markersize=canvas.style.marker_pt)
-        if series is next(other for other in all_series if other.group == series.group):
-            _name_group(canvas, series, x, y, is_rate, look["color"])
+            axes.plot(
+                x[first], y[first], "x", color=look["color"], markersize=2 * canvas.style.marker_pt, zorder=3
+            )
+        if series is not next(other for other in all_series if other.group == series.group):
+            continue
+        if is_rate:
+            _name_curve(canvas, series.group, x, y, look["color"])
+        else:
+            legend.append((Line2D([], [], color=look["color"], linestyle="none", **mark), series.group))
     if is_rate:
         axes.set(yscale="log", ylim=(_LOWEST_RATE[plot.quantity], 1.2))
     elif any(record["status"] == "unreachable" for series in all_series for record in series.records):

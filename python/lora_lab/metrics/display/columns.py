@@ -171,7 +171,7 @@ def frames(
         return [*columns, _plain("sequence", "sequence", 8)]
     return [
         *columns,
-        _plain("sync_word", "sync_word", 4, "0x{:02X}".format),
+        _plain("sync_word", "sync", 4, "0x{:02X}".format),
         _plain("cr", "cr", 3, _coding_rate),
         _plain("crc_ok", "crc_ok", 3, lambda is_ok: table_cell("crc_ok", is_ok)),
         Column("payload", 0, _payload),

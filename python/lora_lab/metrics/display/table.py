@@ -17,7 +17,8 @@ class Column:
 
     Attributes:
         heading: What stands above it.
-        width: Of its widest cell, in characters. 0 is a last column of any length, aligned on the left.
+        width: Of its widest cell, in characters. 0 is a last column of any length, aligned on the left,
+            which gets all the room that the others can give up.
         cell: Gives the text for a record.
         narrow: The same column in less room, for a table that would be too wide.
         spare: Above 0, a table that is still too wide leaves it out. The highest goes first.
@@ -51,7 +52,7 @@ class Table:
 
     def __init__(self, columns: Sequence[Column], width: int = WIDTH) -> None:
         for self._columns, self._gap in _layouts(columns):
-            if len(self.header()) <= width:
+            if len(self.header()) <= width and all(column.width for column in columns):
                 break
 
     def _line(self, cells: Iterable[str]) -> str:

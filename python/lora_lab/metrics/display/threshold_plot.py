@@ -120,7 +120,11 @@ def _draw_map(canvas: Canvas, points: Sequence[_Threshold], level: str) -> None:
     image = axes.imshow(np.ma.masked_invalid(levels_db), colormaps["viridis"], aspect="auto")
     for (row, column), point in cells.items():
         is_found = point.status not in _NO_LEVEL
-        text = f"{point.level_db:.1f}".replace("-", "−") if is_found else _NO_LEVEL[point.status][0]
+        text = (
+            f"{round(point.level_db, 1) + 0.0:.1f}".replace("-", "−")
+            if is_found
+            else _NO_LEVEL[point.status][0]
+        )
         ink = "w" if is_found and image.norm(point.level_db) < 0.6 else "k"
         axes.text(column, row, text, color=ink, fontsize=size_pt - 1, ha="center", va="center")
     axes.set_xticks(range(len(columns)), [str(sf) for sf in columns])
