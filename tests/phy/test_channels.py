@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.lora_lab import Link
+from gnuradio.lora_lab import Link, ParameterError
 from gnuradio.lora_lab.phy import Demodulator, Fading, Interferer, modulate
 from gnuradio.lora_lab.phy.randomness import Purpose, RandomStream
 from hypothesis import given
@@ -44,6 +44,13 @@ def test_interferers_do_not_depend_on_how_they_are_read(interferer_sf, frame_len
     link = link.replace(interferer_cfo="random", fading="rayleigh")
     whole = Interferer(link, 2).generate(9000)
     assert np.array_equal(whole, read_in_pieces(Interferer(link, 2).generate, 9000))
+
+
+def test_a_change_of_the_interferers_shape_is_refused():
+    interferer = Interferer(Link(7, None, 0), 1)
+    interferer.link = Link(5, None, 0)
+    with pytest.raises(ParameterError, match="sf is 5"):
+        interferer.generate(1)
 
 
 def test_interferers_share_their_power_and_are_independent():

@@ -219,7 +219,7 @@ def bit_margins(
             for value in range(n_values):
                 clear[value] = max(clear[value], _rank(scores[row, bins[shift, value]] * weights[shift]))
         # The highest bit parts the values into two halves. After that, the better of each pair is kept.
-        for bit in range(round(math.log2(n_values)) - 1, -1, -1):
+        for bit in range(round(math.log(n_values) / math.log(2)) - 1, -1, -1):
             half = 1 << bit
             for value in range(half):
                 is_set[value] = clear[uint64(half + value)]

@@ -3,12 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import checks
 from ...link import Link
 from ..randomness import Purpose, RandomStream
 from ..slicing import SLICE_SAMPLES, Polar, floats, loops_for, slices
 from .tones import Tones, Windows, sweep_steps, symbols_per_window, tones_of
 
 _SYMBOLS_AT_A_TIME = 4096  # many, as small NumPy calls are slow where threads take turns
+_FIXED = ("sf", "oversampling", "frame_len", "effective_interferer_sf", "interferers", "fading")
 
 
 def _staircase(values: NDArray[np.uint32], starts: NDArray[np.int64], out: NDArray[np.uint32]) -> None:
@@ -124,7 +126,7 @@ class Interferer:
     """
 
     def __init__(self, link: Link, seed: int | None = None) -> None:
-        self.link = link
+        self.link = self._first_link = link
         self._transmitters = [_Transmitter(link, seed, number) for number in range(link.interferers)]
         self._renderer = _Renderer(link)
 
@@ -149,6 +151,9 @@ class Interferer:
         return np.add(samples, self.generate(len(samples) // self.link.samples_per_symbol), out=out)
 
     def _add_to(self, out: NDArray[np.complex64]) -> NDArray[np.complex64]:
+        for name in () if self.link is self._first_link else _FIXED:
+            if getattr(self.link, name) != getattr(self._first_link, name):
+                raise checks.refuse(name, getattr(self.link, name), "a new Interferer to change it")
         for transmitter in self._transmitters:
             transmitter.add(self.link, self._renderer, out.reshape(-1, self.link.samples_per_symbol))
         return out
