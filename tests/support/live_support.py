@@ -53,3 +53,27 @@ class LinkGraph(gr.top_block):
 
     def sweep(self, *arguments, **options):
         self.msg_connect(self.feed(lora_lab.snr_sweep(*arguments, **options)), "cmd", self.channel, "cmd")
+
+
+class Chain(gr.top_block):
+    """A link of the given blocks: source, `before`, the sum with each of `others`, `after`, sinks.
+
+    Each of `others` is a block, or a list of blocks in series.
+    """
+
+    def __init__(self, source, before=(), others=(), after=(), sinks=(), sf=7, **demodulator):
+        super().__init__()
+        self.sinks = list(sinks) or [lora_lab.ser_sink(report_interval_s=0.02)]
+        self.sink, self.add = self.sinks[0], blocks.add_cc()
+        self.demodulator = lora_lab.demodulator(sf, **demodulator)
+        self.connect(source, *(before or [lora_lab.modulator(sf)]), self.add, *after, self.demodulator)
+        for port, other in enumerate(others, 1):
+            self.connect(*(other if isinstance(other, list) else [other]), (self.add, port))
+        for sink in self.sinks:
+            self.connect(source, (sink, 0))
+            self.connect(self.demodulator, (sink, 1))
+
+    def only_record(self):
+        lora_lab.run(self)
+        (record,) = self.sink.records()
+        return record

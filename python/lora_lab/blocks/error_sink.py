@@ -17,7 +17,6 @@ from .runtime.base import WORK_DONE, Block
 from .runtime.labeller import Labeller, Run
 from .runtime.link_rules import Label, Request
 from .runtime.record_ports import METRICS_PORT, deliver_final, has_subscribers
-from .runtime.tags import END_KEY, key_of
 
 _PAUSE_S = 0.005
 _BATCH_SYMBOLS = 8192
@@ -118,6 +117,8 @@ class ErrorSink(Block, gr.sync_block):
     def stop(self) -> bool:
         with self._lock:
             self._stop_reason = self._stop_reason or "stopped"
+            if self._labeller:
+                self._labeller.finish()
             changed = self._unreported | {self._label.subject: None}
             last = [self._record(subject) for subject in changed if subject in self._points]
             self._report()
@@ -151,15 +152,16 @@ class ErrorSink(Block, gr.sync_block):
     def _count_window(self, inputs: Sequence[np.ndarray]) -> None:
         assert self._labeller is not None
         base, count = self.nitems_read(0), len(inputs[0])
-        tags = [tag for port in (0, 1) for tag in self.get_tags_in_window(port, self._held, count)]
-        tags.sort(key=lambda tag: tag.offset)
+        tags = [self.get_tags_in_window(port, self._held, count) for port in (0, 1)]
+        end = self._labeller.end_in(tags[self._labeller.sent_port])
         if self._labeller.sent_port:
             inputs = [inputs[1], inputs[0], *inputs[2:]]
-        for run in self._labeller.runs(self, tags, base + self._held, base + count):
+        in_order = sorted([*tags[0], *tags[1]], key=lambda tag: tag.offset)
+        for run in self._labeller.runs(self, in_order, base + self._held, end or base + count):
             self._count(run, *(items[run.start - base : run.stop - base] for items in inputs))
             if self._stop_reason:
                 return
-        if any(tag.offset == base + count - 1 and key_of(tag) == END_KEY for tag in tags):
+        if end:
             self._stop_reason = "end_of_stream"
 
     def _count(self, run: Run, sent: np.ndarray, received: np.ndarray, *spectra: np.ndarray) -> None:

@@ -25,7 +25,7 @@ class CountedSource(Stage):
     def _use_count(self, count: int | None) -> None:
         """Call it in the constructor. None is endless."""
         self._count = None if count is None else checks.whole("count", count, 0)
-        self._sent = 0
+        self._sent = self.resumed_at = 0
         self.taken: dict[int, int] = {}  # trials of this run, by the sink's unique id
 
     @property
@@ -43,6 +43,7 @@ class CountedSource(Stage):
             self._sent = min((trials for key, trials in self.taken.items() if key in ids), default=self._sent)
         else:
             self._sent, self.taken = 0, {}
+        self.resumed_at = self._sent
         return started
 
     def _setting_for(self, wanted: Link, offset: int) -> Setting:
@@ -53,10 +54,13 @@ class CountedSource(Stage):
         setting, offset = self._setting, self.nitems_written(0)
         if self._count is not None:
             end = setting.origin + (self._count - setting.trials_before) * setting.link.frame_len
-            if end <= offset:
+            # After `unlock` a stock block such as Add may keep back its last few samples. One more symbol
+            # pushes them out, and the sinks do not count it.
+            spare = int(self.resumed and bool(self.taken) and end > 0)
+            count = min(count, end + spare - offset)
+            if count <= 0:
                 return WORK_DONE
-            if end <= offset + count:
-                count = end - offset
+            if offset < end <= offset + count:
                 add_marker(self, end - 1, END_KEY)
         out[:count] = self._symbols(count)
         add_own_offset(self, offset + count - 1, INDEX_KEY)  # the last item, as Skip Head drops the first

@@ -2,6 +2,7 @@
 
 import collections
 import math
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -13,10 +14,12 @@ from .counted_source import CountedSource, trials_at
 from .link_rules import Label, Part, Request, label_of
 from .pmt_form import dict_from_pmt
 from .stage import SOURCE_ROLES, Follower, Role, Stage
-from .tags import INDEX_KEY, LINK_KEY, MIXED_KEY, POSITION_KEY, key_of
+from .tags import END_KEY, INDEX_KEY, LINK_KEY, MIXED_KEY, POSITION_KEY, key_of
 
 _ALL_ITEMS = 1 << 62
-_OUT_OF_STEP = "the received symbols are out of step, as a stock Skip Head skips at its first start only"
+_STOCK_SKIP = re.compile(r"skiphead\d+")
+_SOURCES_APART = "two sources do not stay in step when the graph is interrupted: use one"
+_OUT_OF_STEP = "a stock Skip Head skips only at its first start: make a new one for each run"
 
 
 class Run(NamedTuple):
@@ -74,16 +77,14 @@ class Labeller:
         self._tagged: dict[str, Any] = {}
         self._told: collections.deque[_Change] = collections.deque()
         self._doubts: list[str] = []
+        if len(self._of(*SOURCE_ROLES)) > 1 and earlier and (sink.resumed or not self._finite_source()):
+            self._doubts.append(_SOURCES_APART)
         self._label: Label | None = None
         self._next = 0  # the first symbol that may be counted
         self._has_begun = False
-        self._feeding = {
-            edge for edge in wiring.streams if edge.target in {self._alias, *before[0], *before[1]}
-        }
-        # Whether the modulator's first sample was skipped, and the sent shift, when this wiring first ran.
-        self._first_start: tuple[bool, int] | None = (
-            earlier._first_start if earlier and earlier._feeding == self._feeding else None
-        )
+        self._skipping: set[str] = set(filter(_STOCK_SKIP.fullmatch, before[0] | before[1]))
+        if earlier and earlier._skipping & self._skipping:
+            self._doubts.append(_OUT_OF_STEP)
 
     def _of(self, *roles: Role) -> list[Follower]:
         return [each for role in roles for each in self._followers.values() if each.role is role]
@@ -110,6 +111,18 @@ class Labeller:
             taken = trials_at(self._source.current, stop - self._sent_shift)  # type: ignore[union-attr]
             source.taken[self._id] = max(taken, source.taken.get(self._id, 0))
 
+    def end_in(self, tags: Sequence[Any]) -> int | None:
+        """The item after the source's last symbol, if these tags of the sent input mark that symbol."""
+        alias = self._source and self._source.alias
+        return next(
+            (tag.offset + 1 for tag in tags if key_of(tag) == END_KEY and str(tag.srcid) == alias), None
+        )
+
+    def finish(self) -> None:
+        """For the sink's `stop`: a sink that has taken nothing must tell its source so."""
+        if source := self._finite_source():
+            source.taken.setdefault(self._id, source.resumed_at)
+
     def _finite_source(self) -> CountedSource | None:
         source = self._source.stage() if self._source else None
         return source if isinstance(source, CountedSource) and source.is_finite else None
@@ -129,11 +142,6 @@ class Labeller:
                 setting = self._source.current
                 surplus = source.taken.get(self._id, 0) - setting.trials_before
                 self._next = surplus * setting.link.frame_len + self._sent_shift
-        has_skipped = any(self._shifts.get(each.alias) != 0 for each in self._of(Role.MODULATOR))
-        if self._first_start is None:
-            self._first_start = has_skipped, self._sent_shift
-        elif self._first_start == (True, self._sent_shift) and not has_skipped:
-            self._doubts.append(_OUT_OF_STEP)
 
     def _read(self, tags: Sequence[Any]) -> None:
         for tag in tags:

@@ -1,0 +1,214 @@
+"""A record names the link that was really sent, or says why the theory does not cover it."""
+
+import math
+
+import numpy as np
+import pytest
+from gnuradio import analog, blocks, filter, gr, lora_lab
+from gnuradio.lora_lab import Link, theory
+from gnuradio.lora_lab import awgn_channel as channel
+from gnuradio.lora_lab import fading_channel as fade
+from gnuradio.lora_lab import interferer_source as interferer
+from gnuradio.lora_lab import modulator as mod
+from live_support import Chain, wait_until
+
+
+def symbols(count=40, sf=7):
+    return lora_lab.symbol_source(sf, count, seed=1)
+
+
+def filtered(delay=20):
+    """A filter that only delays, and the Skip Head that takes the delay out again."""
+    return [filter.fir_filter_ccf(1, [0] * delay + [1]), blocks.skiphead(8, delay)]
+
+
+def stock_noise():
+    return analog.noise_source_c(analog.GR_GAUSSIAN, 1)
+
+
+def points(sink, *keys):
+    return [tuple(record[key] for key in keys) for record in sink.records()]
+
+
+@pytest.mark.parametrize("reset", [False, True])
+def test_a_disconnected_interferer_is_gone_from_the_label(reset):
+    other = interferer(sir_db=3, frame_len=4, tau=5)
+    graph = Chain(symbols(), others=[other], after=[channel(0)])
+    lora_lab.run(graph)
+    graph.disconnect(other, (graph.add, 1))
+    if reset:
+        graph.sink.reset()
+    lora_lab.run(graph)
+    expected = [(3, 4, 5, 40), (None, 1, None, 40)]
+    assert points(graph.sink, "sir_db", "frame_len", "tau", "symbols") == expected[reset:]
+
+
+@pytest.mark.parametrize("delay", [1, 20, 300])
+def test_labels_hold_from_the_first_symbol_behind_a_filter_and_skip_head(delay):
+    graph = Chain(symbols(), others=[interferer(sir_db=20)], after=[channel(10), *filtered(delay)])
+    record = graph.only_record()
+    assert Link.from_record(record) == Link(7, 10, 20) and "unmodelled" not in record
+    assert (record["symbols"], record["symbol_errors"]) == (40 - math.ceil(delay / 128), 0)
+
+
+@pytest.mark.parametrize("place", [0, 1, 2])
+def test_a_live_change_behind_a_long_filter_mislabels_no_symbol(place):
+    noise, after = channel(40), filtered(300)
+    after.insert(place, noise)
+    graph = Chain(symbols(None), others=[interferer(sir_db=30)], after=[blocks.throttle(8, 2e6), *after])
+    graph.start()
+    for number, snr_db in enumerate([-60, 41, -61, 42, 42], 1):
+        wait_until(lambda number=number: len(graph.sink.records()) == number)
+        noise.set_snr_db(snr_db)
+    graph.stop()
+    graph.wait()
+    for record in graph.sink.records():
+        assert record["sir_db"] == 30
+        assert record["symbol_errors"] == 0 if record["snr_db"] > 0 else record["ser"] > 0.8
+
+
+def test_a_sweep_advances_behind_a_filter_and_skip_head():
+    noise, sweep = channel(-14), lora_lab.snr_sweep([-14, -13, -12], max_errors=5)
+    graph = Chain(symbols(None), after=[noise, *filtered()])
+    graph.msg_connect(graph.sink, "metrics", sweep, "metrics")
+    graph.msg_connect(sweep, "cmd", noise, "cmd")
+    lora_lab.run(graph)
+    assert points(graph.sink, "snr_db") == [(-14,), (-13,), (-12,)]
+
+
+def test_labels_survive_a_block_that_passes_no_tag():
+    deaf = blocks.multiply_const_cc(1)
+    deaf.set_tag_propagation_policy(gr.TPP_DONT)
+    record = Chain(symbols(), others=[interferer(sir_db=6)], after=[channel(1), deaf]).only_record()
+    assert Link.from_record(record) == Link(7, 1, 6)
+
+
+def test_a_spent_skip_head_is_not_pooled_with_the_run_in_which_it_skipped():
+    graph = Chain(symbols(), after=[channel(10), *filtered(64)])
+    for _ in range(2):
+        lora_lab.run(graph)
+    first, second = graph.sink.records()
+    assert first["symbol_errors"] == 0 and "Skip Head" in second["unmodelled"]
+
+
+COVERED = {
+    "two alike": (
+        lambda: {"others": [interferer(sir_db=6, seed=1), interferer(sir_db=6, seed=2)]},
+        Link(sir_db=round(6 - 10 * math.log10(2), 9), interferers=2),
+    ),
+    "one beside two of twice the power": (
+        lambda: {"others": [interferer(sir_db=10), interferer(sir_db=6.99, interferers=2)]},
+        Link(sir_db=round(-10 * math.log10(0.1 + 10**-0.699), 9), interferers=3),
+    ),
+    "one of two is silent": (lambda: {"others": [interferer(tau=3), interferer(sir_db=6)]}, Link(sir_db=6)),
+    "another SF": (
+        lambda: {"others": [interferer(sir_db=0, interferer_sf=9, tau=300, interferer_cfo=0.5)]},
+        Link(sir_db=0, interferer_sf=9, tau=300, interferer_cfo=0.5),
+    ),
+    "a block that counts in SF9 symbols": (
+        lambda: {"others": [interferer(sf=9, sir_db=0, tau=300, interferer_cfo=1)]},
+        Link(sir_db=0, interferer_sf=9, tau=300, frame_len=4, interferer_cfo=0.25),
+    ),
+    "two channels": (
+        lambda: {"after": [channel(3, seed=1), channel(3, seed=2)]},
+        Link(snr_db=round(3 - 10 * math.log10(2), 9)),
+    ),
+    "all fade": (
+        lambda: {
+            "before": [mod(), fade(fading="rice", rice_k_db=3, frame_len=5)],
+            "others": [interferer(sir_db=6, frame_len=5, fading="rice", rice_k_db=3)],
+        },
+        Link(sir_db=6, frame_len=5, fading="rice", rice_k_db=3),
+    ),
+    "a fading block on each": (
+        lambda: {"before": [mod(), fade()], "others": [[interferer(sir_db=6), fade()]]},
+        Link(sir_db=6, fading="rayleigh"),
+    ),
+    "coherent": (lambda: {"detector": "coherent"}, Link(detector="coherent")),
+    "labelled stock noise": (
+        lambda: {"others": [stock_noise()], "after": [channel()], "sinks": [lora_lab.ser_sink(snr_db=0)]},
+        Link(snr_db=0),
+    ),
+    "an SER takes the interferer's frames": (
+        lambda: {"others": [interferer(sir_db=0, frame_len=8)], "sinks": [lora_lab.ser_sink(frame_len=3)]},
+        Link(sir_db=0, frame_len=8),
+    ),
+}
+
+
+@pytest.mark.parametrize("case", COVERED)
+def test_a_link_that_the_theory_covers_has_its_true_label(case):
+    parts, link = COVERED[case]
+    record = Chain(symbols(), **parts()).only_record()
+    assert (Link.from_record(record), record.get("unmodelled"), record["symbols"]) == (link, None, 40)
+
+
+UNCOVERED = {
+    "sf is 7 in demodulator but 8 in modulator": lambda: {"before": [mod(8)]},
+    "oversampling is 1 in demodulator but 2 in modulator": lambda: {"before": [mod(7, 2)]},
+    "but 4 in awgn_channel": lambda: {"after": [channel(0, 4)]},
+    "no whole SF7 symbols": lambda: {"others": [interferer(sf=5, sir_db=0)]},
+    "frame_len is 3 here but 8": lambda: {
+        "others": [interferer(sir_db=0, frame_len=8, overlap=6)],
+        "sinks": [lora_lab.fer_sink(frame_len=3)],
+    },
+    "differ in power (SIR 3, 9 dB)": lambda: {"others": [interferer(sir_db=3), interferer(sir_db=9)]},
+    "differ in tau (random, 2.0)": lambda: {"others": [interferer(sir_db=3), interferer(sir_db=3, tau=2)]},
+    "differ in interferer_sf": lambda: {
+        "others": [interferer(sir_db=3), interferer(sir_db=3, interferer_sf=8)]
+    },
+    "18 interferers": lambda: {"others": [interferer(sir_db=3, interferers=9) for _ in "ab"]},
+    "interferer_source blocks share a seed": lambda: {"others": [interferer(sir_db=9, seed=1) for _ in "ab"]},
+    "awgn_channel blocks share a seed": lambda: {"after": [channel(9, seed=1) for _ in "ab"]},
+    "rayleigh on the wanted signal, and none": lambda: {
+        "before": [mod(), fade()],
+        "others": [interferer(sir_db=3)],
+    },
+    "none on the wanted signal, and rayleigh": lambda: {"others": [interferer(sir_db=3, fading="rayleigh")]},
+    "rayleigh then rayleigh": lambda: {"before": [mod(), fade(), fade()]},
+    "share one fade": lambda: {"others": [interferer(sir_db=3)], "after": [fade()]},
+    "the noise fades too": lambda: {"after": [channel(0), fade()]},
+    "noise of unknown power": lambda: {"others": [stock_noise()]},
+    "signal of unknown power": lambda: {"others": [analog.sig_source_c(1, analog.GR_COS_WAVE, 0.1, 1)]},
+    "2 modulators": lambda: {"others": [[lora_lab.symbol_source(seed=2), mod()]]},
+    "moves one signal's frames": lambda: {"others": [[interferer(sir_db=3), blocks.delay(8, 50)]]},
+    "stock mute": lambda: {"others": [[interferer(sir_db=3), blocks.mute_cc(True)]]},
+    "tau is 100.0, which does not fit": lambda: {"sf": 5, "sinks": [lora_lab.ser_sink(tau=100)]},
+}
+
+
+@pytest.mark.parametrize("reason", UNCOVERED)
+def test_any_other_graph_says_why_it_gets_no_prediction(reason, caplog):
+    parts = UNCOVERED[reason]()
+    record = Chain(symbols(sf=parts.get("sf", 7)), **parts).only_record()
+    assert reason in record["unmodelled"] and reason in caplog.text
+    assert lora_lab.metrics.checked_record(record) == record
+
+
+def test_the_label_of_several_blocks_predicts_their_count():
+    others = [interferer(sf=5, sir_db=5, interferer_sf=6, seed=seed) for seed in (1, 2, 3)]
+    record = Chain(symbols(20_000, 5), others=others, after=[channel(-2.5, seed=1)], sf=5).only_record()
+    expected = theory.predict(Link.from_record(record)).ser * 20_000
+    assert expected > 300 and abs(record["symbol_errors"] - expected) < 4 * expected**0.5 + 0.03 * expected
+
+
+def test_points_that_differ_only_in_why_they_are_unmodelled_stay_apart():
+    first, second = interferer(sir_db=3), interferer(sir_db=3, tau=2)
+    graph = Chain(symbols(), others=[first, second])
+    for tau in (2, 7):
+        second.set_tau(tau)
+        lora_lab.run(graph)
+    assert points(graph.sink, "tau", "symbols") == [(None, 40)] * 2
+
+
+def test_a_shared_seed_is_named_without_a_sink_but_not_in_parallel_chains(caplog):
+    graph, source, both = gr.top_block(), symbols(), blocks.null_sink(8)
+    for port in (0, 1):
+        graph.connect(source, mod(), channel(0, seed=1), (both, port))
+    lora_lab.run(graph)
+    assert "seed" not in caplog.text
+    graph, noise = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(blocks.vector_source_c([0] * 9000), channel(0, seed=1), channel(0, seed=1), noise)
+    lora_lab.run(graph)
+    assert "give each a seed of its own" in caplog.text
+    assert np.var(noise.data()) == pytest.approx(4, rel=0.1)  # the amplitudes add, as released
