@@ -86,6 +86,11 @@ def table_cell(key: str, value: Any) -> str:
     return printable(str(value))  # text from a socket must not steer the terminal
 
 
+def _version_of(record: Record) -> int:
+    version = record.get("version")
+    return version if isinstance(version, int) else 1
+
+
 class RecordWriter:
     """Writes each record at once, after a header where the format has one.
 
@@ -125,7 +130,7 @@ class RecordWriter:
         self._write = writers[checks.choice("format", form, FORMATS)]
 
     def write(self, record: Record) -> None:
-        if self._chooses_columns and (not self._columns or record.get("version", 1) > self._version):
+        if self._chooses_columns and (not self._columns or _version_of(record) > self._version):
             self._choose_columns(record)
         self._write(record)
         self._rows += 1
@@ -138,12 +143,12 @@ class RecordWriter:
         keys = [*self._columns, *record]
         if self._version > 1 and record.get("kind") in KEYS:
             keys += columns_of(record["kind"], version=self._version)
-        self._version = max(self._version, record.get("version", 1))
+        self._version = max(self._version, _version_of(record))
         self._columns, self._rows = list(dict.fromkeys(keys)), 0
 
     def _csv(self, record: Record) -> None:
         writer, columns = csv.writer(self._stream, lineterminator="\n"), self._columns
-        if "payload" in columns and PAYLOAD_COPY not in columns:
+        if "kind" in columns and "payload" in columns and PAYLOAD_COPY not in columns:
             columns = [*columns, PAYLOAD_COPY]
             record = record | {PAYLOAD_COPY: self._payload_copy(record.get("payload"))}
         if not self._rows:
