@@ -24,8 +24,10 @@ from .trace import LOWEST_DECADE, Trace
 _REDRAW_MS = 100
 _WINDOW_SIZE = QtCore.QSize(820, 600)
 _COLOURS = ("#1f77b4", "#d62728", "#2ca02c", "#9467bd", "#ff7f0e", "#8c564b", "#e377c2", "#17becf")
+_GREY = "#555555"
 _DECADES_WITHOUT_POINTS = 6
-_LINE_CHARACTERS = 70  # a longer line would widen the plot beyond its least width
+_LEGEND_LINES = 6
+_LINE_CHARACTERS = 76  # a longer line would widen the plot beyond its least width
 
 
 def _as_html(texts: Iterable[str]) -> str:
@@ -80,9 +82,10 @@ class CurveWidget(QtWidgets.QWidget):
         self._extent = plot.plot(pen=pg.mkPen((0, 0, 0, 0)))
         self._second_traces = [Trace(plot, colour, is_second_rate=True) for colour in _COLOURS]
         self._traces = [Trace(plot, colour) for colour in _COLOURS]
+        self._key = Trace(plot, _GREY)  # for the legend only
         self._legend = pg.LegendItem(offset=(8, -8), labelTextColor="k", brush="#ffffffd8", verSpacing=-4)
         self._legend.setParentItem(plot.getViewBox())
-        self._notes = pg.LabelItem("", parent=plot.getViewBox(), color="#555555", italic=True)
+        self._notes = pg.LabelItem("", parent=plot.getViewBox(), color=_GREY, italic=True)
 
     def _make_controls(self) -> None:
         self._switch = QtWidgets.QComboBox()
@@ -135,26 +138,34 @@ class CurveWidget(QtWidgets.QWidget):
         )
         shared, labels = title_and_labels(list(shown), self._model.board.axis)
         label_of = dict(zip(shown, labels, strict=True))
-        entries = []
+        drawn = []
         for first, second in zip(self._traces, self._second_traces, strict=True):
             subject = first.subject
             own, label = (shown[subject], label_of[subject]) if subject else ({}, "")
-            rough = self._model.rough_methods(subject) if subject else set()
+            is_rough = bool(subject and self._model.is_rough(subject))
             for trace, rate in zip((first, second), (*rates, ""), strict=False):
-                prefix = ", ".join(filter(None, (label, rate.upper() * (len(rates) > 1))))
-                entries += [
-                    (item, f"{prefix}: {text}" if prefix else text)
-                    for item, text in trace.draw(own.get(rate, []), rough, width_db / 80)
-                ]
-        self._set_legend(entries)
+                if meanings := trace.draw(own.get(rate, []), is_rough, width_db / 80):
+                    name = ", ".join(filter(None, (label, rate.upper() if len(rates) > 1 else "")))
+                    drawn.append((trace, name, meanings))
+        self._set_legend(drawn)
         self._set_title(": ".join(filter(None, (self._model.title, shared))))
 
-    def _set_legend(self, entries: list[tuple[Any, str]]) -> None:
+    def _set_legend(self, drawn: Sequence[tuple[Trace, str, list[str]]]) -> None:
+        entries = [
+            (trace.marks[meaning], f"{name}: {meaning}" if name else meaning)
+            for trace, name, meanings in drawn
+            for meaning in meanings
+        ]
+        if len(entries) > _LEGEND_LINES:  # then colours and marks are explained apart
+            used = {meaning for _, _, meanings in drawn for meaning in meanings}
+            entries = [(trace.marks[meanings[0]], name) for trace, name, meanings in drawn]
+            entries += [(mark, meaning) for meaning, mark in self._key.marks.items() if meaning in used]
         if entries != self._entries:
             self._entries = entries
             self._legend.clear()
             for item, text in entries:
                 self._legend.addItem(item, _as_html([text]))
+            self._legend.resize(self._legend.minimumSize())
 
     def _set_title(self, title: str) -> None:
         text, label = _as_html([title]) or " ", self._plot.titleLabel

@@ -72,9 +72,9 @@ class PlotModel:
         records = {id(each): each for subject in self.shown() for each in self.board.records(subject)}
         return [record for record in records.values() if record.get(axis) is not None]
 
-    def rough_methods(self, subject: Subject) -> set[str]:
-        """The methods whose curve for this subject is a quick one, which has not been refined."""
-        return {record.get("method", "") for record in self.board.records(subject) if record.get("quick")}
+    def is_rough(self, subject: Subject) -> bool:
+        """Whether this subject's exact curve is the quick one, which has not been refined."""
+        return any(record.get("quick") for record in self.board.records(subject))
 
     def notes(self) -> list[str]:
         """A line for each curve that is on its way, or will not come."""
