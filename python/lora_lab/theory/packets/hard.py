@@ -21,6 +21,7 @@ from .windows import LEADS, Sample, Singles
 Bits = NDArray[np.int16]
 
 _DATA_SYMBOLS = 4
+_NEGLIGIBLE = 80  # a lead whose square is larger by this errs e^-20 times as often
 _UNGUIDED = 0.15  # the share of cases that are drawn by their probability alone, which bounds the weights
 _HEIGHTS = np.linspace(0, 50, 401)  # beyond these, the error rate in noise is below 1e-260
 
@@ -35,7 +36,9 @@ def block_losses(sample: Sample, run: Run, trials: Trials, scale: float, rng: np
     hit = np.nonzero(sample.windows.lead_levels[0, 0].take(at))
     if len(hit[0]):
         heights, turns = trials.heights.astype(np.float32)[hit[1]], trials.turns[hit[1]]
-        wrong[hit], flips[hit] = _under_interference(sample, run, at[hit], heights, np.float32(scale) * turns, rng)
+        wrong[hit], flips[hit] = _under_interference(
+            sample, run, at[hit], heights, np.float32(scale) * turns, rng
+        )
 
     # Bit b of symbol i belongs to codeword (b + i) mod width.
     turn = (np.arange(len(at)) % run.width)[:, None, None]
@@ -67,10 +70,10 @@ def _under_interference(
     weighted for that.
     """
     n_chips, scale = sample.link.n_chips, abs(gains[0])
-    wanted = bins.wanted_levels(sample, heights, gains * sample.windows.own.take(at, axis=1))
     top = scale * sample.windows.top.take(at, axis=1)
+    wanted, arcs = _wanted_bins(sample, at, heights, gains, top, rng)
     pull = np.maximum(wanted - np.maximum((wanted + top) / 2, noise_peak(n_chips, sample.coherent)), 0)
-    cases, shares = _two_cases(sample.shares[int(run.reduced)], pull, rng)
+    cases, shares = _two_cases(sample.shares[int(run.reduced)], arcs, pull, rng)
     columns = np.arange(len(at))
     wanted, top, pull = (a.take(cases * len(at) + columns) for a in (wanted, top, pull))
 
@@ -78,7 +81,9 @@ def _under_interference(
     leads, flips = scale * drawn.lead_levels, run.flips(drawn.lead_bins, drawn.sent)
     rival = flips != 0  # (lead, case, window)
     pools = bins.pool_levels(sample, at, scale)
-    pooled = (n_chips - (CELL if run.reduced else 1) - rival.sum(axis=0, dtype=np.float32)) / (n_chips - LEADS)
+    pooled = (n_chips - (CELL if run.reduced else 1) - rival.sum(axis=0, dtype=np.float32)) / (
+        n_chips - LEADS
+    )
 
     def hazards(bar: Singles, case: slice | tuple[Ints, Ints]) -> list[Singles]:
         """Of each lead, and last of all the pools."""
@@ -91,7 +96,9 @@ def _under_interference(
     if run.reduced:
         beside = bins.scores(scale * drawn.beside, bins.noise(sample, rng, drawn.beside.shape))
         bar = np.maximum(bar, beside.max(axis=0))
-    by_case = shares * frames.rate(sum(hazards(bar, slice(None)))) * bins.small_exp(pull * (noise[0] - pull / 2))
+    by_case = (
+        shares * frames.rate(sum(hazards(bar, slice(None)))) * bins.small_exp(pull * (noise[0] - pull / 2))
+    )
 
     # A rival's hazard tells how likely it is to be the winner only at a bar that few rivals pass.
     case = (_pick(by_case, rng), columns)
@@ -100,21 +107,42 @@ def _under_interference(
     return by_case.sum(axis=0), np.where(winner < LEADS, flips[winner % LEADS, case[0], columns], any_flips)
 
 
-def _two_cases(shares: Floats, pull: Singles, rng: np.random.Generator) -> tuple[Ints, Floats]:
+def _wanted_bins(
+    sample: Sample, at: Ints, heights: Singles, gains: NDArray, top: Singles, rng: np.random.Generator
+) -> tuple[Singles, Singles]:
+    """The wanted bin of each (case, window) before noise, and the share of all phases that it stands for.
+
+    A free phase θ from full cancellation gives |bin|² = (v - a)² + 4·v·a·sin²(θ/2). It is drawn only from
+    the arc on which an error is not negligible.
+    """
+    own = gains * sample.windows.own.take(at, axis=1)
+    as_drawn, free = bins.wanted_levels(sample, heights, own), sample.free[at // sample.link.frame_len]
+    if not free.any():
+        return as_drawn, np.ones_like(as_drawn)
+    size, rival = np.abs(own), np.maximum(top, noise_peak(sample.link.n_chips))
+    lowest, swing = np.abs(heights - size), 4 * heights * size + np.float32(1e-20)
+    highest = rival + np.sqrt(np.maximum(lowest - rival, 0) ** 2 + _NEGLIGIBLE)
+    room = np.maximum((highest - lowest) * (highest + lowest), 1e-20)
+    arc_rad = np.arcsin(np.sqrt(np.minimum(room, swing) / swing))
+    on_arc = np.sqrt(lowest**2 + swing * np.sin(arc_rad * rng.random(own.shape, dtype=np.float32)) ** 2)
+    return np.where(free, on_arc, as_drawn), np.where(free, arc_rad / np.float32(np.pi / 2), np.float32(1))
+
+
+def _two_cases(
+    shares: Floats, arcs: Singles, pull: Singles, rng: np.random.Generator
+) -> tuple[Ints, Singles]:
     """For each window the commonest case and one of the others, and the shares that they stand for.
 
     A case errs roughly as often as exp(-pull²), so that guides the draw.
     """
-    common = int(shares.argmax())
-    others = np.delete(np.arange(len(shares)), common)
-    due, squares = shares[others, None].astype(np.float32), pull[others] ** 2
-    guess = due * bins.small_exp(squares.min(axis=0) - squares)
-    chances = (1 - _UNGUIDED) / guess.sum(axis=0) * guess + _UNGUIDED / due.sum() * due
+    common, columns = int(shares.argmax()), np.arange(pull.shape[1])
+    others, due = np.delete(np.arange(len(shares)), common), shares[:, None].astype(np.float32) * arcs
+    plain, squares = due[others], pull[others] ** 2
+    guess = plain * bins.small_exp(squares.min(axis=0) - squares) + np.float32(1e-30)
+    chances = (1 - _UNGUIDED) / guess.sum(axis=0) * guess + _UNGUIDED / plain.sum(axis=0) * plain
     picks = _pick(chances, rng)
-    stands_for = shares[others[picks]] / chances[picks, np.arange(len(picks))]
-    return np.stack(np.broadcast_arrays(common, others[picks])), np.stack(
-        np.broadcast_arrays(shares[common], stands_for)
-    )
+    cases = np.stack([np.full(len(picks), common), others[picks]])
+    return cases, np.stack([due[common], plain[picks, columns] / chances[picks, columns]])
 
 
 def _pick(weights: NDArray[np.floating], rng: np.random.Generator) -> Ints:

@@ -7,6 +7,7 @@ so the cost does not grow with the SF. Any other pattern is the FFT of its wavef
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,8 @@ def has_tones(link: Link) -> bool:
 def meeting_share(link: Link) -> float:
     """The share of windows in which two tones meet, or 0 if those need no sample of their own."""
     tones = 2 * link.interferers
-    share = 1 - (1 - (2 * _MEETING_BINS + 1) / link.n_chips) ** (tones * (tones - 1) // 2)
+    room = link.n_chips - tones * _MEETING_BINS
+    share = 1 - math.prod(max(room - i, 0) / link.n_chips for i in range(1, tones))
     return share if has_tones(link) and share < _RARE_MEETING else 0.0
 
 
@@ -96,30 +98,40 @@ def frame_patterns(link: Link, scenes: Scenes, rng: np.random.Generator) -> list
     if meeting_share(link):
         shifts = np.rint(scenes.cfo_bins - scenes.tau_chips).astype(np.intp)[:, None, :, None]
         tones = (looks[0] + shifts).reshape(-1, 2 * link.interferers)
-        both = (_apart(tones, link.n_chips, rng), _meeting(tones, rng))
+        both = (_apart(tones, link.n_chips, rng), _meeting(tones, link.n_chips, rng))
         looks = [(look.reshape(looks[0].shape) - shifts) % link.n_chips for look in both]
     if _in_closed_form(link):
         return [_by_closed_form(link, scenes, symbols, rng) for symbols in looks]
     return [_by_fft(link, scenes, symbols) for symbols in looks]
 
 
+def _meetings(tones: Ints, n_chips: int) -> Ints:
+    """How many pairs of the tones (window, tone) meet."""
+    first, second = np.triu_indices(tones.shape[1], 1)
+    return ((tones[:, first] - tones[:, second] + _MEETING_BINS) % n_chips <= 2 * _MEETING_BINS).sum(axis=1)
+
+
 def _apart(tones: Ints, n_chips: int, rng: np.random.Generator) -> Ints:
     """The tones' bins (window, tone), drawn again for the windows in which two meet."""
-    tones = tones % n_chips
+    tones, again = tones.copy(), np.arange(len(tones))
     for _ in range(_REDRAWS):
-        ordered = np.sort(tones, axis=1)
-        meet = np.diff(ordered, append=ordered[:, :1] + n_chips).min(axis=1) <= _MEETING_BINS
-        tones[meet] = rng.integers(n_chips, size=tones[meet].shape)
+        again = again[_meetings(tones[again], n_chips) > 0]
+        tones[again] = rng.integers(n_chips, size=(len(again), tones.shape[1]))
     return tones
 
 
-def _meeting(tones: Ints, rng: np.random.Generator) -> Ints:
-    """The tones' bins (window, tone), with one of each window moved next to another."""
-    windows, count = np.arange(len(tones)), tones.shape[1]
-    kept = rng.integers(count, size=len(tones))
-    moved = (kept + rng.integers(1, count, len(tones))) % count
-    tones = tones.copy()
-    tones[windows, moved] = tones[windows, kept] + windows % (2 * _MEETING_BINS + 1) - _MEETING_BINS
+def _meeting(tones: Ints, n_chips: int, rng: np.random.Generator) -> Ints:
+    """Other bins for the tones (window, tone), of which at least two meet.
+
+    One tone is moved next to another. That reaches a window with m meetings in m ways, so one in m is kept.
+    """
+    tones, again, count = tones.copy(), np.arange(len(tones)), tones.shape[1]
+    for _ in range(_REDRAWS):
+        tones[again] = rng.integers(n_chips, size=(len(again), count))
+        kept = rng.integers(count, size=len(again))
+        moved = (kept + rng.integers(1, count, len(again))) % count
+        tones[again, moved] = tones[again, kept] + rng.integers(-_MEETING_BINS, _MEETING_BINS + 1, len(again))
+        again = again[rng.random(len(again)) * _meetings(tones[again], n_chips) > 1]
     return tones
 
 

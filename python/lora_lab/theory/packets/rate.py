@@ -14,7 +14,7 @@ import numpy as np
 from ...link import PARAMETERS, Link
 from ..arrays import Floats
 from ..noise import peak_height
-from ..sampling import REPLICATES
+from ..sampling import REPLICATES, scatter
 from . import hard, soft
 from .blocks import runs_of
 from .patterns import window_cost_ns
@@ -39,9 +39,12 @@ class _Effort(NamedTuple):
     soft_symbols: float
 
 
-_FULL = _Effort(patterns_ns=7e8, fewest_frames=96, frames=2048, hard_rivals=1.2e6, soft_symbols=4e5)
-_QUICK = _Effort(patterns_ns=7e7, fewest_frames=16, frames=256, hard_rivals=1e5, soft_symbols=2.4e4)
+_FULL = _Effort(patterns_ns=7e8, fewest_frames=96, frames=4096, hard_rivals=1.2e6, soft_symbols=4e5)
+_QUICK = _Effort(patterns_ns=7e7, fewest_frames=16, frames=384, hard_rivals=1e5, soft_symbols=2.4e4)
 _USUAL_SYMBOLS = 40
+_MOST_BUDGETS = 3  # each interferer brings a budget for patterns, up to this many
+_MORE_TRIALS = 2  # for several interferers or spread patterns, whose windows differ more
+_MOST_WINDOWS = 250_000  # about 80 MB
 _SLICE_SYMBOLS = 20_000  # at a time, so that the temporaries stay in the cache
 
 # No noise is the limit of little noise. These heights leave the noise above the patterns' rounding, and
@@ -51,7 +54,6 @@ _TALLEST_FADING = 1e6
 _NEGLIGIBLE_HEIGHT = 0.01  # such an interferer changes the rate by less than 0.1 %
 _LOWEST_SIR_DB = -100.0  # every window that is hit is lost long before
 
-_STANDARD_ERRORS = 3.0
 _POOLING_ERROR = {"hard": 0.02, "soft": 0.06}  # allowed for pooling bins and taking all symbols as uniform
 _SMALLEST = 1e-250
 
@@ -126,15 +128,18 @@ def _union_bound(link: Link, height: float, scale: float) -> float:
 
 def _sample(link: Link, effort: _Effort, stretch: float) -> Sample:
     shape = link.replace(snr_db=None, sir_db=None if link.sir_db is None else 0.0, decoding="hard")
-    most = effort.frames / stretch / (4 if link.sir_db is None else 1)
-    affordable = effort.patterns_ns * stretch / window_cost_ns(shape) / link.frame_len
+    most = min(effort.frames / stretch, _MOST_WINDOWS / link.frame_len) / (8 if link.sir_db is None else 1)
+    budget_ns = effort.patterns_ns * stretch * min(link.interferers, _MOST_BUDGETS)
+    affordable = budget_ns / window_cost_ns(shape) / link.frame_len
     drawn = REPLICATES * math.ceil(min(max(affordable, effort.fewest_frames), most) / REPLICATES)
-    return sample_frames(shape, drawn, max(int(most / 2 / drawn), 1))
+    return sample_frames(shape, drawn, max(int(most / 3 / drawn), 1))
 
 
 def _trial_count(link: Link, sample: Sample, effort: _Effort, stretch: float) -> int:
     rivals = LEADS + len(sample.pool_counts)
     symbols = effort.soft_symbols if link.decoding == "soft" else effort.hard_rivals / rivals
+    if link.interferers > 1 or link.effective_interferer_sf != link.sf:
+        symbols *= _MORE_TRIALS
     return round(symbols * stretch / link.frame_len)
 
 
@@ -169,6 +174,4 @@ def _mean(sample: Sample, trials: Trials, losses: Floats) -> tuple[float, float]
     lost, weight = (REPLICATES * np.bincount(replicate, trials.weights * x, REPLICATES) for x in (losses, 1))
     # The weights should add up to 1. What they miss by counts where nearly all is lost.
     estimates = lost + min(lost.mean() / weight.mean(), 1) ** 2 * (1 - weight)
-    size = float(np.abs(estimates).max()) or 1.0  # the squares of tiny rates would underflow
-    scatter = size * float((estimates / size).std(ddof=1)) / math.sqrt(REPLICATES)
-    return min(max(float(estimates.mean()), 0.0), 1.0), _STANDARD_ERRORS * scatter
+    return min(max(float(estimates.mean()), 0.0), 1.0), scatter(estimates)

@@ -17,7 +17,8 @@ from ..arrays import Floats, Ints
 from ..fading import fade_edges, fade_pdf
 from ..noise import noise_peak
 from ..sampling import REPLICATES
-from .windows import Sample, Singles, spread_points
+from .encounters import spread_points
+from .windows import Sample, Singles
 
 # Strata of the probability that a fade is deeper still. Deep fades are rare, and rule the tail.
 FADE_STRATA = np.array([0, *np.geomspace(1e-10, 0.03, 16), 0.07, 0.15, 0.3, 0.5, 0.75, 1])

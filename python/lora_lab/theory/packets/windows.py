@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from ...link import Link
 from ..arrays import Floats, Ints
 from ..sampling import REPLICATES
-from ..scenes import draw_scenes, scene_dimensions
 from .blocks import runs_of
+from .encounters import choose_scenes, has_free_phases
 from .patterns import CELL, Patterns, cell_bins, frame_patterns, meeting_share, window_cost_ns
 
 Singles = NDArray[np.float32]
@@ -73,6 +73,7 @@ class Sample:
     Attributes:
         weight: Of each frame. They add up to 1.
         drawn: How many of the frames have patterns of their own. The others differ in their places only.
+        free: Whether each window of the frame sees the interferers at an independent, uniform phase.
         pool_counts: The bins in each pool.
         shares: Each case's probability, in a full-rate and in a reduced-rate block; (2, case).
     """
@@ -81,7 +82,8 @@ class Sample:
     windows: Windows
     weight: Floats
     drawn: int
-    pool_counts: Floats
+    free: NDArray[np.bool_]
+    pool_counts: Singles
     shares: Floats
 
     @property
@@ -103,7 +105,7 @@ def sample_frames(link: Link, drawn: int, repeats: int) -> Sample:
     """`drawn` frames, each with `repeats` sets of places. Of the levels, only `sir_db is None` matters."""
     assert drawn % REPLICATES == 0
     rng = np.random.default_rng(0)
-    scenes = draw_scenes(link, spread_points(drawn, scene_dimensions(link)), favour=link.sir_db is not None)
+    scenes = choose_scenes(link, drawn)
     reduced = np.zeros(link.frame_len, dtype=bool)
     for run in runs_of(link.layout):
         reduced[run.positions] = run.reduced
@@ -118,15 +120,9 @@ def sample_frames(link: Link, drawn: int, repeats: int) -> Sample:
     meeting = meeting_share(link)
     places = [np.diff(_place_edges(link, looks[0], stride)) * stride / link.n_chips for stride in (1, CELL)]
     shares = np.array([np.outer([1 - meeting, meeting][: len(looks)], share).ravel() for share in places])
-    weight = np.repeat(scenes.weight, repeats)
-    return Sample(link, windows, weight / weight.sum(), drawn, np.diff(_pool_edges(link, looks[0])), shares)
-
-
-def spread_points(count: int, dimensions: int) -> Floats:
-    """A Kronecker sequence in the unit cube, (point, dimension). Any run of it is evenly spread."""
-    primes = (n for n in range(2, 1000) if n != 5 and all(n % k for k in range(2, math.isqrt(n) + 1)))
-    steps = [(1 + math.sqrt(5)) / 2] + [math.sqrt(next(primes)) for _ in range(dimensions - 1)]
-    return (np.random.default_rng(1).random(dimensions) + np.arange(count)[:, None] * steps) % 1
+    weight, free = np.repeat(scenes.weight, repeats), np.repeat(has_free_phases(link, scenes), repeats)
+    pool_counts = np.diff(_pool_edges(link, looks[0])).astype(np.float32)
+    return Sample(link, windows, weight / weight.sum(), drawn, free, pool_counts, shares)
 
 
 def _near_bins(patterns: Patterns) -> int:
@@ -219,4 +215,9 @@ class _Cut:
         for lead in self._order[rows, CELL::-1].T:
             top = np.where(lead // group != columns // group, lead, top)
         levels = self._levels
-        return [self._bins(rows, columns), self._values[rows, columns], levels[rows, top], levels[rows, beside]]
+        return [
+            self._bins(rows, columns),
+            self._values[rows, columns],
+            levels[rows, top],
+            levels[rows, beside],
+        ]
