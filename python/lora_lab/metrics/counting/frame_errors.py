@@ -191,7 +191,7 @@ class FrameErrorCounter:
             return heard
         unheard = self._new_tally(self._usual_sender)
         unheard.end_stream()
-        foreign = sum(part.foreign for tally in tallies.values() for part in tally.settled.values())
+        foreign = sum(tally.foreign for tally in tallies.values())
         unheard.settled[Point(self._labels.get("snr_db"), unheard.sent.shape)] = Bin(foreign=foreign)
         return {self._usual_sender: unheard}
 
@@ -219,8 +219,4 @@ class FrameErrorCounter:
 
 def _heard(tallies: dict[_Sender, SenderTally]) -> dict[_Sender, SenderTally]:
     """Those with a frame of ours. Where there are only others' frames, we have no sender."""
-    return {
-        sender: tally
-        for sender, tally in tallies.items()
-        if any(part.counts.frames for part in tally.settled.values())
-    }
+    return {sender: tally for sender, tally in tallies.items() if tally.settled}

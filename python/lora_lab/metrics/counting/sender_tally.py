@@ -65,6 +65,7 @@ class SenderTally:
 
     Attributes:
         settled: The bins, without the last frames, whose places may still change.
+        foreign: Other senders' frames that are in no bin yet.
         breaks: Gaps in which the number of frames could not be told.
         jumps: Frames whose SNR is far from that of the frame before.
         steps_divisor: The greatest common divisor of the steps from one received frame to the next.
@@ -82,7 +83,7 @@ class SenderTally:
         self._point = Point(snr_db, sent.shape)  # of the last frame that was entered
         self._proven_shape: Shape | None = None
         self._spacing_s = sent.period_s
-        self._foreign = 0
+        self.foreign = 0
         self._drops: list[Drop] = []  # since the last frame
         self._edge_drops: list[tuple[ReceivedFrame | None, Drop]] = []  # before the first, after the last
 
@@ -93,7 +94,7 @@ class SenderTally:
         """Counts a frame as `sent` has judged it."""
         # A damaged header passes its short check now and then, and would pass for a link of its own.
         if verdict is None or (verdict.packet_lost and self._proven_shape not in (None, verdict.shape)):
-            self._foreign += 1
+            self.foreign += 1
             return
         if self._is_echo(frame):
             return
@@ -103,8 +104,8 @@ class SenderTally:
         self._last = frame
         estimate_db = float(np.clip(np.nan_to_num(frame.snr_db), -_MAX_SNR_DB, _MAX_SNR_DB))
         self.jumps += bool(self._recent) and abs(estimate_db - self._recent[-1].estimate_db) > _JUMP_DB
-        self._recent.append(_Heard(verdict, estimate_db, missed, dropped, self._foreign))
-        self._foreign = 0
+        self._recent.append(_Heard(verdict, estimate_db, missed, dropped, self.foreign))
+        self.foreign = 0
         if len(self._recent) > NEIGHBOURS:
             self._enter(len(self._recent) - 1 - NEIGHBOURS)
             del self._recent[: -2 * NEIGHBOURS]
@@ -113,10 +114,11 @@ class SenderTally:
         """Settles every frame. The next one belongs to a new stream, with its own time and level."""
         for index in range(len(self._recent))[-NEIGHBOURS:]:
             self._enter(index)
-        if self._foreign:
-            self._count(self._point, Bin(foreign=self._foreign))
+        if self.settled:
+            self._count(self._point, Bin(foreign=self.foreign))
+            self.foreign = 0
         self._edge_drops += [(self._last, drop) for drop in self._drops]
-        self._recent, self._last, self._foreign, self._drops = [], None, 0, []
+        self._recent, self._last, self._drops = [], None, []
 
     def copy(self) -> SenderTally:
         twin = copy.copy(self)
