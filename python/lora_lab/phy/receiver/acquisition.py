@@ -35,12 +35,16 @@ _ALIASED_BELOW = 1.5  # samples per chip
 # Powers are in units of the noise in a bin. The usual largest of n noise powers is ln n.
 _DOWN_SHARE = 0.6  # of an upchirp's power, which the downchirps must reach; they should have 2.25 times it
 _OVER_NOISE = 32  # by which run and downchirps together must pass the peaks of noise. Hours of it stay below.
-_CLEAR_OVER_NOISE = 7  # by which the downchirps alone must, to be counted in the summary: noise does 1 in 1000
+_CLEAR_OVER_NOISE = (
+    7  # by which the downchirps alone must, to be counted in the summary: noise does 1 in 1000
+)
 _CLEAR_MOST = 6  # times an upchirp's power; stronger "downchirps" are the preamble of the opposite IQ
 _CLEAN_SLACK_BINS = 0.12  # by which the peaks of a clean frame may disagree with its phases
 _NOISY_SLACK_BINS = 0.28  # the least for any other frame
 _SLACK_SIGMAS = 1.6  # over the root of an upchirp's power, this is the slack in strong noise
-_TWIN_WINS_BY = 1.5  # in power. The wrong one of the two gets a quarter, and a draw goes to the smaller offset.
+_TWIN_WINS_BY = (
+    1.5  # in power. The wrong one of the two gets a quarter, and a draw goes to the smaller offset.
+)
 _TRIAL_CHIRPS = np.arange(-7, -3)  # from the first downchirp: in the preamble, give or take half a symbol
 
 
@@ -110,7 +114,9 @@ def _find_downchirps(
         part, count = slice(first, first + most), min(most, starts.size - first)
         rows, spectra = scratch("rows", count, response.size), scratch("spectra", count, response.size)
         # The rows start half a symbol before the run's last chirp, and the turn is that of its middle.
-        without_turn(samples, places[part], turns[part], ramps[part], (RUN - 3) / 2, period, settings.invert_iq, rows)
+        without_turn(
+            samples, places[part], turns[part], ramps[part], (RUN - 3) / 2, period, settings.invert_iq, rows
+        )
         fft.fft(rows, out=spectra)
         spectra *= response
         fft.ifft(spectra, norm="forward", out=rows)
@@ -138,7 +144,9 @@ def without_turn(
 
 
 @kernel
-def best_matches(rows: NDArray[np.complex64], searched: int, cell: int, tiny: np.float32) -> NDArray[np.float64]:
+def best_matches(
+    rows: NDArray[np.complex64], searched: int, cell: int, tiny: np.float32
+) -> NDArray[np.float64]:
     """For each row, where its first `searched` magnitudes peak, and the power there over the mean."""
     amplitude = np.abs(rows)
     best = amplitude[:, :searched].argmax(axis=1)
@@ -147,7 +155,9 @@ def best_matches(rows: NDArray[np.complex64], searched: int, cell: int, tiny: np
     # Where a signal starts or stops, the mean near the peak is the higher one.
     cells = np.square(amplitude, out=amplitude).reshape(best.size, -1, cell).mean(axis=2)
     near = np.take_along_axis(cells, (best // cell)[:, None] + np.arange(-1, 2), axis=1)
-    return np.column_stack((best + vertex, peak**2 / (np.maximum(cells.mean(axis=1), near.mean(axis=1)) + tiny)))
+    return np.column_stack(
+        (best + vertex, peak**2 / (np.maximum(cells.mean(axis=1), near.mean(axis=1)) + tiny))
+    )
 
 
 def _lock(settings: FrameSettings, position: int, run: RunFit, lag: float, down: float) -> Lock | None:
@@ -169,7 +179,11 @@ def _lock(settings: FrameSettings, position: int, run: RunFit, lag: float, down:
     # Noise, other users and aliasing all shift the peaks, so only clean ones may overrule the phase.
     is_clean = run.typical > settings.n_chips / 2 and not _is_aliased(settings)
     # In noise, only a gross disagreement counts: near half a bin, the phase would pick a wrong whole bin.
-    slack = _CLEAN_SLACK_BINS if is_clean else max(_NOISY_SLACK_BINS, _SLACK_SIGMAS / math.sqrt(run.typical + TINY))
+    slack = (
+        _CLEAN_SLACK_BINS
+        if is_clean
+        else max(_NOISY_SLACK_BINS, _SLACK_SIGMAS / math.sqrt(run.typical + TINY))
+    )
     coherent = _is_aliased(settings) or abs(by_peaks - by_phase) < slack
     cfo_bins = by_phase if coherent else by_peaks
     start = position + symbols * period + up_lag + SAMPLES_PER_CHIP * cfo_bins
@@ -199,7 +213,10 @@ def _best_halves(history: History, locks: list[Lock], settings: FrameSettings) -
         )
     peaks = _correlate_preambles(history, locks + twins, _TRIAL_CHIRPS, settings)[..., 0]
     own, other = (np.abs(peaks) ** 2).sum(axis=1).reshape(2, -1)
-    return [twin if wins else lock for lock, twin, wins in zip(locks, twins, other > _TWIN_WINS_BY * own, strict=True)]
+    return [
+        twin if wins else lock
+        for lock, twin, wins in zip(locks, twins, other > _TWIN_WINS_BY * own, strict=True)
+    ]
 
 
 def _refitted(history: History, lock: Lock, settings: FrameSettings) -> Lock:

@@ -74,12 +74,15 @@ class Bystanders:
         self._others = [_OtherSf(lanes[0].replace(sf=sf)) for sf in other_sfs]
         self._summary = summary
 
+    def stop_mirroring(self) -> None:
+        """The search for the opposite IQ only explains why nothing decodes, so it ends once something has."""
+        self._mirrored = {}
+
     def count(self, history: History, settled: Callable[[int], int]) -> None:
         """Goes on up to the sample that `settled` gives for a spreading factor."""
         summary = self._summary
-        # The mirrored search only explains why nothing decodes, so it ends once something has.
         if summary.frames > summary.crc_errors:
-            self._mirrored = {}
+            self.stop_mirroring()
         for sf, search in self._mirrored.items():
             summary.other_iq += sum(lock.clear for lock in search.locks(history, settled(sf)))
         for other in self._others:

@@ -77,6 +77,8 @@ class CancellingChannel(Channel):
                 return []
             neighbours = overlaps(self._heard)
             for heard in read:
+                if heard.is_sure:
+                    self._bystanders.stop_mirroring()
                 heard.cancelled = sum(other.is_gone for other in neighbours[heard])
             has_subtracted = self._subtract(neighbours, without_tail=without_tail)
             if not (has_subtracted or any(map(self._wants_reading, self._heard))):

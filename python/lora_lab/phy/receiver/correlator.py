@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +42,7 @@ def _response(sf: int) -> NDArray[np.complex128]:
 def _filters(sf: int) -> NDArray[np.complex64]:
     """The filter for each delay from -1/2 to 1/2 sample, [delay, 2, N].
 
-    Its rows are for the spectra of the even and of the odd samples, which are quicker to get than that of all.
+    Its rows are for the spectra of the even and of the odd samples, which are quicker to get than the whole.
     """
     delays = np.linspace(-0.5, 0.5, _DELAY_STEPS + 1)
     ramps = phasor(np.outer(delays, fft.fftfreq(SAMPLES_PER_CHIP << sf)))
@@ -118,7 +118,8 @@ def demodulate(
         np.empty((count, len(range(1, n_chips - 1, _floor_step(n_chips)))), dtype=np.float32),
     )
     for rows, correlation in _correlations(history, starts, cfo_bins, settings.sf, settings.invert_iq):
-        read_bins(correlation, is_zero[rows], _AROUND, _floor_step(n_chips), *[column[rows] for column in read])
+        columns: list[Any] = [column[rows] for column in read]
+        read_bins(correlation, is_zero[rows], _AROUND, _floor_step(n_chips), *columns)
     return read
 
 

@@ -113,7 +113,9 @@ class Detector:
             return []
         hop = overrun(self._sf)
         most = max(_STORE_SAMPLES // self._period, _STORE_SYMBOLS) // hop * hop
-        return [each for done in range(0, count, most) for each in self._scan(history, min(most, count - done))]
+        return [
+            each for done in range(0, count, most) for each in self._scan(history, min(most, count - done))
+        ]
 
     def _scan(self, history: History, count: int) -> list[Candidate]:
         period = self._period
@@ -151,9 +153,12 @@ def _around_peaks(period: int) -> NDArray[np.int64]:
 
 @kernel
 def normalise(
-    blocks: NDArray[np.complex64], correlation: NDArray[np.complex64], power: NDArray[np.float32], tiny: np.float32
+    blocks: NDArray[np.complex64],
+    correlation: NDArray[np.complex64],
+    power: NDArray[np.float32],
+    tiny: np.float32,
 ) -> None:
-    """Fills both [symbol, lag] from all but each block's last symbol, with each symbol's mean power made 1."""
+    """Fills both [symbol, lag] from all but each block's last symbol. Each gets the mean power 1."""
     count, period = power.shape
     correlation[:] = blocks[:, :-period].reshape(-1, period)[:count]
     np.square(np.abs(correlation, out=power), out=power)

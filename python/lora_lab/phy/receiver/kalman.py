@@ -9,6 +9,7 @@ so varied symbols tell the two apart, and the clock need not follow the carrier.
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,7 +53,12 @@ def side_equations(
 
 @kernel
 def corrected(
-    sums: Floats, sizes: NDArray[np.int64], pulls: Floats, covariances: Floats, elapsed: Floats, growth: Floats
+    sums: Floats,
+    sizes: NDArray[np.int64],
+    pulls: Floats,
+    covariances: Floats,
+    elapsed: Floats,
+    growth: Floats,
 ) -> tuple[Floats, Floats]:
     """Each track's change of state, and its covariance `elapsed` symbols later.
 
@@ -74,5 +80,6 @@ def corrected(
     known = np.linalg.inv(covariances)
     now = np.linalg.inv(known + equations[..., :4])
     changes = (now @ (equations[..., 4:] + known @ pulls[..., None]))[..., 0]
-    motion = np.eye(4) + elapsed[:, None, None] * np.eye(4, k=2)
-    return changes, motion @ (now + elapsed[:, None, None] * growth) @ motion.transpose(0, 2, 1)
+    motion: Floats = np.eye(4) + elapsed[:, None, None] * np.eye(4, k=2)
+    later: Any = motion @ (now + elapsed[:, None, None] * growth) @ motion.transpose(0, 2, 1)
+    return changes, later

@@ -27,13 +27,14 @@ def loops() -> Any:
 
 
 def kernel(reference: Callable[P, R]) -> Callable[P, R]:
-    """Decorates a NumPy kernel. With Numba, the loop of the same name runs instead. Neither takes keywords."""
+    """Decorates a NumPy kernel. With Numba the loop of that name runs instead. Neither takes keywords."""
     name = reference.__name__
     KERNELS[name] = reference
 
     @functools.wraps(reference)
     def chosen(*arguments: P.args, **_: P.kwargs) -> R:
-        return getattr(loops(), name, reference)(*arguments)
+        run: Callable[..., R] = getattr(loops(), name) if loops() else KERNELS[name]
+        return run(*arguments)
 
     return chosen
 

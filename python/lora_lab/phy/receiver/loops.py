@@ -28,7 +28,9 @@ def _turned(cycles: Any) -> Any:
     x = float32(cycles - np.rint(cycles))
     y = x * x
     sin = x * (_SINE[0] + y * (_SINE[1] + y * (_SINE[2] + y * (_SINE[3] + y * _SINE[4]))))
-    cos = _COSINE[0] + y * (_COSINE[1] + y * (_COSINE[2] + y * (_COSINE[3] + y * (_COSINE[4] + y * _COSINE[5]))))
+    cos = _COSINE[0] + y * (
+        _COSINE[1] + y * (_COSINE[2] + y * (_COSINE[3] + y * (_COSINE[4] + y * _COSINE[5])))
+    )
     return cos * cos - sin * sin, float32(2) * sin * cos
 
 
@@ -67,7 +69,11 @@ def normalise(blocks: Any, correlation: Any, power: Any, tiny: Any) -> None:
     count, period = power.shape
     hop = blocks.shape[1] // period - 1
     for r in range(count):
-        source, target, powers = blocks[r // hop, r % hop * period :].view(float32), correlation[r].view(float32), power[r]
+        source, target, powers = (
+            blocks[r // hop, r % hop * period :].view(float32),
+            correlation[r].view(float32),
+            power[r],
+        )
         scale = float32(1) / (_powers(source, powers) / float32(period) + tiny)
         root = np.sqrt(scale)
         for i in range(period):
@@ -125,7 +131,14 @@ def _run_sums(rows: Any, period: int, cap: Any, threshold: Any, sums: Any) -> in
     d, e, f = rows[3 * period :], rows[4 * period :], rows[5 * period :]
     count = int32(0)
     for i in range(sums.size):
-        total = min(a[i], cap) + min(b[i], cap) + min(c[i], cap) + min(d[i], cap) + min(e[i], cap) + min(f[i], cap)
+        total = (
+            min(a[i], cap)
+            + min(b[i], cap)
+            + min(c[i], cap)
+            + min(d[i], cap)
+            + min(e[i], cap)
+            + min(f[i], cap)
+        )
         sums[i] = total
         count += int32(total > threshold)
     return int(count)
@@ -149,7 +162,14 @@ def run_ends(power: Any, lines: Any, rules: Any) -> Any:
 
 @_loop
 def without_turn(
-    samples: Any, places: Any, turns: Any, ramps: Any, first_symbol: float, period: int, inverted: bool, rows: Any
+    samples: Any,
+    places: Any,
+    turns: Any,
+    ramps: Any,
+    first_symbol: float,
+    period: int,
+    inverted: bool,
+    rows: Any,
 ) -> None:
     sign, first, step = float32(-1 if inverted else 1), float32(first_symbol), float32(1 / period)
     for r in range(places.size):
@@ -182,7 +202,11 @@ def best_matches(rows: Any, searched: int, cell: int, tiny: Any) -> Any:
 def without_carrier(samples: Any, places: Any, cfo_bins: Any, inverted: bool, halves: Any) -> None:
     n_chips, sign = halves.shape[2], float32(-1 if inverted else 1)
     for r in range(places.size):
-        source, even, odd = samples[places[r] :].view(float32), halves[r, 0].view(float32), halves[r, 1].view(float32)
+        source, even, odd = (
+            samples[places[r] :].view(float32),
+            halves[r, 0].view(float32),
+            halves[r, 1].view(float32),
+        )
         step, middle = float32(-cfo_bins[r] / n_chips), int32(n_chips // 2)
         half_cos, half_sin = _turned(step * float32(0.5))
         for i in range(n_chips):
@@ -355,7 +379,11 @@ def _moments(samples: Any, template: Any) -> Any:
     middle = float32(template.size / 4)
     for i in range(template.size // 2):
         t, a, b = float32(int32(i)) - middle, template[2 * i], template[2 * i + 1]
-        weight, re, im = a * a + b * b, samples[2 * i] * a + samples[2 * i + 1] * b, samples[2 * i + 1] * a - samples[2 * i] * b
+        weight, re, im = (
+            a * a + b * b,
+            samples[2 * i] * a + samples[2 * i + 1] * b,
+            samples[2 * i + 1] * a - samples[2 * i] * b,
+        )
         s0, s1, s2 = s0 + weight, s1 + weight * t, s2 + weight * t * t
         re0, im0, re1, im1 = re0 + re, im0 + im, re1 + re * t, im1 + im * t
     return float(s0) + 1e-36, float(s1), float(s2), complex(re0, im0), complex(re1, im1)

@@ -23,6 +23,8 @@ from .tracking import LEAD_IN, Step, Track
 # The wanted sync nibble passes if it comes this near the best, so that noise seldom costs a frame.
 _SYNC_MARGIN = 0.65
 _PREAMBLE_MARGIN = 0.5  # of the largest magnitude, which bin 0 must reach in half the preamble's chirps
+_PEAK_BINS = np.array([-1, 0, 1])
+_WIDE_PEAK = 0.5  # of the peak, in both bins beside it. Half a chirp gives 0.64, and the weakest frames 0.3.
 _FIRST_BLOCK_CR = 4
 _USUAL_SYNC_WORDS = (0x12, 0x34)  # at SF5 and SF6 several words look alike, and these are preferred
 
@@ -128,6 +130,10 @@ class Reception:
         # A chance run can pair up with a real frame's downchirps. Its peaks then lie elsewhere.
         if np.count_nonzero(lead_in[:RUN, 0] > _PREAMBLE_MARGIN * lead_in[:RUN].max(axis=1)) < RUN // 2:
             return
+        # A frame on a neighbouring channel reaches in with a part of each chirp, which makes a wide peak.
+        below, peak, above = lead_in[:RUN, _PEAK_BINS].sum(axis=0).tolist()
+        if min(below, above) > _WIDE_PEAK * peak:
+            return
         self._sync_word = self._read_sync_word(lead_in[RUN:])
         for i, nibble in enumerate(divmod(self._sync_word, 16)):
             plain, signed = _nibble_bins(self._settings.n_chips)[:, nibble].tolist()
@@ -174,7 +180,9 @@ class Reception:
         self._scores.clear()
 
         def read(under: FrameSettings, count: int) -> codec.Decoded:
-            later = decoded_nibbles(self._joined_scores()[:count], later_width(under.sf, under.uses_ldro), header.cr)
+            later = decoded_nibbles(
+                self._joined_scores()[:count], later_width(under.sf, under.uses_ldro), header.cr
+            )
             return codec.payload_of(first, later, header, under)
 
         count = codec.symbol_count(header, settings) - codec.FIRST_BLOCK_SYMBOLS

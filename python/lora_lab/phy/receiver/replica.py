@@ -13,7 +13,7 @@ dimensions of every other signal with them.
 from __future__ import annotations
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -205,7 +205,7 @@ def fit_chirps(
     sizes = np.diff(cuts)
     t = np.arange(samples.size) - np.repeat(cuts[:-1], sizes)
 
-    def sums(values: NDArray[np.generic]) -> NDArray[np.float64]:
+    def sums(values: NDArray[Any]) -> NDArray[Any]:
         return np.add.reduceat(np.append(values, 0), cuts[:-1]) * (sizes > 0)
 
     def of_chirps(values: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -52,7 +52,11 @@ def _lines(steps: int) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArra
     offset, slope = (grid.ravel() for grid in np.meshgrid(_OFFSETS, slopes))
     lags = offset + slope * (np.arange(RUN) - (RUN - 1) / 2)[:, None]
     distance = lags[:, None, :] - np.arange(-SPREAD, SPREAD + 1)[:, None]
-    return lags[-1], slope, (np.sinc(distance) * np.exp(-((distance / _TAPER_SAMPLES) ** 2))).astype(np.complex64)
+    return (
+        lags[-1],
+        slope,
+        (np.sinc(distance) * np.exp(-((distance / _TAPER_SAMPLES) ** 2))).astype(np.complex64),
+    )
 
 
 def fit_runs(around_peaks: NDArray[np.complex64], settings: FrameSettings) -> list[RunFit]:

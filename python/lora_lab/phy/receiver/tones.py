@@ -17,14 +17,16 @@ MAX_TONES = 4
 BLOCK = 1024  # samples
 _LOOK_BLOCKS = 2  # a slow chirp is narrow within one block, but lies elsewhere in the next
 UNCLEANED_SAMPLES = _LOOK_BLOCKS * BLOCK + REACH  # at most so many at the stream's end are provisional
-_LOOK_EVERY = 16 * BLOCK
-_FORGET_EVERY = 256 * _LOOK_EVERY  # tones that have gone are dropped this often
+_LOOK_EVERY = 32 * BLOCK
+_FORGET_EVERY = 64 * _LOOK_EVERY  # tones that have gone are dropped this often
 _OVER_MEAN = 12  # a peak's power over the mean bin. Noise reaches it in both blocks once in a million looks.
 # A preamble at SF5 is a comb of 32 steady lines. A tone must stand out from the lines of this rank.
 _COMB_RANK = 2 * MAX_TONES
 _OVER_COMB = 4
+_BESIDE = np.r_[-6:-2, 3:7]  # and from these bins beside it, which a stretch of a chirp fills too
 _DEPTH = 1e-9  # of the blocks' power; below it lies what rounding leaves of a tone
 _TAPER = np.hanning(BLOCK + 1)[:-1].astype(np.float32)
+_TAPER_POWER = 3 / 8
 _TIMES = np.arange(BLOCK) / BLOCK - 0.5
 
 Basis = NDArray[np.complex64]
@@ -40,13 +42,19 @@ def _fit(blocks: NDArray[np.complex64], basis: Basis) -> NDArray[np.complex64]:
     return blocks @ basis.conj().T @ basis
 
 
+def _energy(blocks: NDArray[np.complex64]) -> float:
+    return float(np.vdot(blocks, blocks).real)
+
+
 def _strongest_tone(blocks: NDArray[np.complex64], least_power: float) -> float | None:
     """The frequency, in cycles per block, of the strongest peak that is a tone."""
     magnitudes = np.abs(fft.fft(blocks * _TAPER))
     steady = magnitudes.min(axis=0)
     best = int(steady.argmax())
     power = float(steady[best]) ** 2
-    if power <= max(least_power, _OVER_MEAN * float(np.square(magnitudes, dtype=np.float64).mean())):
+    if power <= max(least_power, _OVER_MEAN * _TAPER_POWER * _energy(blocks) / len(blocks)):
+        return None
+    if power < _OVER_COMB * float(np.median(steady.take(best + _BESIDE, mode="wrap"))) ** 2:
         return None
     lines = np.sort(steady * ((steady >= np.roll(steady, 1)) & (steady > np.roll(steady, -1))))
     if power < _OVER_COMB * float(lines[-_COMB_RANK]) ** 2:
@@ -113,7 +121,7 @@ class ToneRemover:
     def _look(self, blocks: NDArray[np.complex64]) -> None:
         is_fresh = self._next_look % _FORGET_EVERY == 0
         self._next_look += _LOOK_EVERY
-        least_power = _DEPTH * BLOCK * float(np.vdot(blocks, blocks).real)
+        least_power = _DEPTH * BLOCK * _energy(blocks)
         # Known tones are kept while nothing new shows, since a strong frame hides a weak tone.
         if is_fresh or self._basis is None:
             self._basis = _tones(blocks, least_power)

@@ -78,7 +78,9 @@ class Track:
         timing, cfo_bins = (np.interp(places, known, row) + before * (row[1] - row[0]) for row in rows)
         return self.start + places * self._period + SAMPLES_PER_CHIP * timing, cfo_bins
 
-    def correct(self, change: list[float], covariance: NDArray[np.float64], count: int, elapsed: float) -> float | None:
+    def correct(
+        self, change: list[float], covariance: NDArray[np.float64], count: int, elapsed: float
+    ) -> float | None:
         """Ends a step of `count` symbols, and gives its mean ε. None asks for the step to be taken again."""
         self.state = [value + more for value, more in zip(self.state, change, strict=True)]
         timing, cfo_bins, drift, ramp = self.state
@@ -88,7 +90,10 @@ class Track:
         if max(abs(change[0]) + abs(change[1]), at_end) > _RETRY_CHIPS and self._tries < _MAX_TRIES:
             return None
         place, span = (self.origin - self.start) / self._period, max(last, 0.5)
-        self._knots += (place, timing, cfo_bins), (place + span, timing + span * drift, cfo_bins + span * ramp)
+        self._knots += (
+            (place, timing, cfo_bins),
+            (place + span, timing + span * drift, cfo_bins + span * ramp),
+        )
         self.state = self.prior = [timing + elapsed * drift, cfo_bins + elapsed * ramp, drift, ramp]
         self.covariance = covariance
         self.origin += elapsed * self._period
@@ -98,7 +103,9 @@ class Track:
         p: Any = covariance.tolist()
         a, b, c = p[2][2] + p[3][3], p[0][2] + p[1][3], p[0][0] + p[1][1] - _STEP_SIGMA_CHIPS**2
         reach = (math.sqrt(b * b - a * c) - b) / a if c < 0 else 0
-        self.safe_step = max(_MIN_STEP, min(int(reach) // _MIN_STEP * _MIN_STEP, self._max_step, 4 * self.done))
+        self.safe_step = max(
+            _MIN_STEP, min(int(reach) // _MIN_STEP * _MIN_STEP, self._max_step, 4 * self.done)
+        )
         return cfo_bins + ramp * last / 2
 
 
@@ -136,7 +143,9 @@ def advance(
     power = magnitudes**2 + TINY
     snr = power / np.maximum((read.energies - power) / n_chips, power / _MAX_PEAK_SNR)
     factors, turns = side_factors(n_chips)
-    sums = side_equations(read.around[:, 1:] * (peaks.conj() / power)[:, None], snr, factors, turns[read.symbols])
+    sums = side_equations(
+        read.around[:, 1:] * (peaks.conj() / power)[:, None], snr, factors, turns[read.symbols]
+    )
     if in_preamble.any():  # the turn of phase from one of its chirps to the next tells ε alone
         pairs = np.flatnonzero(in_preamble & (ahead > 0) & (is_coherent > 0))
         expected = (cfo_bins[pairs] + cfo_bins[pairs - 1]) / 2 * np.diff(np.rint(starts))[pairs - 1] / period
@@ -155,6 +164,8 @@ def advance(
     ):
         rows, mean = slice(first, first + count), track.correct(change, covariance, count, passed)
         steps.append(
-            None if mean is None else Step(read.scores[rows], read.symbols[rows], magnitudes[rows], read.floor[rows], mean)
+            None
+            if mean is None
+            else Step(read.scores[rows], read.symbols[rows], magnitudes[rows], read.floor[rows], mean)
         )
     return steps
