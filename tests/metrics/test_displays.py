@@ -83,7 +83,7 @@ def test_tables_fit_80_columns_whatever_the_flags_sweep():
             links = [base, base.replace(**{name: CHANGES[name] for name in own})]
             for shown, rows in (
                 (columns.measured(links), [measured(link, 10**9, 10**12) for link in links]),
-                (columns.predicted(links), [predicted(link) for link in links]),
+                (columns.predicted(links), [predicted(link, 1e-120, per_error=1e-130) for link in links]),
                 (
                     columns.thresholds(links, "sir_db"),
                     [predicted(link, status="unreachable") for link in links],

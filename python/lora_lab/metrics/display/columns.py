@@ -64,6 +64,11 @@ def of_links(links: Sequence[Link], without: Collection[str] = ()) -> list[Colum
     ]
 
 
+def _scientific(value: float, decimals: int) -> str:
+    """Always of one length: a third digit in the exponent takes the place of a decimal."""
+    return f"{value:.{max(0, decimals - (value < 1e-99))}e}"
+
+
 def _rate(key: str, heading: str | None = None, spare: int = 0, *, predicts: str | None = None) -> Column:
     """`predicts` names the rate where the column is a prediction, which may be only an upper bound."""
 
@@ -71,7 +76,11 @@ def _rate(key: str, heading: str | None = None, spare: int = 0, *, predicts: str
         def cell(row: Record) -> str:
             if not row.get(key):
                 return table_cell(key, row.get(key))
-            return f"<{row[key]:.{decimals - 1}e}" if is_bound(row, predicts) else f"{row[key]:.{decimals}e}"
+            return (
+                "<" + _scientific(row[key], decimals - 1)
+                if is_bound(row, predicts)
+                else _scientific(row[key], decimals)
+            )
 
         return Column(heading, decimals + len("1.e-03"), cell, spare=spare)
 
@@ -114,7 +123,7 @@ def predicted(links: Sequence[Link]) -> list[Column]:
 
         def error(row: Record, rate: str = rate) -> str:
             value = row.get(f"{rate}_error")
-            return "-" if value is None or is_bound(row, rate) else f"{value:.1e}" if value else "0"
+            return "-" if value is None or is_bound(row, rate) else _scientific(value, 1) if value else "0"
 
         columns += [
             _rate(rate, spare=0 if rate == main else _SPARE_DETAIL, predicts=rate),
