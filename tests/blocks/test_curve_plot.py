@@ -105,6 +105,12 @@ def test_fer_and_per_together_with_a_predicted_bound_off_the_line():
     assert plot.qwidget()._status.text() == "SNR -8 dB: 10 errors in 1,000 packets"
 
 
+def test_a_long_legend_explains_colours_and_marks_apart():
+    plot = lora_lab.curve_plot()
+    drawn(plot, *(make(snr_db=0, sir_db=x) for x in range(4) for make in (predicted, measured)))
+    assert sorted(legend(plot)) == [*(f"SIR {x} dB" for x in range(4)), "exact", "measured, 95 % interval"]
+
+
 def test_a_rough_curve_is_named_so_until_it_is_refined():
     plot, curve = lora_lab.curve_plot(), [predicted(snr_db=x) for x in (0, 1)]
     drawn(plot, *(record | {"quick": True} for record in curve))

@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 from gnuradio import blocks
 from gnuradio.lora_lab import Link, theory
+from gnuradio.lora_lab.metrics.records.schema import COUNT_KEYS
 from gnuradio.lora_lab.metrics.records.zeromq import Publisher, Subscriber
 from grc_support import EXAMPLES, compile_flowgraphs, load_flowgraph, scratch_environment
 from live_support import ANY_PORT, application, measured, wait_until
 from PyQt5 import QtCore, QtTest, QtWidgets
 
-NAMES = ("ser_vs_theory", "fer_random_collisions", "dechirped_spectrum", "headless_publisher")
+NAMES = sorted(path.stem for path in EXAMPLES.glob("simulation/*.grc"))
 PROMPT_S = 20  # only tells an exit from a hang, on however busy a machine
 
 # Runs a generated script, says when its window is up, and can close that window.
@@ -72,13 +73,25 @@ def drag(graph, variable, value):
 
 def points(graph, kind="measured", **fields):
     wanted = (fields | {"kind": kind}).items()
-    return {record["snr_db"]: record for record in graph.plot.records() if wanted <= record.items()}
+    return {
+        each["snr_db"]: each
+        for each in graph.plot.records()
+        if wanted <= each.items() and "quick" not in each
+    }
+
+
+def has_curve(graph, **fields):
+    """Whether an exact curve has come, be it only the rough one."""
+    wanted = (fields | {"kind": "predicted", "method": "exact"}).items()
+    return any(wanted <= record.items() for record in graph.plot.records())
 
 
 def assert_agrees_with_theory(record, rate):
-    trials = record["symbols" if rate == "ser" else "frames"]
-    expected = getattr(theory.predict(Link.from_record(record)), rate) * trials
-    assert abs(record[rate] * trials - expected) <= 5 * expected**0.5 + 1, record
+    errors, trials = (record[key] for key in COUNT_KEYS[rate])
+    predicted = theory.predict(Link.from_record(record), quick=True)
+    expected, unsure = (getattr(predicted, key) * trials for key in (rate, f"{rate}_error"))
+    cluster = record["frame_len"] if rate == "ser" else 1  # at worst, a frame's symbols all fail together
+    assert abs(errors - expected) <= 5 * (cluster * expected) ** 0.5 + cluster + unsure, record
 
 
 def test_ser_settles_on_theory_and_a_slider_leaves_old_counts_alone(window):
@@ -98,15 +111,19 @@ def test_ser_settles_on_theory_and_a_slider_leaves_old_counts_alone(window):
     assert points(graph, sir_db=3) == {record["snr_db"]: record for record in before}
     for record in graph.sink.records():
         assert_agrees_with_theory(record, "ser")
-    assert [record["ser"] for record in curves] == [theory.ser(7, -12, 0, method=m) for m in theory.METHODS]
+    expected = [theory.ser(7, -12, 0, method=method) for method in theory.METHODS]
+    assert [record["ser"] for record in curves] == pytest.approx(expected, rel=1e-6)
 
 
-def test_fixing_tau_starts_a_new_link_and_the_sliders_still_work(window):
+def test_fixing_tau_starts_a_new_link_and_the_sliders_still_work(window, caplog):
     graph = window("ser_vs_theory")
     graph.start()
     graph.findChild(QtWidgets.QCheckBox).click()
-    drag(graph, "tau", 10.25)
+    for tau in (20, 10.25):
+        drag(graph, "tau", tau)
+        run_until(lambda tau=tau: f"No paper curve: tau is {tau}" in graph.plot.qwidget()._notes.text)
     run_until(lambda: points(graph, "predicted", tau=10.25))
+    assert len(caplog.records) == 1
     drag(graph, "sir_db", 1)
     assert_agrees_with_theory(run_until(lambda: points(graph, tau=10.25, sir_db=1).get(-12)), "ser")
 
@@ -114,13 +131,47 @@ def test_fixing_tau_starts_a_new_link_and_the_sliders_still_work(window):
 def test_fer_under_random_collisions_settles_on_theory(window):
     graph = window("fer_random_collisions")
     graph.start()
-    run_until(
-        lambda: len(points(graph)) >= 5 and points(graph, "predicted", method="exact", overlap="random")
-    )
+    run_until(lambda: len(points(graph)) >= 5 and has_curve(graph, overlap="random"))
     graph.close()
     for record in points(graph).values():
         assert (record["frame_len"], record["overlap"]) == (10, "random")
         assert_agrees_with_theory(record, "fer")
+
+
+def test_the_drop_down_changes_the_coding_rate_of_counts_and_curve(window):
+    graph = window("per_and_fer")
+    graph.start()
+    for cr in (1, 4):
+        graph._cr_combo_box.setCurrentIndex(cr - 1)
+        run_until(lambda cr=cr: points(graph, cr=cr).get(-8, {}).get("packets", 0) >= 100)
+        run_until(lambda cr=cr: has_curve(graph, cr=cr))
+    graph.close()
+    graph.plot.qwidget().redraw()
+    labels = " ".join(label.text for _, label in graph.plot.qwidget()._legend.items)
+    assert "CR 4/8, PER" in labels and "CR 4/8, FER" in labels
+    for record in (points(graph, cr=cr)[-8] for cr in (1, 4)):
+        assert record["frame_len"] == Link(payload_len=16, cr=record["cr"]).frame_len
+        assert "unmodelled" not in record and record["per"] < record["fer"]
+        for rate in ("fer", "per"):
+            assert_agrees_with_theory(record, rate)
+
+
+def test_fading_and_other_interferers_settle_on_theory(window):
+    graph, channel = window("real_channels"), {"fading": "rayleigh", "interferers": 3, "interferer_sf": 9}
+    graph.start()
+    run_until(lambda: len(points(graph, **channel)) >= 4 and has_curve(graph, **channel))
+    graph.close()
+    for record in graph.sink.records():
+        assert "unmodelled" not in record
+        assert_agrees_with_theory(record, "ser")
+
+
+def test_the_spectrums_window_opens_large_enough(window):
+    graph = window("dechirped_spectrum")
+    type(graph).__init__.__globals__["snippets_main_after_init"](graph)  # as the generated main() does
+    run_until(lambda: graph._spectrum_win.visibleRegion().boundingRect().height() >= 400)
+    run_until(lambda: not graph.top_scroll.verticalScrollBar().maximum())
+    assert not graph.top_scroll.horizontalScrollBar().maximum()
 
 
 def test_the_interferers_peaks_follow_tau(window):
