@@ -140,7 +140,8 @@ def _applies(name: str, link: Link, axis: str) -> bool:
     if name == "frame_len":
         return link.payload_len is None
     is_coding = PARAMETERS[name].about == "packet" and name != "payload_len"
-    return name != "rice_k_db" and (not is_coding or link.payload_len is not None)
+    # A radio's records leave `receiver` at its default, and must not be labelled "ideal".
+    return name not in ("rice_k_db", "receiver") and (not is_coding or link.payload_len is not None)
 
 
 def title_and_labels(
