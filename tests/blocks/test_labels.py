@@ -83,6 +83,24 @@ def test_labels_survive_a_block_that_passes_no_tag():
     assert Link.from_record(record) == Link(7, 1, 6)
 
 
+@pytest.mark.parametrize("before_the_modulator", [False, True])
+def test_frames_are_the_interferers_wherever_symbols_are_skipped(before_the_modulator):
+    graph, source, add, sink = gr.top_block(), symbols(4003), blocks.add_cc(), lora_lab.fer_sink()
+    sent = blocks.skiphead(2, 3)
+    graph.connect(source, sent, sink)
+    graph.connect(sent if before_the_modulator else source, mod(), add)
+    graph.connect(
+        add, blocks.skiphead(8, 0 if before_the_modulator else 3 * 128), lora_lab.demodulator(), (sink, 1)
+    )
+    graph.connect(
+        interferer(sir_db=0, frame_len=10, fading="rayleigh", tau=0, model="aligned", seed=1), (add, 1)
+    )
+    lora_lab.run(graph)
+    # A frame fails if its fade is above the mean, with a chance of 1/e. One across two fades fails more.
+    assert sink.trials == 399 + before_the_modulator
+    assert abs(sink.errors - 400 / math.e) < 4 * (400 / math.e * (1 - 1 / math.e)) ** 0.5
+
+
 def test_a_spent_skip_head_is_not_pooled_with_the_run_in_which_it_skipped():
     graph = Chain(symbols(), after=[channel(10), *filtered(64)])
     for _ in range(2):

@@ -46,7 +46,7 @@ class demodulator(Stage, gr.decim_block):
         self.make_stage(link, ("sf", "oversampling", "detector"))
         # The stock policy rounds to the nearest symbol, which would move a change into the wrong one.
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self.want_large_input(CHUNK_SAMPLES // self._size)
+        self.want_large_input(2 * CHUNK_SAMPLES // self._size)
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         samples, symbols = input_items[0], output_items[0]

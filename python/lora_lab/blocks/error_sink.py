@@ -13,7 +13,8 @@ from ..link import LINK_FIELDS, Link
 from ..metrics.counting.counts import Counts, Tally
 from ..metrics.counting.stop_rule import StopRule
 from ..metrics.records.schema import Record, Subject, measured_record
-from .runtime.base import WORK_DONE, Block
+from .runtime.base import WORK_DONE
+from .runtime.buffers import QuickWork
 from .runtime.labeller import Labeller, Run
 from .runtime.link_rules import Label, Request
 from .runtime.record_ports import METRICS_PORT, deliver_final, has_subscribers
@@ -22,7 +23,7 @@ _PAUSE_S = 0.005
 _BATCH_SYMBOLS = 8192
 
 
-class ErrorSink(Block, gr.sync_block):
+class ErrorSink(QuickWork, gr.sync_block):
     """Compares sent symbols (input 0) with received ones (input 1).
 
     No call tells a block that its stream has ended, and a message from `stop` is often lost. So the

@@ -8,6 +8,7 @@ from gnuradio import gr
 from ..link import Link
 from ..phy.chirp import modulate
 from .runtime.stage import Role, Stage
+from .runtime.tags import index_shift
 
 
 class modulator(Stage, gr.interp_block):
@@ -26,6 +27,7 @@ class modulator(Stage, gr.interp_block):
     """
 
     role = Role.MODULATOR
+    input_shift = 0  # for the sinks, where a stock block before this one has moved the symbols
 
     def __init__(self, sf: int = 7, oversampling: int = 1) -> None:
         link = Link(sf=sf, oversampling=oversampling)
@@ -34,5 +36,7 @@ class modulator(Stage, gr.interp_block):
         self.want_large_output()
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
-        self._apply_changes()
+        if not self._has_announced:
+            self.input_shift = index_shift(self, 0)
+            self._apply_changes()
         return len(modulate(input_items[0], self._wanted.sf, self._wanted.oversampling, output_items[0]))

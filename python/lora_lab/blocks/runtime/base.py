@@ -78,10 +78,13 @@ class Block:
         if self._failed_to_start:
             return WORK_DONE
         try:
-            return super().handle_general_work(*arguments)  # type: ignore[misc]
+            return self._call_work(*arguments)
         except BaseException as error:
             self.fail(error)
             return WORK_DONE
+
+    def _call_work(self, *arguments: Any) -> int:
+        return super().handle_general_work(*arguments)  # type: ignore[misc]
 
     def fail(self, error: BaseException) -> None:
         """Keeps and logs an error that ends the block."""

@@ -14,12 +14,11 @@ from .counted_source import CountedSource, trials_at
 from .link_rules import Label, Part, Request, label_of
 from .pmt_form import dict_from_pmt
 from .stage import SOURCE_ROLES, Follower, Role, Stage
-from .tags import END_KEY, INDEX_KEY, LINK_KEY, MIXED_KEY, POSITION_KEY, key_of
+from .tags import END_KEY, LINK_KEY, MIXED_KEY, POSITION_KEY, index_shift, key_of
 
-_ALL_ITEMS = 1 << 62
 _STOCK_SKIP = re.compile(r"skiphead\d+")
 _SOURCES_APART = "two sources do not stay in step when the graph is interrupted: use one"
-_OUT_OF_STEP = "a stock Skip Head skips only at its first start: make a new one for each run"
+_SPENT_SKIP = "a stock Skip Head skips only at its first start: make a new one for each run"
 
 
 class Run(NamedTuple):
@@ -52,39 +51,33 @@ class Labeller:
     """
 
     def __init__(self, sink: Block, request: Request, earlier: "Labeller | None" = None) -> None:
-        self._wiring, self._alias, self._id, self._request = (
-            sink.wiring,
-            sink.alias(),
-            sink.unique_id(),
-            request,
-        )
-        wiring = sink.wiring
-        stages = wiring.ours(wiring.upstream(self._alias), Stage)
-        self._followers = {stage.alias(): Follower(stage) for stage in stages}
-        feeds = {edge.target_port: edge.source for edge in wiring.streams if edge.target == self._alias}
-        before = [{feeds[port], *wiring.upstream(feeds[port])} if port in feeds else set() for port in "01"]
-        is_received = [
-            not side.isdisjoint(each.alias for each in self._of(Role.DEMODULATOR)) for side in before
-        ]
-        self.sent_port = int(is_received == [True, False])
-        self._source = next(
-            (each for each in self._of(*SOURCE_ROLES) if each.alias in before[self.sent_port]), None
-        )
+        wiring, self._id, self._request = sink.wiring, sink.unique_id(), request
+        self._wiring, feeding = wiring, wiring.upstream(sink.alias())
+        self._followers = {stage.alias(): Follower(stage) for stage in wiring.ours(feeding, Stage)}
+        sides = [wiring.feeding(sink.alias(), port) for port in (0, 1)]
+        receivers = {each.alias for each in self._of(Role.DEMODULATOR)}
+        self.sent_port = int(bool(receivers & sides[0]) and not receivers & sides[1])
+        sources = self._of(*SOURCE_ROLES)
+        self._source = next((each for each in sources if each.alias in sides[self.sent_port]), None)
         with_sf = self._of(Role.DEMODULATOR, Role.MODULATOR, Role.INTERFERER, Role.FADING)
         self._n_chips = with_sf[0].current.link.n_chips if with_sf else 1 << request.labels.get("sf", 7)
-        self._shifts: dict[str, float] = {}  # symbols by which each stage's tags come late
-        self._sent_shift = 0
+        # The sink's item at which the source's first symbol, and the modulator's first sample, would lie.
+        self._sent_shift = self._air_shift = 0
+        self._tag_shifts: dict[str, float] = {}  # the same for each stage, as its tags have it
         self._tagged: dict[str, Any] = {}
         self._told: collections.deque[_Change] = collections.deque()
-        self._doubts: list[str] = []
-        if len(self._of(*SOURCE_ROLES)) > 1 and earlier and (sink.resumed or not self._finite_source()):
-            self._doubts.append(_SOURCES_APART)
         self._label: Label | None = None
         self._next = 0  # the first symbol that may be counted
         self._has_begun = False
-        self._skipping: set[str] = set(filter(_STOCK_SKIP.fullmatch, before[0] | before[1]))
-        if earlier and earlier._skipping & self._skipping:
-            self._doubts.append(_OUT_OF_STEP)
+        self._skipping: set[str] = set(filter(_STOCK_SKIP.fullmatch, feeding))
+        self._doubts: list[str] = []
+        # A freed block's alias is given out again, so only a block of ours shows that the graph is the same.
+        stages = {each.stage() for each in self._followers.values()}
+        if earlier and any(each.stage() in stages for each in earlier._followers.values()):
+            if len(sources) > 1 and (sink.resumed or not self._finite_source()):
+                self._doubts.append(_SOURCES_APART)
+            if earlier._skipping & self._skipping:
+                self._doubts.append(_SPENT_SKIP)
 
     def _of(self, *roles: Role) -> list[Follower]:
         return [each for role in roles for each in self._followers.values() if each.role is role]
@@ -92,6 +85,9 @@ class Labeller:
     def _items_per_symbol(self, follower: Follower) -> int:
         is_symbols = follower.role in (*SOURCE_ROLES, Role.DEMODULATOR)
         return 1 if is_symbols else self._n_chips * follower.current.link.oversampling
+
+    def _shift(self, follower: Follower) -> int:
+        return self._sent_shift if follower.role in SOURCE_ROLES else self._air_shift
 
     def runs(self, sink: Block, tags: Sequence[Any], start: int, stop: int) -> Iterator[Run]:
         """The runs among these items. `tags` are theirs, in order. Call it for each item once."""
@@ -103,12 +99,12 @@ class Labeller:
             end = stop if change is None else min(max(change.start, start), stop)
             if end > (first := max(start, self._next)):
                 self._label = self._label or self._new_label()
-                yield Run(first, end, self._label, first - self._sent_shift - self._label.origin)
+                yield Run(first, end, self._label, first - self._label.origin)
             if change is not None and change.start < stop:
                 self._apply(change)
             start = end
-        if source := self._finite_source():
-            taken = trials_at(self._source.current, stop - self._sent_shift)  # type: ignore[union-attr]
+        if self._source and (source := self._finite_source()):
+            taken = trials_at(self._source.current, stop - self._sent_shift)
             source.taken[self._id] = max(taken, source.taken.get(self._id, 0))
 
     def end_in(self, tags: Sequence[Any]) -> int | None:
@@ -134,10 +130,9 @@ class Labeller:
             if follower.pending and follower.pending[0].offset == 0:
                 follower.current = follower.pending.popleft()
         if self._source:
-            # The sent symbols are far ahead, so a tag that places them is in the buffer already.
-            ahead = sink.get_tags_in_range(self.sent_port, 0, _ALL_ITEMS, pmt.intern(INDEX_KEY))
-            for tag in [tag for tag in ahead if str(tag.srcid) == self._source.alias][:1]:
-                self._sent_shift = tag.offset - pmt.to_long(tag.value)
+            self._sent_shift = self._air_shift = index_shift(sink, self.sent_port)
+            for each in self._of(Role.MODULATOR)[:1]:
+                self._air_shift -= getattr(each.stage(), "input_shift", 0)
             if source := self._finite_source():
                 setting = self._source.current
                 surplus = source.taken.get(self._id, 0) - setting.trials_before
@@ -147,13 +142,11 @@ class Labeller:
         for tag in tags:
             key, follower = key_of(tag), self._followers.get(str(tag.srcid))
             if follower and key == POSITION_KEY:
-                self._shifts[follower.alias] = tag.offset - pmt.to_long(tag.value) / self._items_per_symbol(
-                    follower
-                )
+                symbol = pmt.to_long(tag.value) / self._items_per_symbol(follower)
+                self._tag_shifts[follower.alias] = tag.offset - symbol
             elif not follower and key == LINK_KEY:
-                fields = {
-                    name: value for name, value in dict_from_pmt(tag.value).items() if name in LINK_FIELDS
-                }
+                told = dict_from_pmt(tag.value)
+                fields = {name: told[name] for name in LINK_FIELDS if name in told}
                 self._told.append(_Change(tag.offset, tag.offset, None, fields))
             elif not follower and key == MIXED_KEY:
                 self._told.append(_Change(tag.offset, tag.offset + 1, None, {}))
@@ -165,10 +158,8 @@ class Labeller:
         for follower in self._followers.values():
             if follower.pending:
                 symbol = follower.pending[0].offset / self._items_per_symbol(follower)
-                places = (
-                    symbol + self._sent_shift,
-                    symbol + self._shifts.get(follower.alias, self._sent_shift),
-                )
+                shift = self._shift(follower)
+                places = symbol + shift, symbol + self._tag_shifts.get(follower.alias, shift)
                 yield _Change(math.floor(min(places)), math.ceil(max(places)), follower)
 
     def _apply(self, change: _Change) -> None:
@@ -179,14 +170,8 @@ class Labeller:
         self._next, self._label = max(self._next, change.stop), None
 
     def _new_label(self) -> Label:
-        parts = [
-            Part(
-                alias,
-                each.role,
-                each.current.link,
-                each.seed,
-                each.current.origin // self._items_per_symbol(each),
-            )
-            for alias, each in self._followers.items()
-        ]
+        parts = []
+        for alias, each in self._followers.items():
+            origin = each.current.origin // self._items_per_symbol(each) + self._shift(each)
+            parts.append(Part(alias, each.role, each.current.link, each.seed, origin))
         return label_of(parts, self._wiring, self._request, self._tagged, self._doubts)

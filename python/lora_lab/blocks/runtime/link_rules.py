@@ -32,7 +32,7 @@ class Part(NamedTuple):
     role: Role
     link: Link
     seed: int | None
-    origin: int  # a symbol of the sent stream at which one of its frames starts
+    origin: int  # an item of the sink's inputs at which one of its frames starts
 
 
 class Request(NamedTuple):

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...link import PARAMETERS, Link
-from .base import Block
+from .buffers import QuickWork
 from .tags import POSITION_KEY, add_link_tag, add_own_offset
 
 
@@ -52,7 +52,7 @@ class Follower:
         stage._followers.add(self)
 
 
-class Stage(Block):
+class Stage(QuickWork):
     """Setters ask for a change, and `work` applies and tags it at a suitable item.
 
     Set `role` in the class, call `make_stage` in the constructor, and `_items_before_change` or

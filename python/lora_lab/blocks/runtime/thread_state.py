@@ -1,7 +1,7 @@
 """Keeps Python's state for a block's thread from `start` to `stop`.
 
 GNU Radio's threads are not Python's, so Python builds and frees a thread state around every call of `work`.
-That also throws away all thread-local data, such as a kernel's plans and scratch memory. Python has no call
+That also throws away all thread-local data, and a link took a third more processor time. Python has no call
 that keeps the state, so it is held through the C interface. Tried on GNU Radio 3.10.5.1 and 3.10.12.
 """
 

@@ -1,6 +1,7 @@
 """How the graph that a block runs in is wired, from the top block's own list of connections."""
 
 import collections
+import operator
 import re
 import weakref
 from collections.abc import Iterable
@@ -52,11 +53,18 @@ class Wiring:
     def ours(self, aliases: Iterable[str], kind: type[T]) -> list[T]:
         """This package's blocks of that class among `aliases`, in the order in which they were made."""
         blocks: list[Any] = [block for block in map(self._ours.get, aliases) if isinstance(block, kind)]
-        return sorted(blocks, key=lambda block: block.unique_id())
+        return sorted(blocks, key=operator.methodcaller("unique_id"))
 
     def upstream(self, *aliases: str) -> set[str]:
         """Every block whose stream reaches one of these."""
         return _reach(aliases, [(edge.target, edge.source) for edge in self.streams])
+
+    def feeding(self, alias: str, port: int) -> set[str]:
+        """Every block whose stream reaches this input."""
+        feeds = {
+            edge.source for edge in self.streams if (edge.target, edge.target_port) == (alias, str(port))
+        }
+        return feeds | self.upstream(*feeds)
 
     def downstream(self, *aliases: str) -> set[str]:
         """Every block that the stream of one of these reaches."""
