@@ -1,10 +1,11 @@
-"""Does the stated error of a predicted SER and FER cover what is counted? Seeded links of two kinds are tried.
+"""Checks that the stated error of a predicted SER and FER covers what is counted, on seeded links.
 
 `fixed` is the paper's link with a fixed delay or phase, and `channels` mixes all the other parameters.
 """
 
 import argparse
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from gnuradio.lora_lab import Link, sweep, theory
@@ -14,7 +15,7 @@ LOWEST_SER, HIGHEST_SER = 2e-3, 0.5  # between them a count is precise enough, a
 MISS = 1.75  # times the reach of the count's 95 % interval, which is about 3.4 standard deviations
 
 
-def pick(rng: np.random.Generator, *options: object):
+def pick(rng: np.random.Generator, *options: Any) -> Any:
     return options[rng.integers(len(options))]
 
 

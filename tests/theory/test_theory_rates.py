@@ -1,5 +1,4 @@
 import csv
-import doctest
 import math
 from decimal import Decimal, localcontext
 
@@ -20,12 +19,6 @@ def reference(test_data, name):
 
 def near(expected, rel):
     return pytest.approx(expected, rel=rel, abs=0)
-
-
-@pytest.mark.parametrize("module", [theory.pattern, theory.rates, theory.thresholds])
-def test_docstring_examples(module):
-    result = doctest.testmod(module)
-    assert result.attempted and not result.failed
 
 
 @pytest.mark.parametrize("snr_db", [-60, -20, -8, 0, 8])

@@ -18,18 +18,18 @@ class SerEstimate:
     Attributes:
         clean: The rate in noise alone.
         added: What the interference adds to it, in each replicate.
-        unseen: The most that windows beyond the sample add.
+        doubt: The most that is missing for other reasons than scatter, such as windows beyond the sample.
         pooling: The share of `added` that is allowed for pooling the rivals and interpolating hazards.
     """
 
     clean: float
     added: Floats
-    unseen: float
+    doubt: float
     pooling: float
 
     def ser(self) -> tuple[float, float]:
         mean = float(self.added.mean())
-        error = scatter(self.added) + self.pooling * abs(mean) + float(self.unseen)
+        error = scatter(self.added) + self.pooling * abs(mean) + float(self.doubt)
         return rate_or_bound(self.clean + mean, error)
 
     def fer_by_replicate(self, sums: Floats, frame_len: int) -> Floats:
@@ -55,5 +55,5 @@ class SerEstimate:
         # Near 1, a relative error in the hazard moves the rate less and less.
         slope = max(1 - mean, 0.0)
         pooling = self.pooling * float(abs(frames.hazard(mean) - frames.hazard(noise_only))) * slope
-        error = scatter(replicates) + bias + pooling + frame_len * float(self.unseen) * slope
+        error = scatter(replicates) + bias + pooling + frame_len * float(self.doubt) * slope
         return rate_or_bound(min(max(mean, ser), frame_len * ser), error)

@@ -12,10 +12,12 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import checks
 from ..link import Link
 from . import frames
 from .arrays import Floats
@@ -47,7 +49,8 @@ class ExactRates:
         for part, share in shares.items():
             if share:
                 added += share * _mean_added(self._point, part, quick)
-        self._ser = SerEstimate(self._clean, added[:-1], added[-1], _POOLING_ERROR)
+        doubt = added[-1] + abs(added[:-1].mean()) * _filter_doubt(self._point)
+        self._ser = SerEstimate(self._clean, added[:-1], doubt, _POOLING_ERROR)
 
     def ser(self) -> tuple[float, float]:
         return self._ser.ser()
@@ -107,8 +110,23 @@ class _Window:
     by_s2: Floats
 
 
+def _filter_doubt(point: Link) -> float:
+    """The share by which oversampling may change what the interferer adds.
+
+    The closed form holds at one sample per chip. The matched filter of an oversampled link moves a peak by up
+    to one chip's worth, 1/N, so the doubt is what an interferer that much stronger would add.
+    """
+    if point.oversampling == 1 or point.sir_db is None:
+        return 0.0
+    stronger = point.replace(
+        sir_db=max(point.sir_db - 20 * math.log10(1 + 1 / point.n_chips), -checks.MAX_DB)
+    )
+    given, moved = (_mean_added(link, "whole", True)[:-1].mean() for link in (point, stronger))
+    return abs(moved / given - 1) if given else 0.0
+
+
 # These two are cached so that the overlaps and frame lengths of one operating point share the work.
-@functools.lru_cache(maxsize=3)
+@functools.lru_cache(maxsize=5)
 def _mean_added(point: Link, part: Part, quick: bool) -> Floats:
     """What the interferer adds to the SER in each replicate, and last, the most that unseen windows add."""
     sample = sample_collisions(point, part, framed=False, quick=quick)

@@ -48,9 +48,7 @@ class Rates:
             return NoiseRates(link, "exact" if self._epsilon is None else "gaussian")
         if self._epsilon is not None:
             return PaperRates(link, self._epsilon)
-        if _beyond_the_paper(link) or link.sf < _LOWEST_CLOSED_FORM_SF:
-            return ChannelRates(link, self._quick)
-        return ExactRates(link, self._quick)
+        return (ExactRates if _has_closed_form(link) else ChannelRates)(link, self._quick)
 
 
 def evaluator(link: Link, method: str, epsilon: float | None, quick: bool = False) -> Callable[[Link], Rates]:
@@ -71,6 +69,12 @@ def _simplified(link: Link) -> Link:
     if link.sir_db is None or link.overlap == 0:
         return link.replace(**{name: p.default for name, p in PARAMETERS.items() if p.about == "interferer"})
     return link.replace(interferer_sf=None) if link.interferer_sf == link.sf else link
+
+
+def _has_closed_form(link: Link) -> bool:
+    """Whether the paper's R_k serves. Oversampling changes it a little; a mean over τ evens that out."""
+    is_filtered = link.oversampling > 1 and (link.tau is not None or link.phase is not None)
+    return link.sf >= _LOWEST_CLOSED_FORM_SF and not is_filtered and not _beyond_the_paper(link)
 
 
 def _beyond_the_paper(link: Link) -> list[str]:

@@ -1,4 +1,13 @@
-"""The paper's approximations under interference, with the readings that docs/model.md lists."""
+"""The paper's approximations under interference, with the readings that docs/approximation.md lists.
+
+Only the interferer's strongest bin competes, and it is taken to be Gaussian:
+
+    |R_kmax| ≈ |A_k,1| + |A_k,2|   at k = -round(τ),
+    P^(I) ≈ ε / (N·N/2) · Σ_sI Σ_τ Q((N - |h_I|·|R_kmax|) / √(2σ²)),   τ = 0, ε, 2ε, ... < (N - 1)/2,
+    P(ŝ ≠ s) ≈ P^(N) + (1 - P^(N))·P^(I),
+
+where P^(N) is the rate in noise alone. For the FER, the symbols of a frame share τ.
+"""
 
 import functools
 import math

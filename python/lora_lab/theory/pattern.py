@@ -1,4 +1,13 @@
-"""The interference pattern in closed form: what the demodulator's FFT makes of the interferer."""
+"""The interference pattern in closed form: what the demodulator's FFT makes of the interferer.
+
+A window holds the last ⌈τ⌉ samples of the interferer's symbol sI1 and the first N - ⌈τ⌉ of sI2. Dechirped,
+each is a tone at bin sI - τ, so the paper has
+
+    R_k = A_k,1·e^(-jθ_k,1) + A_k,2·e^(-jθ_k,2),
+    A_k,i = sin(x·length_i) / sin(x),   with x = π·(sI_i - k - τ) / N,
+
+where -θ_k,i is the tone's phase at the middle of its piece. `s1` and `s2` stand for sI1 and sI2.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,8 +22,12 @@ def interference_pattern(
 ) -> NDArray[np.complex128]:
     """The paper's R_k for k = 0 ... N - 1: the DFT of a dechirped interferer of unit power and phase 0.
 
-    The window holds the end of symbol `s1` and, from `tau` chips on, the start of `s2`.
-    None stands for silence, before the interferer's frame or after it.
+    Args:
+        sf: The spreading factor, 5 to 12.
+        s1: The symbol whose end starts the window. None is silence, before the interferer's frame.
+        s2: The symbol that starts `tau` chips into the window. None is silence, after that frame.
+        tau: The interferer's delay in chips, from 0 to below N.
+        model: The interferer's waveform: "aligned", "fractional" or "continuous".
 
     >>> round(float(abs(interference_pattern(7, 5, 5, tau=2)[3])))
     128

@@ -190,6 +190,9 @@ def per(
         method: Only "exact", as the paper's approximation has no packets.
         payload_len: Payload bytes, 0 to 255.
         **link: Any other parameter of `Link`, such as `cr` ("4/5" to "4/8"), `decoding` or `overlap`.
+
+    >>> round(per(7, -9, payload_len=16, cr="4/5"), 1)
+    0.2
     """
     if payload_len is None:
         raise checks.refuse("payload_len", None, "0 to 255 bytes, as only packets have a PER")
