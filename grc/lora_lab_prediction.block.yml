@@ -84,11 +84,15 @@ parameters:
     label: Vector as log10
     dtype: bool
     default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
     hide: part
 -   id: once
     label: End after one curve
     dtype: bool
     default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
     hide: part
 -   id: payload_len
     label: Payload (bytes)
@@ -101,7 +105,7 @@ parameters:
 -   id: cr
     label: Coding rate
     category: Packets
-    dtype: int
+    dtype: raw
     default: '1'
     options: ['1', '2', '3', '4']
     option_labels: [4/5, 4/6, 4/7, 4/8]
@@ -127,12 +131,16 @@ parameters:
     category: Packets
     dtype: bool
     default: 'True'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
     hide: ${ 'all' if payload_len is None else 'part' }
 -   id: implicit_header
     label: Implicit header
     category: Packets
     dtype: bool
     default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
     hide: ${ 'all' if payload_len is None else 'part' }
 -   id: receiver
     label: Receiver
@@ -173,7 +181,7 @@ parameters:
     option_labels: [No fading, Rayleigh, Rice]
     hide: ${ 'part' if fading == 'none' else 'none' }
 -   id: rice_k_db
-    label: K factor (dB)
+    label: Rice K (dB)
     category: Channel
     dtype: real
     default: '6'
@@ -215,7 +223,7 @@ asserts:
 - ${ method == 'exact' or sir_db is None or (tau is None and phase is None) }
 - ${ method == 'exact' or sir_db is None or model == 'aligned' or (model == 'fractional' and oversampling == 1) }
 - ${ payload_len is None or payload_len in range(256) }
-- ${ payload_len is None or 1 <= cr <= 4 }
+- ${ payload_len is None or cr in (1, 2, 3, 4, '4/5', '4/6', '4/7', '4/8') }
 - ${ payload_len is not None or rate != 'per' or not once }
 - ${ interferer_sf is None or interferer_sf in range(5, 13) }
 - ${ 1 <= interferers <= 16 }
@@ -223,6 +231,8 @@ asserts:
 - ${ fading != 'rice' or -60 <= rice_k_db <= 60 }
 - ${ method == 'exact' or (payload_len is None and fading == 'none' and detector == 'noncoherent') }
 - ${ method == 'exact' or sir_db is None or (interferer_sf in (None, sf) and interferers == 1 and interferer_cfo == 0) }
+- ${ payload_len is None or receiver == 'ideal' or (detector == 'noncoherent' and model != 'aligned') }
+- ${ payload_len is None or receiver == 'ideal' or (tau is None and phase is None and overlap in ('full', 'random')) }
 
 templates:
     imports: from gnuradio import lora_lab
