@@ -192,3 +192,13 @@ def test_the_blocks_take_settings_as_datasheets_print_them():
         [source], receiver, lora_lab.frame_error_sink(9, 41.7e3, payload=b"hello", period_s=1)
     )
     assert (record["packets"], record["per"], record["cr"]) == (1, 0, 4)
+
+
+def test_runs_with_and_without_cancellation_are_never_pooled():
+    sink = lora_lab.frame_error_sink(payload=b"hello", period_s=1, snr_db=20)
+    for cancel in (False, True, False):
+        measure([lora_lab.frame_transmitter(b"hello", 1)], lora_lab.frame_receiver(cancel=cancel), sink)
+    assert [(each["receiver"], each["packets"]) for each in sink.records()] == [
+        ("ideal", 2),
+        ("cancelling", 1),
+    ]

@@ -65,6 +65,12 @@ def test_each_sf_and_channel_has_its_own_count(cli, tmp_path):
     assert max(map(len, tables[1].splitlines())) <= 80
 
 
+def test_with_one_sf_it_says_that_others_were_heard(cli, tmp_path):
+    air(0.6, 250e3, [(0.01, HELLO, 10, {}), (0.2, HELLO, 10, {"sf": 9})]).tofile(tmp_path / "a.cf32")
+    result = cli("receive a.cf32 --sample-rate 250k --format json")
+    assert len(records(result)) == 1 and "also heard at SF9\n" in result.stderr
+
+
 def test_cancellation_recovers_a_covered_frame_and_says_so(cli, tmp_path):
     air(0.1, 250e3, [(0.01, b"the stronger frame", 25, {}), (0.0233, HELLO, 12, {})]).tofile(
         tmp_path / "a.cf32"

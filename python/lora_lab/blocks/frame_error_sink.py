@@ -11,9 +11,8 @@ from gnuradio import gr
 
 from .. import checks
 from ..errors import InputError
-from ..link import Link
 from ..metrics.counting.frame_errors import FrameErrorCounter
-from ..metrics.records.schema import Record
+from ..metrics.records.schema import Record, Subject
 from ..phy import FrameSettings, ReceivedFrame
 from .frame_receiver import FRAMES_PORT
 from .runtime.base import Block
@@ -95,7 +94,7 @@ class frame_error_sink(Block, gr.basic_block):
             overlap=overlap,
         )
         self._lock = threading.RLock()
-        self._reported: dict[tuple[Link, float | None], Record] = {}
+        self._reported: dict[Subject, Record] = {}
         self._stream: object = None
         self._stop_reason: str | None = None
         self._next_report_s = 0.0
@@ -157,14 +156,14 @@ class frame_error_sink(Block, gr.basic_block):
         if fields.get("stream") != self._stream:
             self._stream = fields.get("stream")
             counter.end_stream()
-        counter.cancel |= fields.get("cancel") is True
+        counter.cancel = fields.get("cancel") is True
         counter.several_channels |= fields.get("channels") not in (None, 0, 1)
         for from_s, to_s in fields["dropped_s"]:
             counter.drop(from_s, to_s)
 
     def _report(self, records: list[Record]) -> None:
         for record in records:
-            if self._reported.get(point := (Link.from_record(record), record.get("offset_hz"))) != record:
+            if self._reported.get(point := Subject.of(record)) != record:
                 self._reported[point] = record
                 self.send(METRICS_PORT, record)
         for doubt in self._counter.doubts():

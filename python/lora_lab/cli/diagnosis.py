@@ -63,7 +63,7 @@ def _hints(listener: Listener, suggestions: list[Suggestion], centre_hz: float |
 def _cure(listener: Listener, suggestion: Suggestion, centre_hz: float | None) -> str:
     given, found = listener.settings, suggestion.settings
     added = list(_channel_flags(listener, suggestion, centre_hz))
-    removed = []
+    removed: list[str] = []
     if found.sync_word != given.sync_word:
         added.append(f"--sync-word 0x{found.sync_word or 0:02X}")
     if found.ldro != given.ldro:

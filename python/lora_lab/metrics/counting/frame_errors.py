@@ -25,6 +25,7 @@ _MAX_KEPT_DROPS = 10_000
 class _Sender(NamedTuple):
     sf: int
     offset_hz: float
+    cancel: bool
 
 
 class _Judged(NamedTuple):
@@ -50,6 +51,10 @@ class FrameErrorCounter:
         several_channels: The records give their channel's `offset_hz` even while only one was heard.
         labels: `sir_db`, `model` and `overlap` describe the bench in the records. `snr_db` is for a
             bench whose SNR is known: it puts all frames in one bin.
+
+    Attributes:
+        cancel: It may change between streams. Frames with and without it are counted apart.
+        several_channels: It may change too.
 
     >>> from gnuradio.lora_lab import phy
     >>> settings = phy.FrameSettings(sample_rate=250e3)
@@ -83,7 +88,7 @@ class FrameErrorCounter:
         self.cancel, self.several_channels = cancel, several_channels
         self._settings, self._payload, self._period_s, self._labels = settings, payload, period_s, labels
         self._bin_db = checks.real("snr_bin_db", snr_bin_db, 0.1, 20)
-        self._usual_sender = _Sender(settings.sf, settings.offset)
+        self._usual_sender = _Sender(settings.sf, settings.offset, cancel)
         self.reset()
         self._new_tally(self._usual_sender)  # checks the rest
 
@@ -96,7 +101,7 @@ class FrameErrorCounter:
 
     def add(self, frame: ReceivedFrame) -> None:
         """Counts the stream's next frame."""
-        sender = _Sender(frame.sf or self._settings.sf, frame.offset_hz)
+        sender = _Sender(frame.sf or self._settings.sf, frame.offset_hz, self.cancel)
         if sender not in self._tallies:
             try:
                 self._tallies[sender] = self._new_tally(sender)
@@ -149,7 +154,7 @@ class FrameErrorCounter:
             for sender, report in self._reports(tallies, frames_sent)
             for doubt in report.doubts()
         ]
-        if len(tallies) > 1:
+        if len({(sender.sf, sender.offset_hz) for sender in tallies}) > 1:
             doubts.append(
                 "each SF and channel is counted as a sender of its own: "
                 "if one sender moves between them, the missed frames are too many"
@@ -202,7 +207,7 @@ class FrameErrorCounter:
         for sender, tally in sorted(tallies.items(), key=lambda item: item[0]):
             bench = self._bench(sender.sf, tally.sent.shape.compared_len)
             settings = self._settings.replace(sf=sender.sf)
-            yield sender, SenderReport(tally, bench, settings, payload_len, frames_sent, self.cancel)
+            yield sender, SenderReport(tally, bench, settings, payload_len, frames_sent, sender.cancel)
 
     def _records(
         self, tallies: dict[_Sender, SenderTally], stop_reason: str | None, frames_sent: int | None
