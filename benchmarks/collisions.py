@@ -15,8 +15,8 @@ from gnuradio.lora_lab import phy
 
 SAMPLE_RATE = 250e3
 PIECE = 50_000
-SENSITIVITY_DB = {5: -3.6, 6: -6.4, 7: -9.2, 8: -12.0, 9: -14.8, 12: -23.4}  # from sensitivity.py
-TRIALS = {5: 500, 7: 500, 8: 300, 9: 300, 12: 100}
+SENSITIVITY_DB = {5: -3.8, 7: -9.2, 9: -14.8, 12: -23.4}  # read from the table of sensitivity.py
+TRIALS = {5: 500, 7: 500, 9: 300, 12: 100}
 
 
 class Case(NamedTuple):

@@ -1,6 +1,6 @@
 """The receiver in noise: frames decoded, uncoded SER beside the theory, and the SNR estimate.
 
-All at 125 kHz and 4 samples a chip, with random timing and a crystal within ±20 ppm at 868 MHz.
+All at 125 kHz and 4 samples per chip, with random timing and a crystal within ±20 ppm at 868 MHz.
 """
 
 from collections.abc import Iterable
@@ -34,17 +34,17 @@ def coded_frames(sf: int, snr_db: float, count: int) -> tuple[list[phy.ReceivedF
 
 
 def sensitivity() -> None:
-    print("| SF | SNR, dB | frames | right | goal |\n|--:|--:|--:|--:|--:|")
-    for sf, snr_db, count, goal in (
-        (7, -8, 2000, "95 %"),
-        (7, -9, 2000, "75 %"),
-        (7, -10, 2000, ""),
-        (12, -22, 200, "90 %"),
-        (12, -23, 200, ""),
-        (12, -24, 200, ""),
+    print("| SF | SNR, dB | frames | right |\n|--:|--:|--:|--:|")
+    for sf, snrs_db, count in (
+        (5, (-3, -4), 2000),
+        (6, (-6, -7), 2000),
+        (7, (-8, -9, -10), 2000),
+        (9, (-14, -15), 500),
+        (12, (-22, -23, -24), 200),
     ):
-        _, right = coded_frames(sf, snr_db, count)
-        print(f"| {sf} | {snr_db} | {count} | {100 * right / count:.1f} % | {goal} |", flush=True)
+        for snr_db in snrs_db:
+            _, right = coded_frames(sf, snr_db, count)
+            print(f"| {sf} | {snr_db} | {count} | {100 * right / count:.1f} % |", flush=True)
 
 
 def uncoded_ser() -> None:

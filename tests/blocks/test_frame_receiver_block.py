@@ -13,14 +13,26 @@ from gnuradio import blocks, gr, lora_lab
 from gnuradio.lora_lab import phy
 from gnuradio.lora_lab.blocks.runtime.pmt_form import record_from_pmt
 from gnuradio.lora_lab.phy import FrameSettings
+from live_support import wait_until
 from receiver_air import frame, good_payloads, noisy, receive
 
 
-def through_block(samples, **settings):
+def tag(offset, key, value):
+    if key == "rx_time":
+        value = pmt.make_tuple(pmt.from_uint64(int(value)), pmt.from_double(value % 1))
+    return gr.tag_utils.python_to_tag(
+        (offset, pmt.intern(key), value if key == "rx_time" else pmt.to_pmt(value), pmt.PMT_F)
+    )
+
+
+def through_block(samples, tags=(), piece=None, **settings):
     """The PDUs as (metadata, payload), the records, and the summary."""
     graph, receiver = gr.top_block(), lora_lab.frame_receiver(**settings)
     stores = {port: blocks.message_debug() for port in ("frames", "metrics")}
-    graph.connect(blocks.vector_source_c(samples), receiver)
+    source = blocks.vector_source_c(samples, tags=[tag(*each) for each in tags])
+    if piece:
+        source.set_max_noutput_items(piece)
+    graph.connect(source, receiver)
     for port, store in stores.items():
         graph.msg_connect(receiver, port, store, "store")
     lora_lab.run(graph)
@@ -72,6 +84,76 @@ def test_frames_that_fill_the_stream_leave_as_pdus_and_records(sf, crc):
         assert fields["cfo_hz"] == pytest.approx(700, abs=20)
         assert fields["snr_db"] == pytest.approx(3, abs=0.7)
         assert fields["time_s"] == pytest.approx(first.size / 1e6, abs=2e-6)
+
+
+@pytest.mark.parametrize("piece", [1000, None])
+def test_collisions_of_real_devices(test_data, piece):
+    cases = json.loads((test_data / "captures" / "collisions.json").read_text())
+    assert cases
+    for case in cases:
+        samples = recording(test_data / "captures" / case["file"])
+        settings = {key: case[key] for key in ("sf", "bw", "sample_rate")}
+        pdus, records, _ = through_block(
+            samples,
+            piece=piece,
+            **settings,
+            offset=case["offset_hz"],
+            sync_word=int(case["sync_word"], 16),
+            cancel=True,
+        )
+        assert [payload.hex() for _, payload in pdus] == case["payloads"]
+        assert [(record["crc_ok"], record["cancelled"]) for record in records] == [(True, 0), (True, 1)]
+
+
+def test_lists_of_sfs_and_channels():
+    low, high = (
+        frame(b"low", FrameSettings(sf=6, offset=-2e5)),
+        frame(b"high", FrameSettings(sf=8, offset=1e5)),
+    )
+    pdus, records, _ = through_block(np.concatenate((low, high)), sf="all", offset=[-2e5, 1e5])
+    for heard in ([metadata for metadata, _ in pdus], records):
+        assert [(each["sf"], each["offset_hz"]) for each in heard] == [(6, -2e5), (8, 1e5)]
+
+
+@pytest.mark.parametrize("has_clock", [True, False])
+def test_dropped_samples_stay_in_the_time_and_are_reported(has_clock):
+    one = frame(b"again", FrameSettings())
+    cut, lost = one.size + 20_000, 2 * one.size - 20_000
+    samples = np.delete(np.tile(one, 5), slice(cut, cut + lost))
+    tags = [(at, key, value) for at in (0, cut) for key, value in (("rx_rate", 1e6), ("rx_freq", 868e6))]
+    if has_clock:  # the last mark comes with no gap, in mid-frame
+        tags += [(at, "rx_time", 7.9 + (at + lost * (at > 0)) / 1e6) for at in (0, cut, cut + 15_000)]
+    pdus, _, summary = through_block(samples, tags)
+    known = lost * has_clock
+    starts = np.array([0, cut + known, cut + known + one.size]) / 1e6
+    assert [metadata["time_s"] for metadata, _ in pdus] == pytest.approx(starts, abs=2e-6)
+    assert ["dropped_s" in metadata for metadata, _ in pdus] == [False, True, False]
+    assert pdus[1][0]["dropped_s"].tolist() == pytest.approx([cut / 1e6, (cut + known) / 1e6])
+    assert (summary.crc_errors, summary.dropped_samples) == (0, known)
+
+
+def test_a_rerun_restarts_the_time_and_a_lock_does_not():
+    one = np.pad(frame(b"once", FrameSettings()), 5000)
+    graph, receiver, store = gr.top_block(), lora_lab.frame_receiver(), blocks.message_debug()
+    source = blocks.vector_source_c(one)
+    graph.connect(source, receiver)
+    graph.msg_connect(receiver, "frames", store, "store")
+    lora_lab.run(graph)
+    source.rewind()
+    source.set_repeat(True)
+    graph.start()
+    wait_until(lambda: store.num_messages() > 3)
+    graph.lock()
+    graph.unlock()
+    before = receiver.summary.frames
+    wait_until(lambda: store.num_messages() > before + 3)
+    graph.stop()
+    graph.wait()
+    first, *later = (pmt.to_python(pmt.car(store.get_message(i))) for i in range(before + 3))
+    assert first["time_s"] == pytest.approx(later[0]["time_s"])
+    assert {each["stream"] for each in later} == {later[0]["stream"]} != {first["stream"]}
+    assert np.diff([each["time_s"] for each in later]).min() > 0
+    assert sum("dropped_s" in each for each in later) == 1
 
 
 def test_bad_settings_are_refused_at_once():

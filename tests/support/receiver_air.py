@@ -4,10 +4,13 @@ import numpy as np
 from gnuradio.lora_lab.phy import Receiver, encode_frame
 
 
-def chirps(symbols, settings, *, cfo_hz=0.0, ppm=0.0, delay_chips=0.0, ramp_hz_s=0.0, sync=None):
+def chirps(
+    symbols, settings, *, cfo_hz=0.0, ppm=0.0, delay_chips=0.0, ramp_hz_s=0.0, sync=None, extra=(0, 0)
+):
     """A frame of unit power, from the integral of its frequency. It ends with its last sample."""
     n = settings.n_chips
-    sync = sync or [8 * (settings.sync_word >> 4), 8 * (settings.sync_word & 15)]
+    sync = sync or [8 * (settings.sync_word >> 4) % n, 8 * (settings.sync_word & 15) % n]
+    symbols = [*extra, *symbols] if settings.sf < 7 else symbols
     head = [0] * settings.preamble_len + list(sync)
     values = np.array([*head, 0, 0, 0, *symbols], dtype=float)
     signs = np.array([1] * len(head) + [-1] * 3 + [1] * len(symbols)) * (-1 if settings.invert_iq else 1)
@@ -51,9 +54,9 @@ def mixed(first, second, at):
     return total
 
 
-def receive(samples, settings, piece=1 << 30):
+def receive(samples, settings, piece=1 << 30, **options):
     """The frames and the summary."""
-    receiver = Receiver(settings)
+    receiver = Receiver(settings, **options)
     frames = [f for i in range(0, samples.size, piece) for f in receiver.push(samples[i : i + piece])]
     return frames + receiver.flush(), receiver.summary
 

@@ -15,6 +15,7 @@ from ..metrics.records.frame_record import frame_record
 from ..phy import FrameSettings, ReceivedFrame, Receiver, ReceiverSummary
 from ..phy.receiver.choices import OffsetChoice, SfChoice, chosen_offsets
 from ..phy.receiver.radio_clock import RadioClock
+from ..phy.receiver.stream import warm_up
 from .runtime.base import Block
 from .runtime.pmt_form import dict_to_pmt
 from .runtime.record_ports import METRICS_PORT, deliver_final, has_subscribers
@@ -69,6 +70,7 @@ class frame_receiver(Block, gr.sync_block):
         self._receiver = Receiver(FrameSettings(**settings), cancel=cancel, sf=sf, offset=offset)
         self._offsets_hz = self._receiver.offsets_hz
         self.settings = self._receiver.settings.replace(sf=self._receiver.sfs[0], offset=self._offsets_hz[0])
+        warm_up()
         self._held, self._heard_s = 0, 0.0
         self._begin_stream()
         gr.sync_block.__init__(self, "frame_receiver", [np.complex64], None)

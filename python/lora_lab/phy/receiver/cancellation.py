@@ -18,7 +18,7 @@ import numpy as np
 from ..frame.settings import FrameSettings
 from .acquisition import Lock
 from .channel import Channel
-from .heard import Heard, clusters, overlaps
+from .heard import Heard, clusters, longer_preamble, overlaps
 from .lane import Lane
 from .reception import Reception
 from .replica import rebuild
@@ -49,10 +49,15 @@ class CancellingChannel(Channel):
     ) -> None:
         super().__init__(lanes, tuning, summary, other_sfs)
         self._period = max(lane.period for lane in self._lanes)
-        self._unseen = max(UNSEEN_SYMBOLS * self._period, UNCLEANED_SAMPLES)
+        self._unseen = max((UNSEEN_SYMBOLS + longer_preamble(lanes[0])) * self._period, UNCLEANED_SAMPLES)
         self._reach = max(_REACH_SYMBOLS * self._period, _MIN_REACH_SAMPLES)
         self._heard: list[Heard] = []
         self._reading: dict[Reception, Heard] = {}
+
+    @staticmethod
+    def _look_back_symbols(settings: FrameSettings) -> int:
+        # Over a frame's whole preamble, and then over that of a frame which it overlaps.
+        return 2 * UNSEEN_SYMBOLS + longer_preamble(settings)
 
     @property
     def awaits_tail(self) -> bool:

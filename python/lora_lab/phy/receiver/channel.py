@@ -43,7 +43,7 @@ class Channel:
         other_sfs: Sequence[int],
     ) -> None:
         sfs = [*(settings.sf for settings in lanes), *other_sfs]
-        depth = max((max_step(sf) + _LOOK_BACK_SYMBOLS) * SAMPLES_PER_CHIP << sf for sf in sfs)
+        depth = max((max_step(sf) + self._look_back_symbols(lanes[0])) * SAMPLES_PER_CHIP << sf for sf in sfs)
         lookahead = max((_FLUSH_SYMBOLS + overrun(sf)) * SAMPLES_PER_CHIP << sf for sf in sfs)
         self._history = History(depth + UNCLEANED_SAMPLES, lookahead)
         self._tones = ToneRemover(self._history)
@@ -51,6 +51,10 @@ class Channel:
         self._bystanders = Bystanders(lanes, other_sfs, summary)
         self._tuning = tuning
         self._summary = summary
+
+    @staticmethod
+    def _look_back_symbols(settings: FrameSettings) -> int:
+        return _LOOK_BACK_SYMBOLS
 
     def write(self, first: int, samples: NDArray[np.complex64]) -> None:
         """Takes the channel filter's output."""

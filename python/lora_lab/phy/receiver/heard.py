@@ -8,19 +8,26 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..frame.settings import FrameSettings
 from ..frame.waveform import DOWNCHIRPS, SYNC_SYMBOLS, extra_upchirps
 from .acquisition import Lock
 from .correlator import demodulate
 from .history import History
 from .lane import Lane
 from .reception import Reception
-from .replica import Replica
+from .replica import USUAL_PREAMBLE_LEN, Replica
 from .results import ReceivedFrame
 from .snr import SnrMeter
 from .tracking import LEAD_IN
 
+_MAX_PREAMBLE_LEN = 64  # the rest of a longer one is not waited for
 _SNR_SYMBOLS = 64  # at most so many, spread over the frame, give its SNR anew
 _TWIN_SYMBOLS = 1.5  # one frame's upchirps with another's downchirps give a lock that is off by less
+
+
+def longer_preamble(settings: FrameSettings) -> int:
+    """The chirps by which the preamble is expected to be longer than the usual one."""
+    return max(0, min(settings.preamble_len, _MAX_PREAMBLE_LEN) - USUAL_PREAMBLE_LEN)
 
 
 class Heard:
@@ -38,7 +45,9 @@ class Heard:
     def __init__(self, lane: Lane, lock: Lock) -> None:
         self.lane = lane
         self.lock = lock
-        self.start = lock.position - (lane.settings.preamble_len + SYNC_SYMBOLS) * lane.period
+        self.start = (
+            lock.position - (min(lane.settings.preamble_len, _MAX_PREAMBLE_LEN) + SYNC_SYMBOLS) * lane.period
+        )
         self.stop = math.inf
         self.reception: Reception | None = None
         self.frame: ReceivedFrame | None = None

@@ -24,7 +24,8 @@ from .tracking import LEAD_IN, Step, Track
 _SYNC_MARGIN = 0.65
 _PREAMBLE_MARGIN = 0.5  # of the largest magnitude, which bin 0 must reach in half the preamble's chirps
 _PEAK_BINS = np.array([-1, 0, 1])
-_WIDE_PEAK = 0.5  # of the peak, in both bins beside it. Half a chirp gives 0.64, and the weakest frames 0.3.
+_USUAL_CFO_BW = 0.27  # a neighbour's frame seems to have a larger carrier offset
+_WIDE_PEAK = 0.55  # of the peak, in a bin beside it. Half a chirp gives 0.64, and the weakest frames 0.3.
 _FIRST_BLOCK_CR = 4
 _USUAL_SYNC_WORDS = (0x12, 0x34)  # at SF5 and SF6 several words look alike, and these are preferred
 
@@ -130,9 +131,7 @@ class Reception:
         # A chance run can pair up with a real frame's downchirps. Its peaks then lie elsewhere.
         if np.count_nonzero(lead_in[:RUN, 0] > _PREAMBLE_MARGIN * lead_in[:RUN].max(axis=1)) < RUN // 2:
             return
-        # A frame on a neighbouring channel reaches in with a part of each chirp, which makes a wide peak.
-        below, peak, above = lead_in[:RUN, _PEAK_BINS].sum(axis=0).tolist()
-        if min(below, above) > _WIDE_PEAK * peak:
+        if self._is_from_beside(lead_in[:RUN]):
             return
         self._sync_word = self._read_sync_word(lead_in[RUN:])
         for i, nibble in enumerate(divmod(self._sync_word, 16)):
@@ -142,6 +141,16 @@ class Reception:
         if self.is_foreign and not (self._reads_foreign and self.lock.clear):
             return
         yield from self._receive_test_frame() if self._settings.test_len else self._receive_payload()
+
+    def _is_from_beside(self, preamble: NDArray[np.float32]) -> bool:
+        """A frame on a neighbouring channel reaches in with a part of each chirp, which makes a wide peak."""
+        below, peak, above = preamble[:, _PEAK_BINS].sum(axis=0).tolist()
+        if abs(self.lock.cfo_bins) > _USUAL_CFO_BW * self._settings.n_chips:
+            return bool(max(below, above) > _WIDE_PEAK * peak)
+        # Otherwise one high side may be an echo, or another frame's preamble.
+        return bool(
+            min(below, above) > _WIDE_PEAK * peak or (max(below, above) > peak and not self.lock.clear)
+        )
 
     def _read_sync_word(self, scores: NDArray[np.float32]) -> int:
         high, low = scores[:, _nibble_bins(self._settings.n_chips)].max(axis=1).tolist()

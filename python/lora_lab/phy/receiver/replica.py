@@ -31,7 +31,7 @@ from .kernels import kernel
 from .reception import Reception
 from .tracking import LEAD_IN
 
-_USUAL_PREAMBLE_LEN = 8
+USUAL_PREAMBLE_LEN = 8
 _PRESENT = 0.5  # of the frame's amplitude, which a chirp must have to belong to the preamble
 _FOREIGN = 1.6  # times the lower quartile: a decided symbol as strong as that is another frame's peak
 # Clipping I and Q turns exp(jθ) into a square, which holds exp(jhθ) for these h, ever weaker.
@@ -74,7 +74,7 @@ def rebuild(history: History, reception: Reception, settings: FrameSettings, tun
     assert reception.frame is not None
     period = SAMPLES_PER_CHIP * settings.n_chips
     # One chirp more than expected shows whether the preamble is longer.
-    earlier = max(settings.preamble_len, _USUAL_PREAMBLE_LEN) - RUN + 1
+    earlier = max(settings.preamble_len, USUAL_PREAMBLE_LEN) - RUN + 1
     room = int((reception.track.start - history.oldest) / (period + 1)) - 1
     while True:
         earlier = max(0, min(earlier, room))

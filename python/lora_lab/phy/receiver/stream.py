@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...errors import InputError
 from ..frame import codec
 from ..frame.settings import FrameSettings
 from ..frame.uncoded import sequence_symbols
-from ..frame.waveform import head_symbols
+from ..frame.waveform import head_symbols, modulate_frame
 from .cancellation import CancellingChannel
 from .channel import Channel
 from .channel_filter import SAMPLES_PER_CHIP, ChannelFilter
@@ -184,6 +185,15 @@ class Receiver:
             good = (np.abs(parts) <= _MAX_AMPLITUDE).reshape(-1, 2).all(axis=1)
         self.summary.bad_samples += int(samples.size - good.sum())
         return np.where(good, samples, np.complex64(0))
+
+
+@functools.cache
+def warm_up() -> None:
+    """Loads the compiled loops, or the first time compiles them, so that a live stream need not wait."""
+    settings = FrameSettings(sample_rate=250e3)
+    receiver = Receiver(settings, cancel=True)
+    receiver.push(modulate_frame(codec.encode_frame(b"warm", settings), settings))
+    receiver.flush()
 
 
 def _pieces(values: NDArray[np.complexfloating], most: float) -> list[NDArray[np.complexfloating]]:
