@@ -90,7 +90,7 @@ def refined(records, **fields):
 
 
 def test_a_rough_curve_comes_first_and_stale_requests_are_dropped():
-    # The first link would take many minutes, so the test ends only if that work is broken off.
+    # The first link would take minutes, so the test ends only if that work is broken off.
     block = lora_lab.prediction(sf=12, snr_db=np.linspace(-30, -20, 1000), sir_db=0, frame_len=50)
     with running(block) as (records, _):
         worker = block._worker._process
@@ -142,6 +142,20 @@ def test_the_curve_follows_the_sf_and_is_blank_where_the_theory_ends(caplog):
         report(block, Link(sf=9))
         wait_until(lambda: refined(records, sf=9))
     assert caplog.text.count("the demodulator has another SF") == 1
+
+
+@pytest.mark.parametrize("has_packets", [True, False])
+def test_the_per_waits_for_a_sinks_link_before_it_complains(has_packets, caplog):
+    graph, block = gr.top_block(), lora_lab.prediction(snr_db=SNRS_DB, rate="per")
+    source = lora_lab.packet_source(count=2) if has_packets else lora_lab.symbol_source(count=2)
+    sink = lora_lab.per_sink() if has_packets else lora_lab.ser_sink()
+    graph.connect(source, lora_lab.modulator(), lora_lab.demodulator(), (sink, 1))
+    graph.connect(source, sink)
+    graph.msg_connect(sink, "metrics", block, "metrics")
+    _, vector = watch(graph, block)
+    lora_lab.run(graph)
+    assert np.isfinite(vector()).tolist() == 3 * [has_packets]
+    assert ("only packets have a PER" in caplog.text) != has_packets
 
 
 def test_a_link_beyond_the_method_blanks_the_curve_and_warns_once(caplog):

@@ -132,7 +132,7 @@ class prediction(RecordListener, gr.sync_block):
         self._followed: Subject | None = None
         self._request_number = 0
         self._vector: np.ndarray | None = None
-        self._fresh = self._ending = self._settled = False
+        self._fresh = self._ending = self._settled = self._awaits_packets = False
         self._worker: WorkerProcess | None = None
         self._reader: threading.Thread | None = None
         self._plots: list[curve_plot] = []
@@ -173,8 +173,16 @@ class prediction(RecordListener, gr.sync_block):
         return self._fixed_snr_db or _waterfall_db(link.sf)
 
     def _want(self, subject: Subject) -> None:
-        if subject != self._wanted:
-            self._wanted = subject
+        if subject != self._wanted or self._awaits_packets:
+            self._wanted, self._awaits_packets = subject, False
+            self._ask()
+
+    def _ask_first(self) -> None:
+        # A link with no PER is not yet worth a warning if a sink is about to replace it.
+        lacks_rate = self._rate == "per" and self._wanted.link.payload_len is None
+        is_fed = bool(self.wiring.senders(self.alias(), METRICS_PORT))
+        self._settled = self._awaits_packets = lacks_rate and is_fed and self._followed is None
+        if not self._awaits_packets:
             self._ask()
 
     def _ask(self) -> None:
@@ -222,7 +230,7 @@ class prediction(RecordListener, gr.sync_block):
             except LoraLabError as error:
                 self._give_up(error)
             else:
-                self._ask()
+                self._ask_first()
                 self._reader = threading.Thread(
                     target=self._read, args=(self._worker,), name="lora_lab.prediction", daemon=True
                 )

@@ -85,7 +85,7 @@ class CurveWidget(QtWidgets.QWidget):
         self._key = Trace(plot, _GREY)  # for the legend only
         self._legend = pg.LegendItem(offset=(8, -8), labelTextColor="k", brush="#ffffffd8", verSpacing=-4)
         self._legend.setParentItem(plot.getViewBox())
-        self._notes = pg.LabelItem("", parent=plot.getViewBox(), color=_GREY, italic=True)
+        self._notes = pg.LabelItem("", parent=plot.getViewBox(), color=_GREY, italic=True, size="9pt")
 
     def _make_controls(self) -> None:
         self._switch = QtWidgets.QComboBox()

@@ -18,7 +18,7 @@ LOWEST_DECADE = -20
 _ROUGH = "exact, rough"
 _PENS: dict[str, dict[str, Any]] = {
     "exact": {"width": 1.6},
-    _ROUGH: {"width": 1.6, "style": QtCore.Qt.DotLine},
+    _ROUGH: {"width": 1.6, "style": QtCore.Qt.PenStyle.DotLine},
     "paper": {"width": 1.2, "dash": (5, 4)},
 }
 
