@@ -1,4 +1,4 @@
-"""How long a change of SNR, SIR or coding rate takes to show in the metrics, behind a Throttle at 125 kS/s."""
+"""How long a change of SNR, SIR or coding rate takes to show, behind a Throttle at 125 kS/s."""
 
 import time
 
@@ -35,6 +35,8 @@ def worst_delay_s(sf: int, throttle_at: int, key: str) -> float:
         return record_from_pmt(store.get_message(count - 1))[key] if count else None
 
     graph.start()
+    while shown() is None:  # the first call of a kernel may compile it
+        time.sleep(0.01)
     delays_s = []
     for value, pause_s in zip(VALUES, np.random.default_rng(1).uniform(0.2, 1.3, len(VALUES)), strict=True):
         time.sleep(pause_s)

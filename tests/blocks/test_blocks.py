@@ -45,7 +45,7 @@ class Graph(gr.top_block):
         return [dict_from_pmt(self.messages.get_message(i)) for i in range(self.messages.num_messages())]
 
 
-@pytest.mark.parametrize("sf", range(7, 13))
+@pytest.mark.parametrize("sf", range(5, 13))
 @pytest.mark.parametrize("oversampling", [1, 2, 5, 16])
 def test_every_symbol_comes_back(sf, oversampling):
     graph = Graph(13, sf, oversampling)

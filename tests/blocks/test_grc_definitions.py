@@ -157,3 +157,20 @@ def test_a_value_is_red_exactly_when_the_constructor_refuses_it(platform, name):
             if refused != bool(complaints(block)) and (refused or not wrong_type):
                 disagreements.append(f"{key}={text} is {'refused but not red' if refused else 'red'}")
     assert not disagreements, "\n".join(disagreements)
+
+
+def test_help_is_given_once_and_no_none_shows_on_the_canvas(platform, name):
+    block = placed(platform, name)
+    assert block.templates["make"].startswith("##")
+    for key in {"tau", "phase", "seed"} & set(block.params):
+        assert placed(platform, name, **{key: "1 if False else None"}).params[key].hide != "none", key
+
+
+def test_the_manual_names_every_parameter(name):
+    pages = "".join(path.read_text(encoding="utf-8") for path in (DEFINITIONS.parent / "docs").glob("*.md"))
+    row = re.search(
+        rf"^\| [^|]*`{name}`.*", (DEFINITIONS.parent / "docs" / "blocks.md").read_text("utf-8"), re.M
+    )[0]
+    for parameter in inspect.signature(getattr(lora_lab, name)).parameters.values():
+        if parameter.kind is not parameter.VAR_KEYWORD:
+            assert re.search(rf"\b{parameter.name}\b", pages if "| see " in row else row), parameter.name

@@ -147,6 +147,14 @@ COVERED = {
         lambda: {"others": [stock_noise()], "after": [channel()], "sinks": [lora_lab.ser_sink(snr_db=0)]},
         Link(snr_db=0),
     ),
+    "a silent block outranks a label": (
+        lambda: {
+            "others": [interferer()],
+            "after": [channel()],
+            "sinks": [lora_lab.ser_sink(snr_db=0, sir_db=0)],
+        },
+        Link(),
+    ),
     "an SER takes the interferer's frames": (
         lambda: {"others": [interferer(sir_db=0, frame_len=8)], "sinks": [lora_lab.ser_sink(frame_len=3)]},
         Link(sir_db=0, frame_len=8),

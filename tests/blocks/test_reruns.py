@@ -5,12 +5,14 @@ import math
 import random
 import threading
 import weakref
+from unittest import mock
 
 import pmt
 import pytest
 from gnuradio import blocks, gr, lora_lab
 from gnuradio.lora_lab import InputError
 from gnuradio.lora_lab.blocks.base import Block
+from gnuradio.lora_lab.blocks.runtime import pacing
 from gnuradio.lora_lab.blocks.runtime.pmt_form import record_from_pmt
 from gnuradio.lora_lab.blocks.runtime.record_ports import RecordListener
 from gnuradio.lora_lab.metrics import make_record
@@ -191,6 +193,20 @@ def test_blocks_in_hierarchical_blocks_live_as_long_as_their_graph(wired_late, r
     wait_until(lambda: not held())
 
 
+@pytest.mark.parametrize("wrapped", [lambda block: block, Box])
+def test_a_block_that_was_wired_out_is_freed_while_its_graph_lives(wrapped):
+    noise = lora_lab.awgn_channel(30)
+    middle, held = wrapped(noise), weakref.ref(noise)
+    graph = Chain(lora_lab.symbol_source(count=10), after=[middle])
+    lora_lab.run(graph)
+    graph.disconnect(graph.add, middle, graph.demodulator)
+    graph.connect(graph.add, graph.demodulator)
+    del noise, middle
+    lora_lab.run(graph)
+    wait_until(lambda: not held())
+    assert [record["snr_db"] for record in graph.sink.records()] == [30, None]
+
+
 def test_a_hierarchical_block_outlives_its_first_graph():
     box = Box(lora_lab.awgn_channel(30))
     Chain(lora_lab.symbol_source(count=10), after=[box]).only_record()
@@ -264,12 +280,23 @@ def test_a_payload_becomes_a_lasting_symbol_only_for_a_reader_that_needs_one(has
         assert record_from_pmt(reader.messages[0]) == record
 
 
-def test_the_interferer_does_not_fill_its_buffer_ahead_of_a_slow_link():
-    other = lora_lab.interferer_source(sir_db=0)
-    graph = Chain(lora_lab.symbol_source(count=1500), others=[other], after=[blocks.throttle(8, 125e3)])
-    graph.start()
-    wait_until(lambda: graph.sink.trials > 200)
-    lead = other.nitems_written(0) - graph.demodulator.nitems_read(0)
-    graph.stop()
-    graph.wait()
-    assert 0 < lead < 200_000  # the buffer holds 262,144 samples
+def paced_leads(monkeypatch, rate_hz, skipped=0):
+    """A source's lead in samples over four seconds of a made-up clock, before a reader of this speed."""
+    clock, reader = mock.Mock(now_s=0.0), mock.Mock(has_ended=False)
+    clock.monotonic = lambda: clock.now_s
+    monkeypatch.setattr(pacing, "time", clock)
+    pacer, made, read, leads = pacing.Pacer(mock.Mock(stages=lambda *_: [reader])), 0, 0, []
+    for _ in range(400):
+        clock.now_s += 0.01
+        reader.nitems_read.return_value = read
+        made += pacer.allowed(made, 10**6, 128)
+        read = max(0, min(read + rate_hz // 100, made * 128 - skipped))
+        leads.append(made * 128 - read)
+    return leads, read
+
+
+def test_a_source_stays_under_a_second_ahead_and_never_starves_its_reader(monkeypatch):
+    leads, read = paced_leads(monkeypatch, 125_000)
+    assert max(leads) < 125_000 and read == 500_000
+    assert paced_leads(monkeypatch, 50_000_000)[1] > 0.9 * 200_000_000
+    assert paced_leads(monkeypatch, 125_000, skipped=200_000)[1] > 200_000

@@ -15,8 +15,8 @@ from ..metrics.counting.stop_rule import StopRule
 from ..metrics.records.schema import Record, Subject, measured_record
 from .runtime.base import WORK_DONE
 from .runtime.buffers import QuickWork
+from .runtime.label import Label, Request
 from .runtime.labeller import Labeller, Run
-from .runtime.link_rules import Label, Request
 from .runtime.record_ports import METRICS_PORT, deliver_final, has_subscribers
 
 _PAUSE_S = 0.005

@@ -10,7 +10,7 @@ from ..link import Link
 from ..phy.frame.packets import PacketStream
 from .runtime.base import WORK_DONE
 from .runtime.counted_source import CountedSource
-from .runtime.link_rules import PACKET_FIELDS
+from .runtime.frame_rules import PACKET_FIELDS
 from .runtime.pacing import Pacer
 from .runtime.stage import Role, Setting
 from .runtime.tunable import Tunable

@@ -11,7 +11,8 @@ import pmt
 from ...link import LINK_FIELDS
 from .base import Block
 from .counted_source import CountedSource, trials_at
-from .link_rules import Label, Part, Request, label_of
+from .label import Draft, Label, Part, Request
+from .link_rules import label_of
 from .pmt_form import dict_from_pmt
 from .stage import SOURCE_ROLES, Follower, Role, Stage
 from .tags import END_KEY, LINK_KEY, MIXED_KEY, POSITION_KEY, index_shift, key_of
@@ -174,4 +175,6 @@ class Labeller:
         for alias, each in self._followers.items():
             origin = each.current.origin // self._items_per_symbol(each) + self._shift(each)
             parts.append(Part(alias, each.role, each.current.link, each.seed, origin))
-        return label_of(parts, self._wiring, self._request, self._tagged, self._doubts)
+        draft = Draft(parts, self._wiring, self._request, self._tagged)
+        draft.reasons += self._doubts
+        return label_of(draft)

@@ -31,8 +31,11 @@ def keep_alive(part: Any) -> None:
 
 
 def _keep(graph: Any, part: Any) -> None:
-    if _PARTS not in vars(graph) and not isinstance(graph, gr.top_block):
-        _watch(graph)
+    if not isinstance(graph, gr.top_block):
+        if _PARTS not in vars(graph):
+            _watch(graph)
+        if _HAS_KEEPER not in vars(graph):
+            _unclaimed.add(graph)  # it may have been connected to its parent already
     vars(graph).setdefault(_PARTS, set()).add(part)
     vars(part)[_HAS_KEEPER] = True
     _unclaimed.discard(part)
@@ -47,7 +50,6 @@ def _watch(hier_block: Any) -> None:
         return plain()
 
     hier_block.to_basic_block = to_basic_block
-    _unclaimed.add(hier_block)  # it may have been connected to its parent already
 
 
 def blocks_of(part: Any) -> list[Any]:
@@ -58,7 +60,12 @@ def blocks_of(part: Any) -> list[Any]:
 
 
 def claim(top_block: Any, aliases: set[str]) -> None:
-    """Gives `top_block` the unclaimed parts that hold a block with one of these aliases."""
+    """Makes a graph that starts with the blocks of these aliases keep them, and free its earlier ones."""
+    for part in tuple(vars(top_block).get(_PARTS, ())):
+        # A block with no connection at all is in no list of aliases, though its graph uses it.
+        if all(block.wiring.aliases and block.alias() not in aliases for block in blocks_of(part)):
+            vars(top_block)[_PARTS].discard(part)
+            vars(part).pop(_HAS_KEEPER, None)
     for part in tuple(_unclaimed):
         if any(block.alias() in aliases for block in blocks_of(part)):
             _keep(top_block, part)
