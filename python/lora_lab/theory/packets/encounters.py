@@ -50,7 +50,8 @@ def has_free_phases(link: Link, scenes: Scenes) -> NDArray[np.bool_]:
     interferer's symbol s, which scatters it unless τ is near 0 or N/2, or is fixed at some such value.
     """
     if link.detector == "coherent" or not has_tones(link):
-        return np.full(len(scenes), link.detector != "coherent")
+        locked = link.detector == "coherent" or (link.tau is not None and link.phase is not None)
+        return np.full(len(scenes), not locked)
     from_special = np.abs((scenes.tau_chips + link.n_chips / 4) % (link.n_chips / 2) - link.n_chips / 4)
     return (from_special > _SPECIAL_CHIPS).all(axis=1) & (link.tau is None)
 

@@ -25,6 +25,7 @@ _CELLS_PER_TONE = 3
 _MEETING_BINS = 2  # tones that are at most this far apart meet, and can add up
 _RARE_MEETING = 0.3  # a larger share of windows needs no sample of its own
 _REDRAWS = 4
+_HIGHEST_REAL_SF = 8
 # Rough costs in nanoseconds, which choose the way and size the sample. They do not depend on the machine.
 _CLOSED_FORM_NS = 170
 _WAVEFORM_NS = 8
@@ -56,6 +57,15 @@ def has_tones(link: Link) -> bool:
     return link.sir_db is not None and link.effective_interferer_sf == link.sf
 
 
+def sends_real_symbols(link: Link) -> bool:
+    """Whether the blocks with the header and the padding get their real symbols, rather than uniform ones.
+
+    A fixed τ makes some bins worse than others, so it matters that those blocks keep to a few. But real
+    symbols cannot be put on a tone at will, and at a high SF too few would fall on one by chance.
+    """
+    return link.tau is not None and (not has_tones(link) or link.sf <= _HIGHEST_REAL_SF)
+
+
 def meeting_share(link: Link) -> float:
     """The share of windows in which two tones meet, or 0 if those need no sample of their own."""
     tones = 2 * link.interferers
@@ -84,7 +94,8 @@ def _fft_ns(link: Link) -> float:
 def _in_closed_form(link: Link) -> bool:
     unfiltered = link.oversampling == 1 or link.sf >= _LOWEST_UNFILTERED_SF
     roomy = 4 * link.interferers * _CELLS_PER_TONE * CELL < link.n_chips
-    return has_tones(link) and unfiltered and roomy and _closed_form_ns(link) < _fft_ns(link)
+    cheaper = _closed_form_ns(link) < _fft_ns(link)
+    return has_tones(link) and unfiltered and roomy and cheaper and not sends_real_symbols(link)
 
 
 def frame_patterns(link: Link, scenes: Scenes, rng: np.random.Generator) -> list[Patterns]:

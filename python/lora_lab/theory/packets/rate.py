@@ -17,7 +17,7 @@ from ..noise import peak_height
 from ..sampling import REPLICATES, scatter
 from . import hard, soft
 from .blocks import runs_of
-from .patterns import window_cost_ns
+from .patterns import sends_real_symbols, window_cost_ns
 from .trials import FADE_STRATA, Trials, choose_trials
 from .windows import LEADS, Sample, sample_frames
 
@@ -54,7 +54,10 @@ _TALLEST_FADING = 1e6
 _NEGLIGIBLE_HEIGHT = 0.01  # such an interferer changes the rate by less than 0.1 %
 _LOWEST_SIR_DB = -100.0  # every window that is hit is lost long before
 
-_POOLING_ERROR = {"hard": 0.02, "soft": 0.06}  # allowed for pooling bins and taking all symbols as uniform
+# Shares of the rate that are allowed for pooling bins, and for taking a packet of fixed bits as random.
+_POOLING_ERROR = {"hard": 0.02, "soft": 0.07}
+_FIXED_BITS_ERROR = 0.08
+_FIXED_BITS_ERROR_AT_FIXED_TAU = 0.7
 _SMALLEST = 1e-250
 
 
@@ -91,7 +94,7 @@ def packet_error_rate(link: Link, quick: bool = False) -> tuple[float, float]:
     with np.errstate(under="ignore"):
         trials = choose_trials(sample, height, scale, count)
         value, error = _mean(sample, trials, _losses(sample, trials, scale, link.decoding))
-    error += _POOLING_ERROR[link.decoding] * value * (1 - value)
+    error += _method_error(link) * value * (1 - value)
     if value + error <= resolution or error >= value:
         return (min(max(value + error, resolution), ceiling),) * 2
     return value, error
@@ -152,6 +155,16 @@ def _resolution(link: Link, sample: Sample, count: int) -> float:
         # A pattern worse than all that were drawn loses a packet if the wanted symbol falls on its peak.
         unseen += [1e-6, 2 / sample.drawn / link.n_chips, 1 / count * (link.decoding == "soft")]
     return max(unseen)
+
+
+def _method_error(link: Link) -> float:
+    """The relative error that more work would not remove."""
+    if link.sir_db is None or sends_real_symbols(link):
+        return _POOLING_ERROR[link.decoding]
+    layout = link.layout
+    fixed = 1 - 2 * layout.payload_len / (layout.first_width + layout.later_blocks * layout.later_width)
+    worst = _FIXED_BITS_ERROR if link.tau is None else _FIXED_BITS_ERROR_AT_FIXED_TAU
+    return _POOLING_ERROR[link.decoding] + worst * fixed**2
 
 
 def _losses(sample: Sample, trials: Trials, scale: float, decoding: str) -> Floats:

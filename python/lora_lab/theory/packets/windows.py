@@ -14,12 +14,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...frame_layout import FIRST_BLOCK_SYMBOLS
 from ...link import Link
+from ...phy.frame.packets import PacketStream
 from ..arrays import Floats, Ints
 from ..sampling import REPLICATES
 from .blocks import runs_of
 from .encounters import choose_scenes, has_free_phases
-from .patterns import CELL, Patterns, cell_bins, frame_patterns, meeting_share, window_cost_ns
+from .patterns import (
+    CELL,
+    Patterns,
+    cell_bins,
+    frame_patterns,
+    meeting_share,
+    sends_real_symbols,
+    window_cost_ns,
+)
 
 Singles = NDArray[np.float32]
 
@@ -164,6 +174,15 @@ def _cut_down(
     return rivals + [np.concatenate(arrays, axis=-2) for arrays in places]
 
 
+def _with_real_symbols(link: Link, columns: Ints, rng: np.random.Generator) -> Ints:
+    """Places among all the bins of whole frames, with those of the first and last block from real packets."""
+    position = np.arange(columns.shape[1]) % link.frame_len
+    real = (position < FIRST_BLOCK_SYMBOLS) | (position >= link.frame_len - 4 - link.cr)
+    sent = PacketStream(link, int(rng.integers(1 << 62))).symbols(columns.size).reshape(columns.shape)
+    column_of_bin = np.argsort(cell_bins(np.arange(link.n_chips // CELL), link.n_chips).ravel())
+    return np.where(real, column_of_bin[sent], columns)
+
+
 class _Cut:
     """One look at a run of windows, with its bins ranked."""
 
@@ -209,6 +228,8 @@ class _Cut:
             far = self._near.shape[1] + ranks * stride % CELL
             by_stride.append(np.where(ranks < order.shape[1], order[rows, ranks % order.shape[1]], far))
         columns = np.where(reduced[rows], by_stride[1], by_stride[0])
+        if sends_real_symbols(self._link):
+            columns = _with_real_symbols(self._link, columns, rng)
         beside = columns // CELL * CELL + np.arange(1, CELL)[:, None, None]
         # The first lead that is neither the wanted bin nor, in a reduced-rate block, in its cell.
         top, group = np.zeros(columns.shape, dtype=np.intp), np.where(reduced[rows], CELL, 1)
