@@ -26,9 +26,7 @@ def noise_alone() -> None:
 
 
 def memory() -> None:
-    print(
-        "| unbroken collisions at SF7 and SF9, with `cancel`, s | frames | most memory so far, MB |\n|--:|--:|--:|"
-    )
+    print("| collisions with `cancel` and all SFs, s | frames | most memory so far, MB |\n|--:|--:|--:|")
     rng, receiver = np.random.default_rng(1), phy.Receiver(SETTINGS, sf="all", cancel=True)
     senders = [SETTINGS.replace(sf=sf) for sf in (9, 7, 7)]
     phy.receiver.stream.warm_up()

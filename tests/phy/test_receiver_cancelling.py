@@ -107,11 +107,30 @@ def test_two_senders_of_one_payload_are_two_frames():
     assert good(collision(PLAIN, (weak, 0, 9.4), (strong, 10, 2)), PLAIN) == [WEAK, WEAK]
 
 
+@pytest.mark.parametrize("test_len", [0, 30])
+def test_an_echo_is_no_second_frame(test_len):
+    settings = PLAIN.replace(test_len=test_len)
+    sent = chirps(phy.encode_test_frame(4, settings), settings) if test_len else frame(WEAK, settings)
+    frames, _ = receive(collision(settings, (sent, 12, 2), (sent, 0, 2.06), snr_db=5), settings, cancel=True)
+    assert len(frames) == 1
+
+
+def test_the_glitches_of_a_real_transmitter_go_with_its_frame():
+    settings = FrameSettings(sample_rate=1e6)
+    ideal = frame(STRONG, settings)
+    # Its oscillator needs a chip and a half to follow a jump of the frequency.
+    turns = np.convolve(np.angle(ideal[1:] * ideal[:-1].conj()), np.ones(13) / 13, "same")
+    strong = np.exp(1j * np.cumsum(turns)).astype(np.complex64)
+    samples = collision(settings, (frame(WEAK, settings, cfo_hz=-5e3), 0, 4.4), (strong, 27, 2), snr_db=10)
+    snrs_db = {f.payload: f.snr_db for f in receive(samples, settings, cancel=True)[0]}
+    assert snrs_db[WEAK] > 7  # of its true 10 dB.
+
+
 def test_the_harmonics_of_a_clipped_frame_go_with_it():
     settings = FrameSettings(sample_rate=1e6)
     strong = np.sign(frame(STRONG, settings, cfo_hz=2e3).view(np.float32)).view(np.complex64)
-    # Its third harmonic alone has 7 dB more in the band than the weaker frame, at the edge of its reach.
-    samples = collision(settings, (frame(WEAK, settings, cfo_hz=-5e3), 0, 4.4), (strong, 22, 2), snr_db=10)
+    # A third of its third harmonic falls in the band, which is 15 dB more than the weaker frame.
+    samples = collision(settings, (frame(WEAK, settings, cfo_hz=-5e3), 0, 4.4), (strong, 25, 2), snr_db=10)
     assert good(samples, settings) == [STRONG, WEAK]
 
 

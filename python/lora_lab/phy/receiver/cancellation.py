@@ -136,7 +136,7 @@ class CancellingChannel(Channel):
             others = neighbours[heard]
             # So every frame is first read as it would be without cancellation.
             is_early = not without_tail and any(each.is_being_read for each in others)
-            if any(other.is_twin_of(heard) for other in others):
+            if any(other.explains(heard) for other in others):
                 heard.dismiss()
             elif (
                 self._is_in_reach(heard) and not is_early and (heard.is_sure or self._has_turn(heard, others))

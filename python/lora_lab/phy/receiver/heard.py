@@ -22,6 +22,8 @@ from .tracking import LEAD_IN
 
 _MAX_PREAMBLE_LEN = 64  # the rest of a longer one is not waited for
 _SNR_SYMBOLS = 64  # at most so many, spread over the frame, give its SNR anew
+_RESIDUE = 0.01  # of a frame's power; the peaks of what a subtraction leaves are weaker
+_RESIDUE_SYMBOLS = 0.25  # and lie closer to the frame's own
 _TWIN_SYMBOLS = 1.5  # one frame's upchirps with another's downchirps give a lock that is off by less
 
 
@@ -98,15 +100,19 @@ class Heard:
         """It has proved to be a second view of another frame."""
         self.reception, self.frame, self.is_given = None, None, True
 
-    def is_twin_of(self, other: Heard) -> bool:
-        """Whether this has been subtracted, and `other` is the same payload at nearly the same time."""
-        if not (
-            self.is_sure and self.was_subtracted and self.frame and other.frame and self.lane is other.lane
-        ):
+    def explains(self, other: Heard) -> bool:
+        """Whether this has been subtracted, and `other` is a second view of it, an echo, or what is left."""
+        ours, theirs = self.frame, other.frame
+        if not (ours and theirs and self.was_subtracted and self.lane is other.lane):
             return False
-        is_near = abs(self.lock.position - other.lock.position) < _TWIN_SYMBOLS * self.lane.period
-        # A second sender of the same payload is still there once this one is gone.
-        return is_near and self.frame.payload == other.frame.payload and other.is_outdated
+        distance = abs(self.lock.position - other.lock.position) / self.lane.period
+        if distance > _TWIN_SYMBOLS or other.was_subtracted or ours.crc_ok is False:
+            return False
+        is_faint = other.power < _RESIDUE * self.power
+        if (ours.payload, ours.sequence) != (theirs.payload, theirs.sequence):
+            return is_faint and theirs.crc_ok is False and distance < _RESIDUE_SYMBOLS
+        # A second sender of the same payload is still there once this one is gone, on its own carrier.
+        return is_faint or other.is_outdated or abs(self.lock.cfo_bins - other.lock.cfo_bins) < 1
 
     def note_subtraction(self) -> bool:
         """Its replica has been subtracted. Tells whether that is news to the frames that it overlaps."""

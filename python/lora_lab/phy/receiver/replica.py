@@ -36,7 +36,9 @@ _PRESENT = 0.5  # of the frame's amplitude, which a chirp must have to belong to
 _FOREIGN = 1.6  # times the lower quartile: a decided symbol as strong as that is another frame's peak
 # Clipping I and Q turns exp(jθ) into a square, which holds exp(jhθ) for these h, ever weaker.
 _HARMONICS = (-3, 5, -7, 9, -11, 13)
-_HARMONICS_FROM_DB = 3  # below this SNR the noise is clipped rather than the frame, which makes none
+_FLAWS_FROM_DB = 0  # in a frame with a lower SNR, glitches and harmonics are lost in the noise
+_NEAR_JUMP = np.arange(-8, 9)  # samples from a jump of the frequency; the outer ones show the usual residue
+_GLITCH_OVER_USUAL = 3  # in power
 _PROBE_CHIPS = 256  # of the preamble are tried for the first harmonic, before the whole frame is
 _HARMONIC_OVER_NOISE = 12  # a fit must take this many times the energy that it would take from noise
 _UNFILTERED_FROM = 2.0  # samples per chip from which the channel filter repeats no part of a chirp
@@ -82,15 +84,21 @@ def rebuild(history: History, reception: Reception, settings: FrameSettings, tun
         cuts = _cuts(chirps, settings.n_chips, history.end)
         start, samples = int(cuts[0]), history.span(cuts[0], cuts[-1])
         chirps, cuts = chirps._replace(edges=chirps.edges - start), cuts - start
-        wave, amplitudes = fit_chirps(samples, _template(chirps, cuts, start, settings), cuts)
+        template = _template(chirps, cuts, start, settings)
+        wave, amplitudes = fit_chirps(samples, template, cuts)
         absent = np.flatnonzero(amplitudes[:earlier] < _PRESENT * amplitudes[earlier : earlier + RUN].mean())
         if absent.size or earlier >= room:
             break
         earlier = 4 * earlier + RUN
+    is_strong = reception.frame.snr_db > _FLAWS_FROM_DB
+    if is_strong and (glitches := _glitches(samples, wave, cuts)).size:
+        template[glitches] = 0
+        wave = fit_chirps(samples, template, cuts)[0]
+        wave[glitches] = samples[glitches]
     if not reception.frame.crc_ok:
         is_foreign = amplitudes > _FOREIGN * np.sort(amplitudes[earlier:])[(amplitudes.size - earlier) // 4]
         wave *= np.repeat(~is_foreign, np.diff(cuts[::2]))
-    if reception.frame.snr_db > _HARMONICS_FROM_DB:
+    if is_strong:
         _add_harmonics(samples, wave, chirps, cuts, start, earlier, settings, tuned_hz)
     skipped = int(cuts[2 * (absent[-1] + 1)]) if absent.size else 0
     return Replica(start + skipped, wave[skipped:])
@@ -218,6 +226,18 @@ def fit_chirps(
     slopes = np.repeat(of_chirps(sums(match * t)) / (of_chirps(sums(weights * t * t)) + 1), 2)
     gains = np.repeat(matches / energies, sizes) + np.repeat(slopes, sizes) * t
     return (gains * template).astype(np.complex64), of_chirps(np.abs(matches)) / of_chirps(energies)
+
+
+def _glitches(
+    samples: NDArray[np.complex64], wave: NDArray[np.complex64], cuts: NDArray[np.int64]
+) -> NDArray[np.int64]:
+    """The samples that no fit explains, since a real transmitter needs about a chip to jump in frequency.
+
+    They hold nearly all that is left of a real frame, some 15 dB under it, and are taken out whole.
+    """
+    near = cuts[(cuts >= _NEAR_JUMP[-1]) & (cuts < wave.size - _NEAR_JUMP[-1]), None] + _NEAR_JUMP
+    power = np.square(np.abs(samples[near] - wave[near])).sum(axis=0)
+    return near[:, power > _GLITCH_OVER_USUAL * (power[0] + power[-1]) / 2].ravel()
 
 
 def _add_harmonics(
