@@ -282,14 +282,15 @@ def test_a_payload_becomes_a_lasting_symbol_only_for_a_reader_that_needs_one(has
 
 def paced_leads(monkeypatch, rate_hz, skipped=0):
     """A source's lead in samples over four seconds of a made-up clock, before a reader of this speed."""
-    clock, reader = mock.Mock(now_s=0.0), mock.Mock(has_ended=False)
+    clock, reader = mock.Mock(now_s=0.0), mock.Mock(has_ended=False, _wanted=lora_lab.Link())
     clock.monotonic = lambda: clock.now_s
     monkeypatch.setattr(pacing, "time", clock)
-    pacer, made, read, leads = pacing.Pacer(mock.Mock(stages=lambda *_: [reader])), 0, 0, []
+    pacer = pacing.Pacer(mock.Mock(stages=lambda *_: [reader], _wanted=lora_lab.Link()), 1)
+    made, read, leads = 0, 0, []
     for _ in range(400):
         clock.now_s += 0.01
         reader.nitems_read.return_value = read
-        made += pacer.allowed(made, 10**6, 128)
+        made += pacer.allowed(made, 10**6)
         read = max(0, min(read + rate_hz // 100, made * 128 - skipped))
         leads.append(made * 128 - read)
     return leads, read

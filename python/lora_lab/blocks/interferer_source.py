@@ -116,14 +116,14 @@ class interferer_source(Framed, Tunable, gr.sync_block):
     def start(self) -> bool:
         started = super().start()
         self._interferer.start_frame()  # the sinks count frames from here
-        self._pacer = Pacer(self)
+        self._pacer = Pacer(self, self._wanted.oversampling)
         return started
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         if self._should_stop():
             return WORK_DONE
         size = self._wanted.samples_per_symbol
-        symbols = self._pacer.allowed(self.nitems_written(0) // size, len(output_items[0]) // size, size)
+        symbols = self._pacer.allowed(self.nitems_written(0) // size, len(output_items[0]) // size)
         count = self._items_in_frames(symbols * size) if symbols else 0
         if count:
             self._interferer.link = self._setting.link

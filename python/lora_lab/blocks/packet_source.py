@@ -70,9 +70,8 @@ class packet_source(CountedSource, Tunable, gr.sync_block):
     def start(self) -> bool:
         started = super().start()
         self._stream.start_packet()
-        self._pacer = Pacer(self)
         modulators = self.stages(self.wiring.downstream(self.alias()), Role.MODULATOR)
-        self._symbol_samples = (modulators[0] if modulators else self)._wanted.samples_per_symbol
+        self._pacer = Pacer(self, modulators[0]._wanted.oversampling if modulators else 1)
         return started
 
     def _setting_for(self, wanted: Link, offset: int) -> Setting:
@@ -87,5 +86,5 @@ class packet_source(CountedSource, Tunable, gr.sync_block):
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         if self._should_stop():
             return WORK_DONE
-        count = self._pacer.allowed(self.nitems_written(0), len(output_items[0]), self._symbol_samples)
+        count = self._pacer.allowed(self.nitems_written(0), len(output_items[0]))
         return self._send(output_items[0][:count]) if count else 0

@@ -1,4 +1,4 @@
-"""Keeps a source from running far ahead of the demodulator."""
+"""Keeps a source from running far ahead of the demodulator, or of the channel where there is none."""
 
 import time
 import weakref
@@ -20,16 +20,23 @@ class Pacer:
     so the limit doubles whenever the demodulator stands still.
     """
 
-    def __init__(self, source: Stage) -> None:
-        readers = source.stages(source.wiring.downstream(source.alias()), Role.DEMODULATOR)
-        self._readers = weakref.WeakSet(readers)
+    def __init__(self, source: Stage, oversampling: int) -> None:
+        after = source.wiring.downstream(source.alias())
+        readers = source.stages(after, Role.DEMODULATOR) or source.stages(after, Role.NOISE)
+        # For each reader, the source's samples in one of its own, as a filter in between may decimate.
+        self._readers = weakref.WeakKeyDictionary(
+            {reader: -(-oversampling // reader._wanted.oversampling) for reader in readers}
+        )
+        self._symbol_samples = source._wanted.n_chips * oversampling
         self._began_s = self._moved_s = self._marked_s = self._changed_s = time.monotonic()
         self._marks = (0, 0)
         self._read = self._doublings = 0
 
-    def allowed(self, made: int, offered: int, samples_each: int) -> int:
+    def allowed(self, made: int, offered: int) -> int:
         """How many of `offered` symbols to make after `made`. Before it says none, it pauses."""
-        positions = [reader.nitems_read(0) for reader in self._readers if not reader.has_ended]
+        positions = [
+            block.nitems_read(0) * step for block, step in self._readers.items() if not block.has_ended
+        ]
         if not positions:
             return offered
         now_s, read = time.monotonic(), min(positions)
@@ -39,10 +46,10 @@ class Pacer:
             self._marks, self._marked_s = (self._marks[1], read), now_s
         if self._doublings and self._moved_s > self._changed_s + _RECOVERY_S:
             self._doublings, self._changed_s = self._doublings - 1, now_s
-        base = max(_LEAD_SAMPLES, 2 * samples_each)
-        room = read + (base << self._doublings) + (read - self._marks[0]) - made * samples_each
+        base = max(_LEAD_SAMPLES, 2 * self._symbol_samples)
+        room = read + (base << self._doublings) + (read - self._marks[0]) - made * self._symbol_samples
         if 2 * room >= base:
-            return min(offered, room // samples_each)
+            return min(offered, room // self._symbol_samples)
         if now_s > max(self._moved_s, self._changed_s) + _STALL_S:
             self._doublings, self._changed_s = self._doublings + 1, now_s
         time.sleep(min(_MAX_PAUSE_S, (now_s - self._began_s) / 20))
