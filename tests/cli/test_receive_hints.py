@@ -56,6 +56,13 @@ def test_a_frame_long_after_the_start_is_found(lora_lab_cli, tmp_path):
     assert hints_that_work(lora_lab_cli, "a.cf32 --sample-rate 1M") == ["--sf 9 --offset 200000"]
 
 
+def test_a_stronger_tone_does_not_mislead_the_search(lora_lab_cli, tmp_path):
+    samples = air(0.3, 1e6, [(0.01, PAYLOAD, 3, {"sf": 9, "offset": -200e3})])
+    samples += 0.1 * np.exp(0.3j * 2 * np.pi * np.arange(samples.size)).astype(np.complex64)
+    samples.tofile(tmp_path / "a.cf32")
+    assert hints_that_work(lora_lab_cli, "a.cf32 --sample-rate 1M") == ["--sf 9 --offset -200000"]
+
+
 def test_a_frame_under_the_noise_is_found(lora_lab_cli, tmp_path):
     air(0.5, 250e3, [(0.01, PAYLOAD, -12, {"sf": 10})]).tofile(tmp_path / "a.cf32")
     assert hints_that_work(lora_lab_cli, "a.cf32 --sample-rate 250k") == ["--sf 10"]

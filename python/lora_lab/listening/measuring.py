@@ -9,13 +9,18 @@ from numpy.typing import NDArray
 from ..phy import fft
 
 _BINS = 1024
+_WINDOW = np.hanning(_BINS).astype(np.float32)
+_TONE_BINS = 11  # a median over this many bins removes a steady tone
 _ROW_BLOCKS = 4
+_ROWS_AT_ONCE = 64
 _BANDS = 32
 _LOUD_SHARE = 0.3  # of the loudest row's power above the floor
 _LOUD_SCATTERS = 3.0
 _STANDS_OUT = 1.3  # in power, over the median bin
 _TONE_CAP = 100.0  # a steady tone would raise the autocorrelation at every lag
 _SHORTEST_LAG = 30  # just under a symbol of SF5 at one sample per chip
+_LONGEST_LAG = 3 << 19  # four symbols of SF12 at 125 kHz and 12 MS/s
+_LONGEST_PLAIN_SAMPLES = 1 << 20
 _PEAKS = 200
 _HARMONICS = 4  # the shortest preamble has six chirps
 _CLEAR_PEAK = 3.0  # over the median lag around it
@@ -29,8 +34,11 @@ class Measurement:
         row_samples = _ROW_BLOCKS * _BINS
         rows = np.pad(samples, (0, -samples.size % row_samples or row_samples)).reshape(-1, row_samples)
         rows -= samples.mean() if samples.size else 0  # the spike at 0 Hz
-        rows /= max(float(np.abs(rows).max()), 1e-30)
-        spectra = (np.abs(fft.fft(rows.reshape(-1, _ROW_BLOCKS, _BINS))) ** 2).mean(axis=1)
+        parts = rows.view(np.float32)
+        rows /= max(float(parts.max()), float(-parts.min()), 1e-30)
+        spectra = np.concatenate(
+            [_spectra(rows[k : k + _ROWS_AT_ONCE]) for k in range(0, len(rows), _ROWS_AT_ONCE)]
+        )
         is_loud = _loud_rows(spectra)
         power = spectra[is_loud].mean(axis=0)
         if np.count_nonzero(~is_loud) > len(rows) // 2:
@@ -38,19 +46,23 @@ class Measurement:
             quiet = spectra[~is_loud].mean(axis=0)
             power /= quiet + 1e-3 * power.max() + 1e-30
         self._power = fft.fftshift(power)
+        self._is_steady = bool(is_loud.all())
         first, last = np.flatnonzero(is_loud)[[0, -1]]
-        self._burst = (rows * is_loud[:, None])[first : last + 1].ravel()
+        rows[~is_loud] = 0
+        self._burst = rows[first : last + 1].ravel()
 
     def centre(self, width: float) -> float | None:
         """The centre of the strongest band of this width, or None if none stands out."""
         bins = int(np.clip(round(width * _BINS), 1, _BINS))
-        bands = np.convolve(self._power, np.ones(bins) / bins, "valid")
+        bands = np.convolve(self._without_tones(min(_TONE_BINS, bins)), np.ones(bins) / bins, "valid")
         if bands.max() <= _STANDS_OUT * np.percentile(self._power, 25):
             return None
         return (int(bands.argmax()) + (bins - 1 - _BINS) / 2) / _BINS
 
     def symbol_samples(self) -> list[float]:
         """Lengths in samples that a preamble's chirp may have, the likeliest first."""
+        if self._burst.size > _LONGEST_PLAIN_SAMPLES and self._is_steady and self.centre(1 / _BANDS) is None:
+            return []  # it looks like noise, which is not worth the time and the memory
         likeness = self._autocorrelation()
         inner = likeness[_SHORTEST_LAG - 1 : likeness.size // _HARMONICS - 1]
         peaks = np.flatnonzero((inner[1:-1] > inner[:-2]) & (inner[1:-1] >= inner[2:])) + _SHORTEST_LAG
@@ -68,16 +80,26 @@ class Measurement:
             heights = {other: each for other, each in heights.items() if other * _LEAST_SYMBOLS < lag}
         return lengths
 
+    def _without_tones(self, bins: int) -> NDArray[np.float32]:
+        padded = np.pad(self._power, bins // 2, "wrap")
+        return np.median(np.lib.stride_tricks.sliding_window_view(padded, bins | 1), axis=1)
+
     def _autocorrelation(self) -> NDArray[np.float32]:
-        size = fft.next_fast_len(self._burst.size * 3 // 2)
-        power = np.abs(fft.fft(self._burst, size)) ** 2
-        groups = power[: size // _BINS * _BINS].reshape(_BINS, -1)
-        np.minimum(power, _TONE_CAP * np.median(groups, axis=1).max(), out=power)
+        lags = min(self._burst.size // 2, _LONGEST_LAG)
+        size = _BINS * fft.next_fast_len((self._burst.size + lags) // _BINS + 1)
+        spectrum = fft.fft(self._burst, size)
+        power = np.abs(spectrum).reshape(_BINS, -1)
+        power *= power
+        np.minimum(power, _TONE_CAP * np.median(power[:, :: 1 + size // _BINS**2], axis=1).max(), out=power)
         # Each frequency counts by its share of signal, which leaves out most of the noise.
-        smooth = np.convolve(self._power, np.ones(9) / 9, "same")
+        smooth = self._without_tones(_TONE_BINS)
         weights = fft.ifftshift(np.maximum(smooth - 0.9 * np.percentile(smooth, 10), 0))
-        power *= (weights / (weights.max() + 1e-30))[np.arange(size) * _BINS // size]
-        return np.abs(fft.ifft(power))[: self._burst.size // 2]
+        np.multiply(power, weights[:, None] / (weights.max() + 1e-30), out=spectrum.reshape(_BINS, -1))
+        return np.abs(fft.ifft(spectrum, overwrite_x=True)[:lags])
+
+
+def _spectra(rows: NDArray[np.complex64]) -> NDArray[np.float32]:
+    return (np.abs(fft.fft(rows.reshape(-1, _ROW_BLOCKS, _BINS) * _WINDOW)) ** 2).mean(axis=1)
 
 
 def _loud_rows(spectra: NDArray[np.float32]) -> NDArray[np.bool_]:
