@@ -285,7 +285,9 @@ def paced_leads(monkeypatch, rate_hz, skipped=0):
     clock, reader = mock.Mock(now_s=0.0), mock.Mock(has_ended=False, _wanted=lora_lab.Link())
     clock.monotonic = lambda: clock.now_s
     monkeypatch.setattr(pacing, "time", clock)
-    pacer = pacing.Pacer(mock.Mock(stages=lambda *_: [reader], _wanted=lora_lab.Link()), 1)
+    source = mock.Mock(stages=lambda *_: [reader], _wanted=lora_lab.Link())
+    source.wiring.aliases = {blocks.throttle(8, rate_hz).alias()}
+    pacer = pacing.Pacer(source, 1)
     made, read, leads = 0, 0, []
     for _ in range(400):
         clock.now_s += 0.01

@@ -1,28 +1,32 @@
-"""Keeps a source from running far ahead of the demodulator, or of the channel where there is none."""
+"""Keeps a throttled graph's source from running far ahead of its demodulator, or else of its channel."""
 
+import re
 import time
 import weakref
 
 from .stage import Role, Stage
 
-_LEAD_SAMPLES = 1 << 15  # the lead that is always allowed
+_LEAD_SAMPLES = 1 << 16  # the lead that is always allowed
 _SPAN_S = 0.2  # beyond that, the lead is what the demodulator took in the last one to two such spans
+_STOCK_THROTTLE = re.compile(r"throttle\d+")
 _STALL_S = 0.25
 _RECOVERY_S = 1.0
 _MAX_PAUSE_S = 0.01
 
 
 class Pacer:
-    """Limits a source's lead to under a second of the graph's own speed. Make it in the source's `start`.
+    """Limits a source's lead to about a second of the graph's own speed. Make it in the source's `start`.
 
-    Speed needs large buffers, but behind a Throttle a full one holds seconds of old settings. At full speed
-    the limit is never met. A block in between may need a larger lead to give anything, as Skip Head does,
-    so the limit doubles whenever the demodulator stands still.
+    Speed needs large buffers, but behind a Throttle a full one holds seconds of old settings. A graph with no
+    Throttle has no limit, because a busy machine needs the lead. A block in between may need a larger one to
+    give anything, as Skip Head does, so the limit doubles whenever the demodulator stands still.
     """
 
     def __init__(self, source: Stage, oversampling: int) -> None:
         after = source.wiring.downstream(source.alias())
         readers = source.stages(after, Role.DEMODULATOR) or source.stages(after, Role.NOISE)
+        if not any(map(_STOCK_THROTTLE.fullmatch, source.wiring.aliases)):
+            readers = []
         # For each reader, the source's samples in one of its own, as a filter in between may decimate.
         self._readers = weakref.WeakKeyDictionary(
             {reader: -(-oversampling // reader._wanted.oversampling) for reader in readers}
