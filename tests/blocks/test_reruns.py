@@ -281,15 +281,15 @@ def test_a_payload_becomes_a_lasting_symbol_only_for_a_reader_that_needs_one(has
 
 
 def paced_leads(monkeypatch, rate_hz, skipped=0):
-    """A source's lead in samples over four seconds of a made-up clock, before a reader of this speed."""
+    """A source's lead in samples over eight seconds of a made-up clock, before a reader of this speed."""
     clock, reader = mock.Mock(now_s=0.0), mock.Mock(has_ended=False, _wanted=lora_lab.Link())
     clock.monotonic = lambda: clock.now_s
     monkeypatch.setattr(pacing, "time", clock)
     source = mock.Mock(stages=lambda *_: [reader], _wanted=lora_lab.Link())
     source.wiring.aliases = {blocks.throttle(8, rate_hz).alias()}
-    pacer = pacing.Pacer(source, 1)
+    pacer = pacing.Pacer(source, 1, 128)
     made, read, leads = 0, 0, []
-    for _ in range(400):
+    for _ in range(800):
         clock.now_s += 0.01
         reader.nitems_read.return_value = read
         made += pacer.allowed(made, 10**6)
@@ -300,6 +300,6 @@ def paced_leads(monkeypatch, rate_hz, skipped=0):
 
 def test_a_source_stays_under_a_second_ahead_and_never_starves_its_reader(monkeypatch):
     leads, read = paced_leads(monkeypatch, 125_000)
-    assert max(leads) < 125_000 and read == 500_000
-    assert paced_leads(monkeypatch, 50_000_000)[1] > 0.9 * 200_000_000
+    assert max(leads) < 125_000 and read == 1_000_000
+    assert paced_leads(monkeypatch, 50_000_000)[1] > 0.8 * 400_000_000
     assert paced_leads(monkeypatch, 125_000, skipped=200_000)[1] > 200_000

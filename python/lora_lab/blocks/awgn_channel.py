@@ -9,6 +9,7 @@ from .. import checks
 from ..link import Link
 from ..phy.channel.noise import Noise
 from .runtime.base import CHUNK_SAMPLES, WORK_DONE
+from .runtime.pacing import Pacer
 from .runtime.stage import Role
 from .runtime.tunable import Tunable
 
@@ -45,10 +46,17 @@ class awgn_channel(Tunable, gr.sync_block):
         """In dB. None adds no noise. It holds from the next multiple of 4,096 chips."""
         self._tune(snr_db=snr_db)
 
+    def start(self) -> bool:
+        started = super().start()
+        self._pacer = Pacer(self, self._wanted.oversampling)
+        return started
+
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         if self._should_stop():
             return WORK_DONE
-        count = self._items_before_change(len(output_items[0]), self._wanted.samples_per_symbol)
+        if not (count := self._pacer.allowed(self.nitems_written(0), len(output_items[0]))):
+            return 0
+        count = self._items_before_change(count, self._wanted.samples_per_symbol)
         link = self._setting.link
         self._noise.add(input_items[0][:count], link.snr_db, link.oversampling, output_items[0][:count])
         return count

@@ -116,7 +116,7 @@ class interferer_source(Framed, Tunable, gr.sync_block):
     def start(self) -> bool:
         started = super().start()
         self._interferer.start_frame()  # the sinks count frames from here
-        self._pacer = Pacer(self, self._wanted.oversampling)
+        self._pacer = Pacer(self, self._wanted.oversampling, self._wanted.samples_per_symbol)
         return started
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:

@@ -71,7 +71,8 @@ class packet_source(CountedSource, Tunable, gr.sync_block):
         started = super().start()
         self._stream.start_packet()
         modulators = self.stages(self.wiring.downstream(self.alias()), Role.MODULATOR)
-        self._pacer = Pacer(self, modulators[0]._wanted.oversampling if modulators else 1)
+        air = (modulators[0] if modulators else self)._wanted
+        self._pacer = Pacer(self, air.oversampling, air.samples_per_symbol)
         return started
 
     def _setting_for(self, wanted: Link, offset: int) -> Setting:
