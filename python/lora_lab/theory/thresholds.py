@@ -21,7 +21,7 @@ _TOLERANCE_DB = 0.002
 # A PER is slow to compute, so its quick form finds the level first, and the full one only refines that.
 _QUICK_TOLERANCE_DB = 0.05
 _REFINING_STEP_DB = 0.1
-_PER_TOLERANCE_DB = 0.01
+_PER_TOLERANCE_DB = 0.02
 
 _log = logging.getLogger("lora_lab")
 

@@ -32,6 +32,15 @@ def test_at_4_5_a_packet_in_noise_is_lost_with_any_data_symbol(snr_db):
     assert error < 0.05 * rate
 
 
+def test_far_down_under_a_collision_the_per_follows_the_ser():
+    # The SER has a sample and a method of its own. Errors this rare come one at a time, so the first block
+    # corrects them, and each of the 4 · 3 data symbols of three full blocks loses the packet.
+    link = Link(sf=10, snr_db=-8, sir_db=3, payload_len=19, crc=False, implicit_header=True, **REAL)
+    rate, error = packet_error_rate(link)
+    assert rate < 1e-4
+    assert abs(rate - 4 * 3 * theory.ser(10, -8, 3, **REAL)) < error < 0.15 * rate
+
+
 @pytest.mark.parametrize("snr_db", [5, 45])
 def test_rayleigh_fading_is_the_mean_of_the_unfaded_curve(snr_db):
     link = Link(sf=7, snr_db=snr_db, payload_len=16, cr="4/7")

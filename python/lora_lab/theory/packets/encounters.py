@@ -24,7 +24,7 @@ def spread_points(count: int, dimensions: int) -> Floats:
     """A Kronecker sequence in the unit cube, (point, dimension). Any run of it is evenly spread."""
     primes = (n for n in range(2, 1000) if n != 5 and all(n % k for k in range(2, math.isqrt(n) + 1)))
     steps = [(1 + math.sqrt(5)) / 2] + [math.sqrt(next(primes)) for _ in range(dimensions - 1)]
-    return (np.random.default_rng(1).random(dimensions) + np.arange(count)[:, None] * steps) % 1
+    return (np.random.default_rng(1).random(dimensions) + np.outer(np.arange(count), steps)) % 1.0
 
 
 def choose_scenes(link: Link, count: int) -> Scenes:

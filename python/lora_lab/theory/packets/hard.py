@@ -162,7 +162,7 @@ def _beyond_correction(wrong: Floats, spoilt: Bits, drawn: NDArray[np.bool_]) ->
     """
     length = len(wrong)
     in_data = spoilt * (np.arange(length) < _DATA_SYMBOLS).reshape(-1, *[1] * (spoilt.ndim - 1))
-    after = [(np.zeros_like(spoilt[0]),) * 4]
+    after: list[tuple[Bits, ...]] = [(np.zeros_like(spoilt[0]),) * 4]
     for k in range(length - 1, 1, -1):
         after.insert(0, _spoil(after[0], spoilt[k] * drawn[k], in_data[k] * drawn[k]))
 

@@ -39,7 +39,7 @@ class _Effort(NamedTuple):
     soft_symbols: float
 
 
-_FULL = _Effort(patterns_ns=7e8, fewest_frames=96, frames=4096, hard_rivals=1.2e6, soft_symbols=4e5)
+_FULL = _Effort(patterns_ns=7e8, fewest_frames=96, frames=4096, hard_rivals=1.2e6, soft_symbols=3e5)
 _QUICK = _Effort(patterns_ns=7e7, fewest_frames=16, frames=384, hard_rivals=1e5, soft_symbols=2.4e4)
 _USUAL_SYMBOLS = 40
 _MOST_BUDGETS = 3  # each interferer brings a budget for patterns, up to this many

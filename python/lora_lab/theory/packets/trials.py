@@ -43,7 +43,7 @@ class Trials(NamedTuple):
     weights: Floats
 
     def part(self, at: slice) -> Trials:
-        return Trials(*(values[at] for values in self))
+        return Trials(self.frames[at], self.heights[at], self.turns[at], self.weights[at])
 
 
 def choose_trials(sample: Sample, height: float, scale: float, count: int) -> Trials:
