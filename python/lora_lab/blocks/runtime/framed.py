@@ -29,8 +29,9 @@ class Framed(Stage):
 
     def start(self) -> bool:
         started = super().start()
-        receivers = self.stages(self.wiring.downstream(self.alias()), Role.DEMODULATOR)
-        signal = self.wiring.upstream(self.alias(), *(receiver.alias() for receiver in receivers))
+        after = self.wiring.downstream(self.alias())
+        receivers = [receiver.alias() for receiver in self.stages(after, Role.DEMODULATOR)]
+        signal = self.wiring.upstream(self.alias(), *(receivers or after))
         sources, link = self.stages(signal, Role.PACKETS), self._wanted
         follows = link.frame_len == 1 and len(sources) > 0 and sources[0]._wanted.sf == link.sf
         self._packets = Follower(sources[0]) if follows else None
