@@ -57,7 +57,7 @@ CHANNELS = [
     Link(sf=6, snr_db=-5, sir_db=3, payload_len=80, cr=3, crc=False),
     Link(sf=7, snr_db=-7, sir_db=1, payload_len=4, implicit_header=True, model="aligned", overlap=9),
     Link(sf=6, snr_db=-7, sir_db=2, payload_len=6, cr=4, tau=0.5, phase=1, **REAL),
-    Link(sf=7, snr_db=-7, sir_db=1, payload_len=0, tau=40.5, phase=1, **REAL),  # every bit is fixed
+    Link(sf=7, snr_db=-9, sir_db=1, payload_len=0, tau=40.5, phase=1, **REAL),  # every bit is fixed
     Link(sf=5, sir_db=-8, payload_len=8, cr=3, interferer_sf=9, **REAL),
     Link(sf=7, snr_db=-5, sir_db=-8, payload_len=4, interferer_sf=5, interferer_cfo="random", **REAL),
     Link(sf=8, snr_db=-9, sir_db=-2, payload_len=4, interferers=2, interferer_cfo=9.3, overlap="random"),

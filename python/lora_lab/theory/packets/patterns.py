@@ -30,7 +30,7 @@ _HIGHEST_REAL_SF = 8
 _CLOSED_FORM_NS = 170
 _WAVEFORM_NS = 8
 _FFT_AND_RANKING_NS = 30
-_LOWEST_UNFILTERED_SF = 9  # from here on, oversampling leaves the tones as they are
+_LOWEST_UNFILTERED_SF = 9  # from here on, oversampling leaves the tones as they are in a mean over τ
 
 
 class Patterns(NamedTuple):
@@ -92,7 +92,7 @@ def _fft_ns(link: Link) -> float:
 
 
 def _in_closed_form(link: Link) -> bool:
-    unfiltered = link.oversampling == 1 or link.sf >= _LOWEST_UNFILTERED_SF
+    unfiltered = link.oversampling == 1 or (link.sf >= _LOWEST_UNFILTERED_SF and link.tau is None)
     roomy = 4 * link.interferers * _CELLS_PER_TONE * CELL < link.n_chips
     cheaper = _closed_form_ns(link) < _fft_ns(link)
     return has_tones(link) and unfiltered and roomy and cheaper and not sends_real_symbols(link)

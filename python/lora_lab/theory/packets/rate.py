@@ -17,7 +17,7 @@ from ..noise import peak_height
 from ..sampling import REPLICATES, scatter
 from . import hard, soft
 from .blocks import runs_of
-from .patterns import sends_real_symbols, window_cost_ns
+from .patterns import has_tones, sends_real_symbols, window_cost_ns
 from .trials import FADE_STRATA, Trials, choose_trials
 from .windows import LEADS, Sample, sample_frames
 
@@ -44,6 +44,7 @@ _QUICK = _Effort(patterns_ns=7e7, fewest_frames=16, frames=384, hard_rivals=1e5,
 _USUAL_SYMBOLS = 40
 _MOST_BUDGETS = 3  # each interferer brings a budget for patterns, up to this many
 _MORE_TRIALS = 2  # for several interferers or spread patterns, whose windows differ more
+_MOST_OVERSAMPLING = 4  # more samples per chip leave the patterns as they are
 _MOST_WINDOWS = 250_000  # about 80 MB
 _SLICE_SYMBOLS = 20_000  # at a time, so that the temporaries stay in the cache
 
@@ -58,6 +59,8 @@ _LOWEST_SIR_DB = -100.0  # every window that is hit is lost long before
 _POOLING_ERROR = {"hard": 0.02, "soft": 0.07}
 _FIXED_BITS_ERROR = 0.08
 _FIXED_BITS_ERROR_AT_FIXED_TAU = 0.7
+_LEAKAGE_ERROR = 0.05  # an oversampled wanted signal leaks into other bins, which is left out
+_SPREAD_PEAK = 0.01
 _SMALLEST = 1e-250
 
 
@@ -121,16 +124,19 @@ def _union_bound(link: Link, height: float, scale: float) -> float:
     """A rate that no pattern can exceed, since a loss needs a bin that beats the wanted one.
 
     K interferers have at most the amplitude a = √K·scale, so by Parseval's theorem two bins hold at most
-    √2·a together. Noise closes the remaining gap g with a probability below exp(-g²/4).
+    √2·a together. Noise closes the remaining gap g with a probability below exp(-g²/4). An
+    oversampled wanted signal narrows the gap by what it leaks into the other bin.
     """
     if link.fading != "none" and math.isfinite(height):
         return 1.0
-    gap = max(height - math.sqrt(2 * link.interferers) * scale, 0)
+    leakage = 0 if link.oversampling == 1 or not scale else height / math.sqrt(link.n_chips)
+    gap = max(height - math.sqrt(2 * link.interferers) * scale - leakage, 0)
     return min(link.frame_len * link.n_chips * math.exp(-gap * gap / 4), 1.0)
 
 
 def _sample(link: Link, effort: _Effort, stretch: float) -> Sample:
     shape = link.replace(snr_db=None, sir_db=None if link.sir_db is None else 0.0, decoding="hard")
+    shape = shape.replace(oversampling=min(link.oversampling, _MOST_OVERSAMPLING))
     most = min(effort.frames / stretch, _MOST_WINDOWS / link.frame_len) / (8 if link.sir_db is None else 1)
     budget_ns = effort.patterns_ns * stretch * min(link.interferers, _MOST_BUDGETS)
     affordable = budget_ns / window_cost_ns(shape) / link.frame_len
@@ -153,18 +159,23 @@ def _resolution(link: Link, sample: Sample, count: int) -> float:
         unseen.append(FADE_STRATA[1])
     if link.sir_db is not None:
         # A pattern worse than all that were drawn loses a packet if the wanted symbol falls on its peak.
-        unseen += [1e-6, 2 / sample.drawn / link.n_chips, 1 / count * (link.decoding == "soft")]
+        # That of a tone is about two bins wide, and that of a spread pattern a share of all.
+        peak = max(2 / link.n_chips, 0 if has_tones(link) else _SPREAD_PEAK)
+        if sends_real_symbols(link) and link.layout.later_blocks <= 1:  # no symbol is put on the peak
+            peak = 1 / len(sample.windows.sent)
+        unseen += [1e-6, peak / sample.drawn, 1 / count * (link.decoding == "soft")]
     return max(unseen)
 
 
 def _method_error(link: Link) -> float:
     """The relative error that more work would not remove."""
+    error = _POOLING_ERROR[link.decoding] + _LEAKAGE_ERROR * (link.oversampling > 1)
     if link.sir_db is None or sends_real_symbols(link):
-        return _POOLING_ERROR[link.decoding]
+        return error
     layout = link.layout
     fixed = 1 - 2 * layout.payload_len / (layout.first_width + layout.later_blocks * layout.later_width)
     worst = _FIXED_BITS_ERROR if link.tau is None else _FIXED_BITS_ERROR_AT_FIXED_TAU
-    return _POOLING_ERROR[link.decoding] + worst * fixed**2
+    return error + worst * fixed**2
 
 
 def _losses(sample: Sample, trials: Trials, scale: float, decoding: str) -> Floats:
