@@ -2,15 +2,19 @@
 
 import argparse
 import dataclasses
+import inspect
 import itertools
 
 import pytest
+from gnuradio import lora_lab
 from gnuradio.lora_lab import Link, ParameterError
 from gnuradio.lora_lab.cli import options
-from gnuradio.lora_lab.link import LINK_FIELDS, PARAMETERS
+from gnuradio.lora_lab.link import LINK_FIELDS, PARAMETERS, fields_of
 from gnuradio.lora_lab.metrics import Counts, checked_record, measured_record, read_records
 from gnuradio.lora_lab.metrics.records.formats import write_records
 from gnuradio.lora_lab.metrics.records.schema import Subject
+from gnuradio.lora_lab.sweep.chain import chain_of
+from grc_support import ROOT
 
 BASE = Link(snr_db=0, sir_db=3, model="continuous", payload_len=16, fading="rice", rice_k_db=6)
 # For each parameter, a change to BASE. A new parameter needs a line here.
@@ -59,7 +63,8 @@ def test_every_parameter_survives_a_file_of_mixed_versions(name, tmp_path):
     write_records(tmp_path / name, [measured_record(link, Counts()) for link in LINKS])
     records = read_records(tmp_path / name)
     assert [Link.from_record(record) for record in records] == LINKS
-    assert [record["version"] for record in records] == [1] + [2] * (len(LINKS) - 1)
+    assert [record["version"] for record in records] == [link.version for link in LINKS]
+    assert [record["version"] for record in records[:2]] == [1, 2]
 
 
 @pytest.mark.parametrize("link", LINKS, ids=["paper", "base", *CHANGES])
@@ -71,13 +76,24 @@ def test_every_parameter_has_a_flag(link):
     assert links_from(*flags) == [link]
 
 
+@pytest.mark.parametrize("name", [name for name in LINK_FIELDS if name != "receiver"])
+def test_every_parameter_reaches_a_block_and_the_manual(name):
+    chain = chain_of(BASE)
+    stages = [chain.source, chain.modulator, *chain.channel, chain.demodulator, chain.sink]
+    blocks = [getattr(lora_lab, stage.block) for stage in stages if name in stage.parameters]
+    assert any(name in inspect.signature(block).parameters for block in blocks)
+    assert f"| `{name}` | `{PARAMETERS[name].flag}`" in (ROOT / "docs" / "link.md").read_text(
+        encoding="utf-8"
+    )
+
+
 def test_a_later_parameter_at_its_default_changes_nothing():
     spelled_out = Link(**{name: parameter.default for name, parameter in PARAMETERS.items()})
     released = ["sf", "snr_db", "sir_db", "model", "frame_len", "overlap", "oversampling", "tau", "phase"]
     assert list(spelled_out.identity()) == list(spelled_out.as_dict()) == released
     assert list(Link(interferer_cfo=0, cr="4/5").identity()) == released
     assert list(Link(interferers=2).identity()) == [*released, "interferers"]
-    assert list(Link(interferers=2).as_dict()) == list(LINK_FIELDS)
+    assert list(Link(interferers=2).as_dict()) == list(fields_of(2))
 
 
 def test_a_received_frames_coding_rate_is_not_the_links():
