@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from ..link import Link
 from ..phy import fft
+from ..phy.channel.tones import phase_steps
 from ..phy.chirp import chirp_phase_cycles, upchirp
-from .arrays import Floats, Ints
+from .arrays import Ints
 from .scenes import Scenes, symbols_at
 
 _SLICE_SAMPLES = 1 << 16  # at a time, so that the temporaries stay in the cache
@@ -93,8 +94,8 @@ def _pieces(
     )
     return (
         np.diff(ends, prepend=0),
-        _phase_steps(((symbols + lead_chips) / m_chips + cfo_per_chip) / rate),
-        _phase_steps(chirp_phase_cycles(lead_chips, symbols, m_chips, folded=False) + turned_cycles),
+        phase_steps(((symbols + lead_chips) / m_chips + cfo_per_chip) / rate),
+        phase_steps(chirp_phase_cycles(lead_chips, symbols, m_chips, folded=False) + turned_cycles),
     )
 
 
@@ -102,16 +103,11 @@ def _interleave(even: NDArray, odd: NDArray) -> NDArray:
     return np.stack([even, odd], axis=-1).reshape(*even.shape[:-1], -1)
 
 
-def _phase_steps(cycles: Floats) -> NDArray[np.uint32]:
-    """Phases in steps of 2^-32 cycles, so that whole cycles drop out as the integers wrap."""
-    return np.rint(cycles * 2.0**32).astype(np.int64).astype(np.uint32)
-
-
 @functools.lru_cache(maxsize=8)
 def _sweep(sf: int, interferer_sf: int, oversampling: int) -> NDArray[np.uint32]:
     t_chips = np.arange(oversampling << sf) / oversampling
     cycles = chirp_phase_cycles(t_chips, 0, 1 << interferer_sf, folded=False)
-    return _phase_steps(cycles - (oversampling == 1) * chirp_phase_cycles(t_chips, 0, 1 << sf, folded=False))
+    return phase_steps(cycles - (oversampling == 1) * chirp_phase_cycles(t_chips, 0, 1 << sf, folded=False))
 
 
 def _correlate(link: Link, samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
