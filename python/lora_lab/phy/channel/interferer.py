@@ -70,7 +70,7 @@ class _Transmitter:
                 Purpose.INTERFERER_FADES,
             )
         )
-        self._run_link = link
+        self._run, self._run_link = slice(0, 0), link  # the windows whose tones are ready
         self._run_windows = _SYMBOLS_AT_A_TIME // symbols_per_window(link)
         self._draw(link, self._symbols.symbols(1, link.effective_interferer_sf))
 

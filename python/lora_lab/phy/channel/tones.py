@@ -65,7 +65,7 @@ def _on_air(link: Link, windows: Windows, tau_chips: NDArray[np.float64]) -> NDA
         return np.array([[0], [size]], dtype=np.int32).repeat(len(tau_chips), axis=1)
     frames_late = windows.draws[2] * 2 * length
     if isinstance(link.overlap, int):
-        start = (length - link.overlap) * size
+        start = np.full(len(tau_chips), (length - link.overlap) * size, dtype=np.float64)
     elif link.effective_interferer_sf == link.sf:  # the frame starts with one of its symbols
         start = (np.floor(frames_late) - length) * size + np.ceil(tau_chips * link.oversampling)
     else:

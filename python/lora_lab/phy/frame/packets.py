@@ -66,7 +66,7 @@ def _margins(layout: PacketLayout, spectra: NDArray[np.float32], position: int) 
     return margins
 
 
-def _lost(layout: PacketLayout, sent: NDArray[np.integer], heard: NDArray[np.generic]) -> NDArray[np.bool_]:
+def _lost(layout: PacketLayout, sent: NDArray[np.integer], heard: NDArray) -> NDArray[np.bool_]:
     """`heard` holds decisions [packet, symbol], or margins [packet, symbol, bit]."""
     wrong = []
     for part, width, cr in (
@@ -75,6 +75,7 @@ def _lost(layout: PacketLayout, sent: NDArray[np.integer], heard: NDArray[np.gen
     ):
         truth = hard_nibbles(sent[:, part].reshape(-1, 4 + cr), width, layout.sf)
         evidence = heard[:, part]
+        read: NDArray[np.integer]
         if heard.ndim == 2:
             read = hard_nibbles(evidence.reshape(-1, 4 + cr), width, layout.sf)
         else:
