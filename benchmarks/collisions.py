@@ -31,8 +31,9 @@ def uniform(low: float, high: float, count: int = 1) -> Callable[[np.random.Gene
     return lambda rng: rng.uniform(low, high, count).tolist()
 
 
+MAIN_CASES = [Case("3 to 20 dB apart", (sf, sf), uniform(3, 20)) for sf in (5, 7, 9, 12)]
 CASES = [
-    *(Case("3 to 20 dB apart", (sf, sf), uniform(3, 20)) for sf in (5, 7, 9, 12)),
+    *MAIN_CASES,
     *(Case("equal powers", (sf, sf), uniform(0, 0)) for sf in (7, 9, 12)),
     *(Case("equal powers, 20 dB above sensitivity", (sf, sf), uniform(0, 0), 20) for sf in (7, 9)),
     *(Case("three, 3 to 10 dB apart", (sf,) * 3, uniform(3, 10, 2)) for sf in (7, 9, 12)),
@@ -75,7 +76,7 @@ def main() -> None:
     print("| frames | SF | collisions | decoded, weakest first | with `cancel` | wrong or twice |")
     print("|---|---|--:|--:|--:|--:|")
     for case in CASES:
-        trials = TRIALS[max(case.sfs)] // (5 if quick else 1)
+        trials = TRIALS[max(case.sfs)] // (5 if quick else 1) // (1 if case in MAIN_CASES else 2)
         shares, surplus = decoded(case, trials)
         plain, cancelling = (", ".join(f"{100 * share:.1f}" for share in row) + " %" for row in shares)
         sfs = " under ".join(map(str, dict.fromkeys(case.sfs)))

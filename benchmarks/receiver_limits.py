@@ -26,12 +26,12 @@ def noise_alone() -> None:
 
 
 def memory() -> None:
-    print("| collisions with `cancel` and all SFs, s | frames | most memory so far, MB |\n|--:|--:|--:|")
-    rng, receiver = np.random.default_rng(1), phy.Receiver(SETTINGS, sf="all", cancel=True)
+    print("| collisions of SF7 and SF9 with `cancel`, s | frames | most memory so far, MB |\n|--:|--:|--:|")
+    rng, receiver = np.random.default_rng(1), phy.Receiver(SETTINGS, sf=[7, 8, 9], cancel=True)
     senders = [SETTINGS.replace(sf=sf) for sf in (9, 7, 7)]
     phy.receiver.stream.warm_up()
     tracemalloc.start()
-    for seconds in (10, 30, 100):
+    for seconds in (4, 12, 40):
         while receiver.time_s < seconds:
             frames = [sent(phy.encode_frame(rng.bytes(16), each), each, rng) for each in senders]
             receiver.push(collided(frames, [0, 6, 12], SETTINGS, rng))

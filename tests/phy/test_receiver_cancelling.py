@@ -60,6 +60,15 @@ def test_other_settings(changes):
     assert good(pair(settings, gain_db=18), settings, 20_000) == [STRONG, WEAK]
 
 
+def test_a_frame_far_under_the_noise_can_hide_another():
+    settings = PLAIN.replace(sf=11)
+    # The stronger frame's downchirps come where the weaker frame's are sought.
+    samples = collision(
+        settings, (frame(WEAK, settings), 0, 2.7), (frame(STRONG, settings), 4, 1), snr_db=-16
+    )
+    assert good(samples, settings) == [STRONG, WEAK]
+
+
 def test_each_snr_is_that_without_the_other_frame():
     frames, _ = receive(pair(PLAIN, gain_db=8), PLAIN, cancel=True)
     # One frame's estimate scatters by 0.16 dB. With the weaker frame in place, the stronger reads 7 dB.

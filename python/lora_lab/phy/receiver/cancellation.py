@@ -34,7 +34,7 @@ _MAX_READINGS = 5  # of one frame; more win next to nothing
 # Around a subtracted frame, the span in which a preamble's detection can have suffered.
 _SEARCH_BEFORE_SYMBOLS, _SEARCH_AFTER_SYMBOLS = 13, 10
 _SEARCH_THROUGH_SAMPLES = 1 << 14  # a shorter gap between two spans costs less than a second search
-_HIDES_FROM_DB = -10  # a frame with a lower SNR raises the noise by under 0.5 dB, and hides nothing
+_HIDES_FROM_DB = -10  # a frame with a lower SNR raises the noise of other SFs by under 0.5 dB
 
 
 class CancellingChannel(Channel):
@@ -131,7 +131,7 @@ class CancellingChannel(Channel):
         ready = [
             each for each in self._heard if each.awaits_subtraction and self._is_settled(each, without_tail)
         ]
-        spans, has_subtracted = [], False
+        revealing, has_subtracted = [], False
         for heard in sorted(ready, key=lambda each: (not each.is_sure, -each.power)):
             others = neighbours[heard]
             # So every frame is first read as it would be without cancellation.
@@ -144,10 +144,10 @@ class CancellingChannel(Channel):
                 has_subtracted = True
                 is_first = not heard.was_subtracted
                 self._subtract_one(heard, others)
-                if heard.frame and heard.frame.snr_db > _HIDES_FROM_DB and (is_first or heard.is_sure):
-                    spans.append((heard.start, heard.stop))
+                if is_first or heard.is_sure:
+                    revealing.append(heard)
         for lane in self._lanes:
-            _search_again(lane, spans)
+            _search_again(lane, [(each.start, each.stop) for each in revealing if _can_hide(each, lane)])
         return has_subtracted
 
     def _has_turn(self, heard: Heard, others: list[Heard]) -> bool:
@@ -210,6 +210,11 @@ class CancellingChannel(Channel):
             frames = [dataclasses.replace(frames[0], snr_db=snr_db, cancelled=heard.cancelled)]
         heard.is_given, heard.replica = True, None
         return frames
+
+
+def _can_hide(heard: Heard, lane: Lane) -> bool:
+    # On its own spreading factor, however far under the noise, its downchirps can outdo another frame's.
+    return heard.lane is lane or bool(heard.frame and heard.frame.snr_db > _HIDES_FROM_DB)
 
 
 def _search_again(lane: Lane, spans: list[tuple[float, float]]) -> None:

@@ -45,7 +45,7 @@ class Channel:
         sfs = [*(settings.sf for settings in lanes), *other_sfs]
         depth = max((max_step(sf) + self._look_back_symbols(lanes[0])) * SAMPLES_PER_CHIP << sf for sf in sfs)
         lookahead = max((_FLUSH_SYMBOLS + overrun(sf)) * SAMPLES_PER_CHIP << sf for sf in sfs)
-        self._history = History(depth + UNCLEANED_SAMPLES, lookahead)
+        self._history = History(depth + UNCLEANED_SAMPLES, lookahead, quiet=SAMPLES_PER_CHIP << max(sfs))
         self._tones = ToneRemover(self._history)
         self._lanes = [Lane(settings, self._history) for settings in lanes]
         self._bystanders = Bystanders(lanes, other_sfs, summary)
@@ -71,11 +71,14 @@ class Channel:
         """The frames that the samples so far complete. `is_last` ends the stream."""
         if not (self._tones.final or without_tail):
             return []  # the first samples may hold a tone that is not known yet
+        if is_last:
+            self._history.close()
         frames = self._decode(without_tail=without_tail, is_last=is_last)
         self._bystanders.count(self._history, lambda sf: self._settled(SAMPLES_PER_CHIP << sf, is_last))
         if is_last:
             self._summary.cut_off += sum(each.is_cut_off for lane in self._lanes for each in lane.receptions)
-        self._history.release(self._needed_from())
+        else:
+            self._history.release(self._needed_from())
         return frames
 
     def _settled(self, period: int, is_last: bool) -> int:

@@ -1,7 +1,6 @@
 """From any sample rate down to each channel at two samples per chip, by overlap-save."""
 
 import functools
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,12 +10,13 @@ from .. import fft
 from ..frame.settings import FrameSettings
 from ..frame.waveform import phasor
 from .history import copy_rows
-from .kernels import scratch
+from .kernels import CACHED_SAMPLES, kernel, scratch
 
 SAMPLES_PER_CHIP = 2
 REACH = 64  # output samples over which the filter's response dies away, on either side
 _PASSBAND = 0.78  # of the bandwidth: half of it, and a quarter for the carrier offset
 _MAX_SLIP_CHIPS = 0.005  # by which a block's ends may be early or late; it costs no sensitivity
+_FEWEST_BLOCKS = 4  # at a time; fewer would not pay for the calls
 _EDGE_OUTPUTS = 256  # the mean over this long continues the stream, so that a spike at 0 Hz makes no step
 
 
@@ -43,10 +43,10 @@ def _fft_sizes(ratio: float) -> tuple[int, int]:
     return min(zip(n_in[near].tolist(), n_out[near].tolist(), strict=True), key=cost)
 
 
-def _runs(sources: NDArray[np.int64]) -> list[tuple[slice, slice]]:
-    """`out = x[sources]` as a few pairs of slices, of `out` and of `x`, which are quicker."""
-    edges = [0, *map(int, np.flatnonzero(np.diff(sources) != 1) + 1), sources.size]
-    return [(slice(a, b), slice(sources[a], sources[a] + b - a)) for a, b in itertools.pairwise(edges)]
+def _runs(sources: NDArray[np.int64]) -> NDArray[np.int64]:
+    """`out = x[sources]` as a few slices, which are quicker: their starts in `out` and in `x`, and sizes."""
+    edges = np.array([0, *np.flatnonzero(np.diff(sources) != 1) + 1, sources.size])
+    return np.column_stack((edges[:-1], sources[edges[:-1]], np.diff(edges)))
 
 
 def gain(from_centre_bw: NDArray[np.floating]) -> NDArray[np.floating]:
@@ -75,13 +75,14 @@ class ChannelFilter:
         self._hop = self._n_out - 2 * REACH
         self._edge = int(_EDGE_OUTPUTS * self._ratio)
         bin_hz = settings.sample_rate / self._n_in
-        self._shifts = [round(offset_hz / bin_hz) for offset_hz in offsets_hz]
-        self.tuned_hz = [shift * bin_hz for shift in self._shifts]
+        self._shifts = np.array([round(offset_hz / bin_hz) for offset_hz in offsets_hz])
+        self.tuned_hz = [shift * bin_hz for shift in self._shifts.tolist()]
 
         bins = np.rint(fft.fftfreq(self._n_out, 1 / self._n_out)).astype(np.int64)
         self._runs = [_runs((bins + shift) % self._n_in) for shift in self._shifts]
         self._cycles_per_sample = (bins / self._n_in).astype(np.float32)
-        self._response = (gain(bins * bin_hz / settings.bw) / self._n_in).astype(np.complex64)
+        self._response = (gain(bins * bin_hz / settings.bw) / self._n_in).astype(np.complex64)[None]
+        self._is_fractional = self._n_in != self._n_out * self._ratio or REACH * self._ratio % 1 != 0
 
         self._block = 0
         self._held: NDArray[np.complex64] = np.empty(0, dtype=np.complex64)
@@ -104,20 +105,24 @@ class ChannelFilter:
 
         base, end = self._block * self._hop, int(self._taken / self._ratio)
         starts, delays = self._starts(-(-(end - base) // self._hop) + 1)
-        starts_here, known = starts - starts[0], self._taken - starts[0]
-        data = scratch("input", known + self._n_in)
-        np.concatenate((self._held, samples), out=data[:known])
-        data[known:] = data[:known][-self._edge :].sum() / min(self._edge, known)
-        blocks = scratch("rows", starts.size - 1, self._n_in)
-        copy_rows(data, starts_here[:-1], blocks)
-        spectra = fft.fft(blocks, out=scratch("spectra", *blocks.shape))
+        places, known = starts - starts[0], self._taken - starts[0]
+        after = np.full(self._n_in, _part((self._held, samples), max(0, known - self._edge), known).mean())
+        parts = self._held, samples, after
+        outputs = scratch("outputs", len(self._shifts), places.size - 1, self._hop)
+        turns = phasor(-self._shifts[:, None] * (starts % self._n_in) % self._n_in / self._n_in)
+        most = max(_FEWEST_BLOCKS, CACHED_SAMPLES // self._n_in)
+        for first in range(0, places.size - 1, most):
+            rows = slice(first, min(first + most, places.size - 1))
+            low, high = int(places[first]), int(places[rows.stop - 1]) + self._n_in
+            blocks = scratch("rows", rows.stop - first, self._n_in)
+            copy_rows(_part(parts, low, high), places[rows] - low, blocks)
+            self._filter(blocks, delays[rows], turns[:, rows], outputs[:, rows])
 
         first, self._final = self._final, max(0, end - REACH)
         complete = (self._final - base) // self._hop
-        self._held = data[starts_here[complete] : known].copy()
+        self._held = _part(parts, int(places[complete]), known).copy()
         self._block += complete
-        outputs = self._to_outputs(spectra, starts[:-1], delays[:-1])
-        return first, [output[first - base : end - base] for output in outputs]
+        return first, list(outputs.reshape(len(outputs), -1)[:, first - base : end - base])
 
     def _starts(self, count: int) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
         """Where the next blocks begin in the input: the whole samples, and the fractions left over."""
@@ -126,22 +131,45 @@ class ChannelFilter:
         whole = np.rint(exact)
         return whole.astype(np.int64), exact - whole
 
-    def _to_outputs(
-        self, spectra: NDArray[np.complex64], starts: NDArray[np.int64], delays: NDArray[np.float64]
-    ) -> list[NDArray[np.complex64]]:
+    def _filter(
+        self,
+        blocks: NDArray[np.complex64],
+        delays: NDArray[np.float64],
+        turns: NDArray[np.complex64],
+        outputs: NDArray[np.complex64],
+    ) -> None:
+        """Fills `outputs` [channel, block, sample]. `turns` keep each channel's phase running on."""
+        spectra = fft.fft(blocks, out=scratch("spectra", *blocks.shape))
         response = self._response
-        if delays.any():
+        if self._is_fractional:
             response = response * phasor(np.outer(delays.astype(np.float32), self._cycles_per_sample))
-        channel = scratch("rows", len(spectra), self._n_out)
-        filtered = scratch("filtered", len(spectra), self._n_out)
-        joined = scratch("outputs", len(self._shifts), len(spectra), self._hop)
-        for shift, runs, output in zip(self._shifts, self._runs, joined, strict=True):
-            for target, source in runs:
-                np.multiply(spectra[:, source], response[..., target], out=channel[:, target])
-            valid = fft.ifft(channel, norm="forward", out=filtered)[:, REACH:-REACH]
-            if shift:
-                turns = phasor(-shift * (starts % self._n_in) % self._n_in / self._n_in)
-                np.multiply(valid, turns[:, None], out=output)
-            else:
-                output[:] = valid
-        return list(joined.reshape(len(joined), -1))
+        channel, filtered = scratch("rows", 2, len(blocks), self._n_out)
+        for runs, turn, output in zip(self._runs, turns, outputs, strict=True):
+            take_bins(spectra, runs, response, np.ascontiguousarray(turn), channel)
+            output[:] = fft.ifft(channel, norm="forward", out=filtered)[:, REACH:-REACH]
+
+
+def _part(parts: Sequence[NDArray[np.complex64]], start: int, stop: int) -> NDArray[np.complex64]:
+    """`concatenate(parts)[start:stop]`, with no copy where that lies in one of them."""
+    pieces = []
+    for part in parts:
+        if start < part.size and stop > 0:
+            pieces.append(part[max(start, 0) : stop])
+        start, stop = start - part.size, stop - part.size
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+
+@kernel
+def take_bins(
+    spectra: NDArray[np.complex64],
+    runs: NDArray[np.int64],
+    response: NDArray[np.complex64],
+    turns: NDArray[np.complex64],
+    channel: NDArray[np.complex64],
+) -> None:
+    """Fills `channel` with the `_runs` of each spectrum, times its turn and its or the only response."""
+    for target, source, count in runs.tolist():
+        bins = slice(target, target + count)
+        np.multiply(spectra[:, source : source + count], response[:, bins], out=channel[:, bins])
+    if (turns != 1).any():
+        channel *= turns[:, None]

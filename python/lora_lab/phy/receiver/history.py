@@ -7,39 +7,50 @@ from .kernels import kernel
 
 
 class History:
-    """Keeps the samples from `oldest` on, and at least `depth` of them. Silence surrounds the stream.
+    """Keeps the samples from `oldest` on, and at least `depth` of them. Silence comes before the stream.
+
+    After the stream, `lookahead` samples may be read. The first `quiet` of them are silent.
 
     Attributes:
         oldest: The number of the first sample that is kept.
         end: The number of the sample after the last one written.
     """
 
-    def __init__(self, depth: int, lookahead: int) -> None:
+    def __init__(self, depth: int, lookahead: int, quiet: int) -> None:
         self._depth = depth
         self._lookahead = lookahead
+        self._quiet = quiet
         self._samples = np.zeros(2 * depth + lookahead, dtype=np.complex64)
         self._first = self.oldest = -depth
-        self.end = 0
+        self.end = self._released_at = 0
 
     def release(self, needed_from: int) -> None:
         """Let go of all but the `depth` samples before `needed_from`, and those after it."""
         self.oldest = max(self.oldest, needed_from - self._depth)
+        # Now there is least to move, and as many samples as last time are likely to come.
+        expected, self._released_at = self.end - self._released_at, self.end
+        self._make_room(self.end + expected)
 
     def write(self, first: int, samples: NDArray[np.complex64]) -> None:
         """Store samples from number `first` on, which is at most `end`. The stream never gets shorter."""
+        self._make_room(first + samples.size)
         self.end = first + samples.size
-        if self.end + self._lookahead - self._first > self._samples.size:
-            kept = self.span(self.oldest, first)
-            needed = self.end + self._lookahead - self.oldest
+        self.span(first, self.end)[:] = samples
+        self.span(self.end, self.end + self._quiet)[:] = 0
+
+    def close(self) -> None:
+        """Makes all that follows the stream silent."""
+        self.span(self.end, self.end + self._lookahead)[:] = 0
+
+    def _make_room(self, end: int) -> None:
+        if end + self._lookahead - self._first > self._samples.size:
+            kept = self.span(self.oldest, self.end + self._quiet)
+            needed = end + self._lookahead - self.oldest
             # With less room to spare, the kept samples would be moved at every call.
             if 3 * needed > 2 * self._samples.size:
                 self._samples = np.zeros(2 * needed, dtype=np.complex64)
-                self._samples[: kept.size] = kept
-            else:
-                self._samples[: kept.size] = kept
-                self._samples[needed - self._lookahead :] = 0
+            self._samples[: kept.size] = kept
             self._first = self.oldest
-        self.span(first, self.end)[:] = samples
 
     def span(self, start: int, stop: int) -> NDArray[np.complex64]:
         """The samples from `start` up to `stop`, as a view that may be changed."""

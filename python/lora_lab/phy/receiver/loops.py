@@ -65,6 +65,19 @@ def copy_rows(samples: Any, places: Any, rows: Any) -> None:
 
 
 @_loop
+def take_bins(spectra: Any, runs: Any, response: Any, turns: Any, channel: Any) -> None:
+    for r in range(len(spectra)):
+        cos, sin = turns[r].real, turns[r].imag
+        for run in runs:
+            x, out = spectra[r, run[1] :].view(float32), channel[r, run[0] :].view(float32)
+            h = response[r % len(response), run[0] :].view(float32)
+            for i in range(run[2]):
+                re = x[2 * i] * h[2 * i] - x[2 * i + 1] * h[2 * i + 1]
+                im = x[2 * i] * h[2 * i + 1] + x[2 * i + 1] * h[2 * i]
+                out[2 * i], out[2 * i + 1] = re * cos - im * sin, re * sin + im * cos
+
+
+@_loop
 def normalise(blocks: Any, correlation: Any, power: Any, tiny: Any) -> None:
     count, period = power.shape
     hop = blocks.shape[1] // period - 1

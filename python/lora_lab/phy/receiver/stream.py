@@ -21,7 +21,7 @@ from .choices import ALL_SFS, OffsetChoice, SfChoice, chosen_offsets, chosen_sfs
 from .results import ReceivedFrame, ReceiverSummary, Tuning
 
 _MAX_AMPLITUDE = 1e15  # beyond this, sums of squares overflow
-_FILTER_SAMPLES = 1 << 16  # at a time, to stay in the cache
+_FILTER_SAMPLES = 1 << 18  # at a time, so that their output stays in the cache
 _MIN_FILTER_OUTPUTS = 1 << 13  # at a time, since each call does its last blocks again
 _BATCH_SAMPLES = 1 << 20  # of the filtered streams together, between two rounds of decoding
 _MIN_BATCH_SAMPLES = 1 << 17  # of each
@@ -181,7 +181,8 @@ class Receiver:
             samples = np.ascontiguousarray(values, dtype=np.complex64)
             parts = samples.view(np.float32)
             if parts @ parts <= _MAX_AMPLITUDE**2:
-                return samples
+                # Numba would compile its loops a second time for an array that is read-only.
+                return samples if samples.flags.carray else samples.copy()
             good = (np.abs(parts) <= _MAX_AMPLITUDE).reshape(-1, 2).all(axis=1)
         self.summary.bad_samples += int(samples.size - good.sum())
         return np.where(good, samples, np.complex64(0))
