@@ -31,7 +31,7 @@ Part = Literal["whole", "head", "tail"]
 
 _PATTERNS = 4096  # in each replicate
 _FRAMES = 128  # in each replicate, where patterns are grouped; they get twice the patterns
-_QUICK_PATTERNS, _QUICK_FRAMES = 256, 16
+_QUICK_PATTERNS, _QUICK_FRAMES = 256, 8
 _WINDOW = 16  # bins computed round each of the interferer's two tones
 _NEAR = 2 * _WINDOW
 # The ranks at which the pools start. A fixed τ can give four or more equal peaks in every window, and so can
@@ -81,7 +81,7 @@ def _sample(
     link, n_chips = Link(sf=sf, model=model, tau=fixed_tau, phase=phase), 1 << sf
     n_patterns, n_frames = (_QUICK_PATTERNS, _QUICK_FRAMES) if quick else (_PATTERNS, _FRAMES)
     n_frames = n_frames if framed and (link.tau is None or link.phase is None) else 1
-    n_patterns = n_patterns * (1 + framed) // (1 if part == "whole" else 4)
+    n_patterns = n_patterns * (2 if framed and not quick else 1) // (1 if part == "whole" else 4)
     # A run of Sobol points is evenly spread by itself, so each frame takes one run. The frames of all the
     # replicates come from one sequence, which is more accurate than their spread suggests.
     uniform = _sobol_points()[:, :, :n_patterns].reshape(9, -1)
@@ -106,7 +106,7 @@ def _sample(
             )
             for at in (slice(start, start + 1024) for start in range(0, len(bins), 1024))
         )
-        return np.concatenate(list(rows)) / n_chips
+        return np.concatenate([row / n_chips for row in rows], dtype=np.complex128)
 
     own, own_rank, place_weight, ranked = _place_wanted(n_chips, pattern_in(bins), u_rank)
     if part == "whole":
@@ -118,7 +118,7 @@ def _sample(
         reach = (sizes * (1 + u_step[:, None]) / 2).astype(np.intp)
         probes = np.abs(pattern_in(bins[:, _WINDOW, None] + reach)) ** 2
         far = list(zip(sizes.tolist(), probes.T, strict=True))
-    edges = _POOL_EDGES if part == "whole" and link.tau is None else _FINE_POOL_EDGES
+    edges = _POOL_EDGES if (part == "whole" or quick) and link.tau is None else _FINE_POOL_EDGES
     rivals = pool_rivals(ranked, edges, own_rank, weak=far)
 
     # The pattern's phase turns by s2·τ/N cycles, so the symbols of a frame each see a fresh phase

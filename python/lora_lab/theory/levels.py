@@ -49,7 +49,9 @@ def points_of(link: Link, **levels_db: Levels) -> NDArray[np.object_]:
 def over_points(points: NDArray[np.object_], width: int, compute: Callable[[Link], ArrayLike]) -> list[Any]:
     """The `width` results of `compute` at each link: floats, or arrays shaped like `points`."""
     with np.errstate(under="ignore"):
-        results = np.array([compute(point) for point in points.flat], dtype=np.float64).reshape(-1, width)
+        results = np.array([compute(point) for point in points.ravel().tolist()], dtype=np.float64).reshape(
+            -1, width
+        )
     return [column.reshape(points.shape) if points.ndim else float(column[0]) for column in results.T]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -67,7 +67,9 @@ def predict(
 
 
 def _checked_links(given: Link | Iterable[Link]) -> list[Link]:
-    links = list(itertools.islice(given, MAX_POINTS + 1)) if isinstance(given, Iterable) else [given]
+    links: list[Any] = [given]
+    if isinstance(given, Iterable) and not isinstance(given, str | Mapping):
+        links = list(itertools.islice(given, MAX_POINTS + 1))
     for link in links:
         if not isinstance(link, Link):
             raise checks.refuse("link", link, "a Link, or a list of them")

@@ -37,15 +37,18 @@ class Rivals:
     pool_levels: tuple[int, ...]
 
     def __getitem__(self, windows: Any) -> Rivals:
-        arrays = (values[:, windows] for values in (self.levels, self.counts, self.own_pool))
-        return dataclasses.replace(self, **dict(zip(("levels", "counts", "own_pool"), arrays, strict=True)))
+        arrays = self.levels[:, windows], self.counts[:, windows], self.own_pool[:, windows]
+        return Rivals(*arrays, self.pool_sizes, self.pool_levels)
 
     @staticmethod
     def joined(parts: Sequence[Rivals]) -> Rivals:
         """The windows of all the parts, in order."""
-        names = ("levels", "counts", "own_pool")
-        arrays = {name: np.concatenate([getattr(part, name) for part in parts], axis=1) for name in names}
-        return dataclasses.replace(parts[0], **arrays)
+        return dataclasses.replace(
+            parts[0],
+            levels=np.concatenate([part.levels for part in parts], axis=1),
+            counts=np.concatenate([part.counts for part in parts], axis=1),
+            own_pool=np.concatenate([part.own_pool for part in parts], axis=1),
+        )
 
     def strongest(self) -> Singles:
         """The strongest bin but the wanted one; (place, window)."""
