@@ -21,7 +21,7 @@ from grc_support import EXAMPLES, compile_flowgraphs, load_flowgraph, scratch_en
 
 NAMES = ("ser_vs_theory", "fer_random_collisions", "per_and_fer", "real_channels", "radio_twin")
 STEPS_DB = (-1, -2, 1)  # from the example's own SIR
-PATIENCE_S = 300
+PATIENCE_S = 120
 
 
 def follow(script: Path, started_s: float) -> None:
@@ -30,6 +30,8 @@ def follow(script: Path, started_s: float) -> None:
 
     application = QtWidgets.QApplication([])
     graph = load_flowgraph(script)()
+    # radio_twin has no SIR slider. Its variable moves only the curve, which needs room beside the counts.
+    graph.plot.set_max_links(2)
     graph.show()
     graph.start()
 

@@ -91,6 +91,8 @@ def main():
         graph = laid_out(library, path)
         found += [f"{path.name}: {fault}\n" for fault in faults(graph)]
         if args.png:
+            # Companion's own extents cut off a wire that bends outwards.
+            graph.get_extents = mock.Mock(return_value=(0, 0, WIDTH_PX, graph.get_extents()[3]))
             make_screenshot(graph, str(args.png / f"{path.stem}.png"))
     sys.stdout.writelines(found)
     return bool(found)
