@@ -14,6 +14,7 @@ from ...phy.frame.block_code import SHIFT_WEIGHTS
 from .. import frames
 from ..arrays import Ints
 from . import bins
+from .blocks import Run
 from .windows import Sample, Singles
 
 _RANKS = (24, 5, 0.7, 0.002)  # about this many bins exceed each node of the curve
@@ -37,8 +38,12 @@ class Crowd:
         if not sample.coherent:
             y = np.maximum(y, np.sqrt(2 * np.log(self._size / ranks)))
         y = y.astype(np.float32)
-        passing = sum(n * frames.rate(bins.hazards(sample, y, a)) for n, a in zip(counts, pools, strict=True))
-        x = np.sqrt(-np.log(np.clip(passing / self._size, 1e-30, 1)))
+        passing = [n * frames.rate(bins.hazards(sample, y, a)) for n, a in zip(counts, pools, strict=True)]
+        x = np.sqrt(-np.log(np.clip(sum(passing) / self._size, 1e-30, 1)))
+        # The share of the top that the first two pools hold beyond their due.
+        held, due = sum(passing[:2])[1] / (sum(passing)[1] + 1e-30), counts[:2].sum() / self._size
+        self._clustered = ((held - due) / max(1 - due, 0.01))[inverse.reshape(at.shape)]
+        self._next_bins = sample.windows.next_bins.take(at, axis=1)
         slopes = np.diff(y, axis=0) / np.maximum(np.diff(x, axis=0), 1e-3)
         line = np.concatenate([y[:1], x[:-1], slopes]).astype(np.float32)
         line = line.take(inverse.reshape(at.shape), axis=1)
@@ -62,6 +67,15 @@ class Crowd:
         more = rng.standard_exponential((_DRAWN_BESIDE, *luck.shape), dtype=np.float32)
         beside = SHIFT_WEIGHTS[1] * self._strongest(more, self._size / 2)
         return np.concatenate([beside, self._strongest(spacings, self._size / 4)])
+
+    def flips(
+        self, run: Run, sent: NDArray[np.int16], count: int, rng: np.random.Generator
+    ) -> NDArray[np.int16]:
+        """The wrong bits of `count` drawn bins. Noise falls anywhere, but strong bins lie together."""
+        anywhere = run.random_flips(rng, (count, *sent.shape))
+        nearby = run.flips(self._next_bins[:count], sent)
+        is_near = (rng.random(nearby.shape, dtype=np.float32) < self._clustered) & (nearby != 0)
+        return np.where(is_near, nearby, anywhere)
 
     def _strongest(self, spacings: Singles, among: float) -> Singles:
         # Rényi: -log(1 - U_k) is the sum of the exponential spacings E_j / (n - j), for j up to k.

@@ -56,7 +56,7 @@ _NEGLIGIBLE_HEIGHT = 0.01  # such an interferer changes the rate by less than 0.
 _LOWEST_SIR_DB = -100.0  # every window that is hit is lost long before
 
 # Shares of the rate that are allowed for pooling bins, and for taking a packet of fixed bits as random.
-_POOLING_ERROR = {"hard": 0.02, "soft": 0.07}
+_POOLING_ERROR = {"hard": 0.02, "soft": 0.10}
 _FIXED_BITS_ERROR = 0.08
 _FIXED_BITS_ERROR_AT_FIXED_TAU = 0.7
 _LEAKAGE_ERROR = 0.05  # an oversampled wanted signal leaks into other bins, which is left out

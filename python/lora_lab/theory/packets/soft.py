@@ -49,7 +49,7 @@ def block_losses(sample: Sample, run: Run, trials: Trials, scale: float, rng: np
         right = np.maximum(right, (SHIFT_WEIGHTS[1:, None, None] * beside).max(axis=0))
     others = crowd.draw(luck, run.reduced, rng)
     scores = np.concatenate([bins.scores(leads, lead_noise) * counts, others[:-1]])
-    flips = np.concatenate([flips, run.random_flips(rng, others[:-1].shape)])
+    flips = np.concatenate([flips, crowd.flips(run, drawn.sent, len(others) - 1, rng)])
     lost = _fails(run, _margins(run, right, scores, flips, floor=np.maximum(others[-1], 0)))
     return (weights * lost).reshape(-1, blocks)
 

@@ -34,6 +34,7 @@ from .patterns import (
 Singles = NDArray[np.float32]
 
 LEADS = 6  # the strongest bins of a window, which are kept one by one
+NEXT_BINS = 7  # as many as the soft decoder draws from the pools
 _SLICE_NS = 1e7  # of patterns at a time, which bounds the memory
 _SORTED_BINS = 64  # up to here a full sort is quicker than a partition
 
@@ -50,6 +51,7 @@ class Windows:
         lead_bins, lead_levels: The strongest bins, strongest first; (lead, look, window).
         pool_levels, pool_spreads: Each pool's level, and the standard deviation of the real parts in it;
             (pool, window).
+        next_bins: Some bins of the first two pools; (bin, window).
         sent: The wanted symbol's bin; (case, window).
         own: The pattern in that bin; (case, window).
         top: The level of the strongest bin that reads as a wrong value; (case, window).
@@ -60,6 +62,7 @@ class Windows:
     lead_levels: Singles
     pool_levels: Singles
     pool_spreads: Singles
+    next_bins: NDArray[np.int16]
     sent: NDArray[np.int16]
     own: NDArray[np.complex64]
     top: Singles
@@ -172,7 +175,7 @@ def _cut_down(
     cuts = [_Cut(link, patterns) for patterns in looks]
     leads = [np.stack(arrays, axis=1) for arrays in zip(*(cut.leads() for cut in cuts), strict=True)]
     places = zip(*(cut.places(rows, reduced, rng) for cut in cuts), strict=True)
-    rivals = [array.take(rows, axis=-1) for array in (*leads, *cuts[0].pools())]
+    rivals = [array.take(rows, axis=-1) for array in (*leads, *cuts[0].pools(), cuts[0].next_bins())]
     return rivals + [np.concatenate(arrays, axis=-2) for arrays in places]
 
 
@@ -205,6 +208,10 @@ class _Cut:
     def leads(self) -> tuple[NDArray[np.int16], Singles]:
         rows, columns = np.arange(len(self._order)), self._order[:, :LEADS].T
         return self._bins(rows, columns), self._levels[rows, columns]
+
+    def next_bins(self) -> NDArray[np.int16]:
+        ranks = np.linspace(LEADS, min(4 * LEADS, self._order.shape[1]) - 1, NEXT_BINS).astype(np.intp)
+        return self._bins(np.arange(len(self._order)), self._order[:, ranks].T)
 
     def pools(self) -> tuple[Singles, Singles]:
         ranked = np.take_along_axis(self._near, self._order, axis=1)
