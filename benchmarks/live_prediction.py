@@ -26,6 +26,7 @@ PATIENCE_S = 120
 
 def follow(script: Path, started_s: float) -> None:
     """Runs one example. Prints the seconds to its first curve, and from each move to two curves."""
+    from live_support import wait_until
     from PyQt5 import QtCore, QtWidgets
 
     application = QtWidgets.QApplication([])
@@ -51,6 +52,8 @@ def follow(script: Path, started_s: float) -> None:
     try:
         start_up_s, moves, own_db = drawn_at_s(refined=False) - started_s, [], graph.sir_db
         drawn_at_s(refined=True)
+        # The sink's first record sets the link, and would undo a move that came before it.
+        wait_until(lambda: any(record["kind"] == "measured" for record in graph.plot.records()))
         for step_db in STEPS_DB:
             moved_s = time.time()
             graph.set_sir_db(own_db + step_db)
