@@ -33,7 +33,7 @@ _MIN_REACH_SAMPLES = 1 << 21  # so that low spreading factors can cancel long te
 _MAX_READINGS = 5  # of one frame; more win next to nothing
 # Around a subtracted frame, the span in which a preamble's detection can have suffered.
 _SEARCH_BEFORE_SYMBOLS, _SEARCH_AFTER_SYMBOLS = 13, 10
-_SEARCH_THROUGH_SAMPLES = 1 << 14  # a shorter gap between two spans costs less than a second search
+_SEARCH_THROUGH_SAMPLES = 1 << 12  # a shorter gap between two spans costs less than a second search
 _HIDES_FROM_DB = -10  # a frame with a lower SNR raises the noise of other SFs by under 0.5 dB
 
 
@@ -103,12 +103,12 @@ class CancellingChannel(Channel):
             if same is None:
                 self._heard.append(Heard(lane, lock))
             elif same.is_outdated and not same.is_sure:
-                same.lock = lock
+                same.lock, same.is_found_again = lock, True
 
     def _wants_reading(self, heard: Heard) -> bool:
         if not heard.readings:
             return True
-        is_due = heard.is_outdated and not (heard.is_sure or heard.is_being_read)
+        is_due = heard.is_outdated and heard.is_promising and not (heard.is_sure or heard.is_being_read)
         return is_due and heard.readings < _MAX_READINGS and self._is_in_reach(heard)
 
     def _read_again(self, lane: Lane) -> None:

@@ -41,6 +41,8 @@ class Heard:
         power: The mean power of its peaks.
         replica: What has been subtracted for it, or None.
         is_outdated: The samples in its span have changed since its last reading began.
+        is_found_again: A search has locked on to it since then.
+        is_sure: Its frame has a good CRC.
         cancelled: The other frames that had been subtracted from its span by the end of that reading.
     """
 
@@ -56,7 +58,7 @@ class Heard:
         self.replica: Replica | None = None
         self.power = 0.0
         self.readings = self.cancelled = 0
-        self.is_outdated = self.is_given = self.is_sure = False
+        self.is_outdated = self.is_found_again = self.is_given = self.is_sure = False
         self._is_cleaner = False
         self._fallback: Reception | None = None
         self._subtracted: NDArray[np.int16] | None = None
@@ -64,6 +66,12 @@ class Heard:
     @property
     def is_being_read(self) -> bool:
         return self.stop == math.inf
+
+    @property
+    def is_promising(self) -> bool:
+        """Whether it is more than a chance lock, which fails in the lead-in and is not found again."""
+        has_passed = self.reception is not None and self.reception.track.done > LEAD_IN
+        return has_passed or self.lock.clear or self.is_found_again
 
     @property
     def awaits_subtraction(self) -> bool:
@@ -84,7 +92,7 @@ class Heard:
         self._is_cleaner = False
         self.reception, self.frame, self.stop = reception, None, math.inf
         self.readings += 1
-        self.is_outdated = False
+        self.is_outdated = self.is_found_again = False
 
     def take_reading(self) -> None:
         """The reception is over."""

@@ -36,7 +36,7 @@ _PRESENT = 0.5  # of the frame's amplitude, which a chirp must have to belong to
 _FOREIGN = 1.6  # times the lower quartile: a decided symbol as strong as that is another frame's peak
 # Clipping I and Q turns exp(jθ) into a square, which holds exp(jhθ) for these h, ever weaker.
 _HARMONICS = (-3, 5, -7, 9, -11, 13)
-_FLAWS_FROM_DB = 0  # in a frame with a lower SNR, glitches and harmonics are lost in the noise
+_FLAWS_FROM_DB = 6  # glitches and harmonics lie 12 dB under a frame. At a lower SNR they add under 1 dB.
 _NEAR_JUMP = np.arange(-8, 9)  # samples from a jump of the frequency; the outer ones show the usual residue
 _GLITCH_OVER_USUAL = 3  # in power
 _PROBE_CHIPS = 256  # of the preamble are tried for the first harmonic, before the whole frame is
