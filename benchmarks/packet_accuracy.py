@@ -20,7 +20,7 @@ from reference_counts import reference_points
 ALLOWANCE = {"hard": 0.10, "soft": 0.25}
 SIGMAS = 3
 ERRORS = 400
-SAMPLES = 1 << 31  # at most, for each count
+SAMPLES = 1 << 32  # at most, for each count
 
 # A link, the level that is set, and its values for hard and for soft decoding.
 _REAL = {"model": "continuous"}
@@ -47,7 +47,7 @@ CHANNELS = [
 TAILS = [
     (Link(5, sir_db=4, payload_len=8, **_REAL), "snr_db", 6.2, 0.9),
     (Link(5, sir_db=3, payload_len=8, cr=4), "snr_db", 3.8, -0.7),
-    (Link(7, sir_db=3, payload_len=1, cr=4, **_REAL), "snr_db", -3.2, -7.5),
+    (Link(7, sir_db=3, payload_len=1, cr=4, **_REAL), "snr_db", -3.2, -8.1),
 ]
 
 

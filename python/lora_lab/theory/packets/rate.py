@@ -57,6 +57,7 @@ _LOWEST_SIR_DB = -100.0  # every window that is hit is lost long before
 
 # Shares of the rate that are allowed for pooling bins, and for taking a packet of fixed bits as random.
 _POOLING_ERROR = {"hard": 0.02, "soft": 0.10}
+_SPREAD_ERROR = 0.03  # more, for another SF
 _FIXED_BITS_ERROR = 0.08
 _FIXED_BITS_ERROR_AT_FIXED_TAU = 0.7
 _LEAKAGE_ERROR = 0.05  # an oversampled wanted signal leaks into other bins, which is left out
@@ -170,6 +171,7 @@ def _resolution(link: Link, sample: Sample, count: int) -> float:
 def _method_error(link: Link) -> float:
     """The relative error that more work would not remove."""
     error = _POOLING_ERROR[link.decoding] + _LEAKAGE_ERROR * (link.oversampling > 1)
+    error += _SPREAD_ERROR * (link.effective_interferer_sf != link.sf)
     if link.sir_db is None or sends_real_symbols(link):
         return error
     layout = link.layout

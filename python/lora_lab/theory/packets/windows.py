@@ -108,9 +108,8 @@ class Sample:
         windows = self.windows
         (n_cases, size), looks = windows.sent.shape, windows.lead_bins.shape[1]
         of_case, of_look = cases * size + at, cases // (n_cases // looks) * size + at
-        bins, levels = (
-            a.reshape(LEADS, -1).take(of_look, axis=1) for a in (windows.lead_bins, windows.lead_levels)
-        )
+        bins = windows.lead_bins.reshape(LEADS, -1).take(of_look, axis=1)
+        levels = windows.lead_levels.reshape(LEADS, -1).take(of_look, axis=1)
         beside = windows.beside.reshape(CELL - 1, -1).take(of_case, axis=1)
         return Cases(bins, levels, windows.sent.take(of_case), windows.own.take(of_case), beside)
 
