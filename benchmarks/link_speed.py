@@ -1,6 +1,6 @@
 """The speed of the simulation blocks and engines, each beside its stock or plain counterpart.
 
-With --only it runs one part, which takes at most about two minutes.
+With --only it runs one part, which takes two or three minutes at most.
 """
 
 import argparse
@@ -17,7 +17,7 @@ from harness import ROUNDS, compare, looped, per_second, plain_numpy_errors, pri
 
 SIZE = gr.sizeof_gr_complex
 SIR_DB = 3
-SWEEP_SAMPLES = 2**29
+SWEEP_SAMPLES = 2**30
 
 # What the first symbol costs once the package is imported.
 _START = """
