@@ -160,6 +160,26 @@ def test_most_weaker_frames_decode_near_their_sensitivity():
     assert right >= trials - 3  # at the measured 1 % of losses, four or more come once in 300 seeds
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seed", range(8))
+def test_any_heap_at_any_level_loses_no_frame_to_cancelling_and_doubles_none(seed):
+    rng = np.random.default_rng(seed)
+    settings = PLAIN.replace(sample_rate=rng.choice([125e3, 250e3, 333e3]), invert_iq=seed % 3 == 0)
+    layers = []
+    for i in range(5):
+        sender = settings.replace(sf=int(rng.integers(5, 9)), cr=int(rng.integers(1, 5)))
+        samples = frame(b"frame %d" % i, sender, cfo_hz=rng.uniform(-2e4, 2e4), ppm=rng.uniform(-20, 20))
+        layers.append((samples, rng.uniform(0, 25), rng.uniform(0, 90)))
+    samples = collision(settings, *layers, snr_db=rng.choice([0, 200]), seed=seed) * 10.0 ** rng.integers(
+        -9, 10
+    )
+    samples[rng.integers(samples.size)] = np.nan
+    samples, piece = samples[: -rng.integers(1, 3000)], int(rng.integers(300, 30_000))
+    plain = {f.payload for f in receive(samples, settings, sf=range(5, 9))[0] if f.crc_ok}
+    got = good(samples, settings, piece, sf=range(5, 9))
+    assert len(got) == len(set(got)) and plain <= set(got)
+
+
 def test_a_held_frame_comes_by_itself_or_on_request():
     receiver = Receiver(PLAIN, cancel=True)
     assert receiver.push(frame(WEAK, PLAIN)) == [] and receiver.awaits_tail

@@ -81,7 +81,7 @@ def rebuild(history: History, reception: Reception, settings: FrameSettings, tun
     while True:
         earlier = max(0, min(earlier, room))
         chirps = _chirps(history, reception, settings, earlier)
-        cuts = _cuts(chirps, settings.n_chips, history.end)
+        cuts = _cuts(chirps, settings.n_chips, history)
         start, samples = int(cuts[0]), history.span(cuts[0], cuts[-1])
         chirps, cuts = chirps._replace(edges=chirps.edges - start), cuts - start
         template = _template(chirps, cuts, start, settings)
@@ -145,11 +145,11 @@ def _chirps(history: History, reception: Reception, settings: FrameSettings, ear
     return Chirps(edges, symbols, signs, polarity * cfo_bins[:-1])
 
 
-def _cuts(chirps: Chirps, n_chips: int, end: int) -> NDArray[np.int64]:
+def _cuts(chirps: Chirps, n_chips: int, history: History) -> NDArray[np.int64]:
     """For each chirp its first sample and the first after its fold; then the sample after the frame."""
     cuts = np.repeat(chirps.edges, 2)[:-1]
     cuts[1::2] = np.minimum(cuts[1::2] + SAMPLES_PER_CHIP * (n_chips - chirps.symbols), cuts[2::2])
-    return np.minimum(np.maximum.accumulate(np.ceil(cuts)), end).astype(np.int64)
+    return np.maximum.accumulate(np.ceil(cuts)).clip(history.oldest, history.end).astype(np.int64)
 
 
 def _sweep(
