@@ -13,15 +13,15 @@ _PLAIN_BATCH_SAMPLES = 1 << 18
 
 
 def print_header() -> None:
-    print("| case | ours, MS/s | beside, MS/s | ratio | goal |\n|---|--:|--:|--:|--:|")
+    print("| case | ours, MS/s | beside, MS/s | ratio |\n|---|--:|--:|--:|")
 
 
-def compare(case: str, ours: Callable[[], float], beside: Callable[[], float], goal: float) -> None:
+def compare(case: str, ours: Callable[[], float], beside: Callable[[], float]) -> None:
     """Runs the two in turn, each giving samples a second, and prints a row of medians."""
     pairs = [(ours(), beside()) for _ in range(ROUNDS)]
     first, second = (statistics.median(column) / 1e6 for column in zip(*pairs, strict=True))
     ratio = statistics.median(a / b for a, b in pairs)
-    print(f"| {case} | {first:.1f} | {second:.1f} | {ratio:.2f} | {goal:g} |", flush=True)
+    print(f"| {case} | {first:.1f} | {second:.1f} | {ratio:.2f} |", flush=True)
 
 
 def per_second(count: int, action: Callable[[], object]) -> float:

@@ -85,28 +85,26 @@ def block_rows(sf: int) -> None:
         f"SF{sf} `demodulator` / stock chain",
         partial(our_demodulator, sf, air, 2**28),
         partial(stock_demodulator, sf, air, 2**27),
-        2,
     )
     compare(
         f"SF{sf} `awgn_channel` / Noise Source and Add",
         partial(our_channel, air, 2**27),
         partial(stock_channel, air, 2**24),
-        2.5,
     )
-    compare(f"SF{sf} whole link / Noise Source", partial(our_link, sf, 2**27), partial(stock_noise, 2**24), 3)
+    compare(f"SF{sf} whole link / Noise Source", partial(our_link, sf, 2**27), partial(stock_noise, 2**24))
 
 
 def array_row(sf: int) -> None:
-    compare(f"SF{sf} array engine / plain NumPy", partial(our_sweep, sf), partial(plain_numpy, sf, 2**24), 10)
+    compare(f"SF{sf} array engine / plain NumPy", partial(our_sweep, sf), partial(plain_numpy, sf, 2**24))
 
 
 def packet_row(sf: int) -> None:
     packets = partial(our_sweep, sf, more_flags="--payload-len 16")
-    compare(f"SF{sf} array engine, hard-decoded packets / uncoded", packets, partial(our_sweep, sf), 0.8)
+    compare(f"SF{sf} array engine, hard-decoded packets / uncoded", packets, partial(our_sweep, sf))
 
 
 def worker_row(sf: int) -> None:
-    compare(f"SF{sf} two workers / one", partial(our_sweep, sf, 2), partial(our_sweep, sf), 1.7)
+    compare(f"SF{sf} two workers / one", partial(our_sweep, sf, 2), partial(our_sweep, sf))
 
 
 PARTS = {"blocks": block_rows, "array": array_row, "packets": packet_row, "workers": worker_row}

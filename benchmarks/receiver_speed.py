@@ -78,17 +78,15 @@ def rows() -> None:
         air = busy_air(settings)
         ours = partial(our_receiver, air, SAMPLES, sf=sf, sample_rate=500e3)
         stock = partial(stock_demodulator, sf, air[0], SAMPLES)
-        compare(f"SF{sf} `frame_receiver`, 4 samples per chip / stock chain", ours, stock, 0.5)
+        compare(f"SF{sf} `frame_receiver`, 4 samples per chip / stock chain", ours, stock)
 
         ours = partial(our_receiver, colliding_air(settings), SAMPLES, sf=sf, sample_rate=500e3)
         cancelling, plain = partial(ours, LEAST_CANCELLED, cancel=True), partial(ours, 0.4)
-        compare(
-            f"SF{sf} `frame_receiver` with `cancel`, every frame colliding / without", cancelling, plain, 0.3
-        )
+        compare(f"SF{sf} `frame_receiver` with `cancel`, every frame colliding / without", cancelling, plain)
 
         air = busy_air(FrameSettings(sf=sf, sample_rate=2.4e6, offset=300e3))
         ours = partial(our_receiver, air, SAMPLES, sf=sf, sample_rate=2.4e6, offset=300e3)
-        compare(f"SF{sf} `frame_receiver`, 125 kHz out of 2.4 MS/s / real time", ours, lambda: 2.4e6, 8)
+        compare(f"SF{sf} `frame_receiver`, 125 kHz out of 2.4 MS/s / real time", ours, lambda: 2.4e6)
 
     gateway = {"sf": GATEWAY_SFS, "offset": GATEWAY_OFFSETS, "sample_rate": GATEWAY_RATE}
     ours = partial(our_receiver, gateway_air(), SAMPLES // 4, **gateway)
@@ -96,7 +94,6 @@ def rows() -> None:
         "`frame_receiver`, eight channels of SF7 to 12 out of 2 MS/s / real time",
         ours,
         lambda: GATEWAY_RATE,
-        1,
     )
 
 

@@ -4,6 +4,8 @@ import argparse
 
 import latency
 import link_speed
+import live_prediction
+import packet_speed
 import receiver_speed
 import scaling
 import theory_speed
@@ -14,9 +16,22 @@ def ratios() -> None:
     print_header()
     link_speed.rows()
     receiver_speed.rows()
+    link_speed.cached_start()
 
 
-TABLES = {"ratios": ratios, "theory": theory_speed.main, "scaling": scaling.main, "latency": latency.main}
+def packets() -> None:
+    packet_speed.main(rounds=3)
+    packet_speed.main(matrix=True)
+
+
+TABLES = {
+    "ratios": ratios,
+    "theory": theory_speed.main,
+    "packets": packets,
+    "slider": live_prediction.main,
+    "scaling": scaling.main,
+    "latency": latency.main,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
