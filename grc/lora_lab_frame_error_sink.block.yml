@@ -148,6 +148,9 @@ templates:
             overlap=${overlap},
             literal_bw=bool(${literal_bw}),
         )
+    callbacks:
+    - set_snr_db(${snr_db or None})
+    - set_sir_db(${sir_db or None})
 
 documentation: |-
     Counts the errors in a Frame Receiver's PDUs, and sends a measured record for each SNR bin. Give it \
@@ -166,7 +169,8 @@ documentation: |-
     level is not steady. So the records lag by four frames until the stream ends.
 
     Labels: SIR, Model and Overlap describe the bench, so that a Prediction draws the matching curve. \
-    They are not measured. Known SNR puts all frames in one bin.
+    They are not measured. Known SNR puts all frames in one bin. SIR and Known SNR can follow a slider. \
+    Each value keeps its own counts, and frames are left out for two seconds after a change.
 
     Counts add up over runs. Any message on the reset port clears them.
 

@@ -163,8 +163,9 @@ class Link:
     def _check_packet(self) -> None:
         if self.payload_len is None:
             for name, default in _UNCODED.items():
-                if getattr(self, name) != default:
-                    raise checks.refuse(name, getattr(self, name), "it with payload_len, which makes packets")
+                if (value := getattr(self, name)) != default:
+                    shown = f"4/{4 + value}" if name == "cr" else value
+                    raise checks.refuse(name, shown, "it with payload_len, which makes packets")
             return
         symbols = self.layout.symbols
         if self.frame_len not in (1, symbols):  # 1 is the default, and no packet is that short

@@ -1,5 +1,8 @@
 """frame_transmitter and frame_error_sink in running flowgraphs."""
 
+import math
+import sys
+
 import numpy as np
 import pmt
 import pytest
@@ -202,3 +205,32 @@ def test_runs_with_and_without_cancellation_are_never_pooled():
         ("ideal", 2),
         ("cancelling", 1),
     ]
+
+
+def test_each_sir_label_keeps_its_own_counts():
+    sink = lora_lab.frame_error_sink(test_len=10, snr_db=20, sir_db=9)
+    for sir_db, frames in ((3, 2), (None, 1), (3, 4)):
+        sink.set_sir_db(sir_db)
+        source = lora_lab.frame_transmitter(test_len=10, count=frames)
+        measure([source], lora_lab.frame_receiver(test_len=10), sink)
+    assert {each["sir_db"]: each["frames"] for each in sink.records()} == {None: 1, 3: 2 + 4}
+    with pytest.raises(lora_lab.ParameterError, match="snr_db is None"):
+        sink.set_snr_db(None)
+    sink.reset()
+    assert [(each["sir_db"], each["frames"]) for each in sink.records()] == [(3, 0)]
+
+
+def test_frames_on_their_way_are_not_counted_under_a_new_label(monkeypatch):
+    monkeypatch.setattr(sys.modules[lora_lab.frame_error_sink.__module__], "_SETTLING_S", math.inf)
+    graph, source = gr.top_block(), lora_lab.frame_transmitter(test_len=10)
+    receiver, sink = lora_lab.frame_receiver(test_len=10), lora_lab.frame_error_sink(test_len=10, snr_db=20)
+    graph.connect(source, blocks.throttle(8, 4e6), receiver)
+    graph.msg_connect(receiver, "frames", sink, "frames")
+    graph.start()
+    wait_until(lambda: sink.records()[0]["frames"])
+    sink.set_snr_db(10)
+    counted, heard = sink.records()[0]["frames"], receiver.summary.frames
+    wait_until(lambda: receiver.summary.frames > heard + 3)
+    graph.stop()
+    graph.wait()
+    assert [(each["snr_db"], each["frames"]) for each in sink.records()] == [(20, counted), (10, 0)]

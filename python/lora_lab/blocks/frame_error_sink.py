@@ -1,5 +1,6 @@
 """The frame_error_sink block."""
 
+import functools
 import math
 import threading
 import time
@@ -21,6 +22,7 @@ from .runtime.record_ports import METRICS_PORT, deliver_final
 from .runtime.system_port import on_done
 
 _REPORT_INTERVAL_S = 0.2
+_SETTLING_S = 2.0  # frames that were sent before a label changed are still in the buffers
 
 
 class frame_error_sink(Block, gr.basic_block):
@@ -28,6 +30,8 @@ class frame_error_sink(Block, gr.basic_block):
 
     Each SF and channel is counted apart. Counts add up over runs of the graph, until `reset`. A frame's
     bin depends on the four that follow it, so the messages lag by four frames until the stream ends.
+    `set_sir_db` and `set_snr_db` change the labels, and each label keeps its own counts. In a running graph,
+    frames are left out for two seconds after such a change.
 
     Args:
         sf: Spreading factor of frames whose PDU does not tell it, and of the record while none is heard.
@@ -83,16 +87,14 @@ class frame_error_sink(Block, gr.basic_block):
             test_seed=test_seed,
             literal_bw=literal_bw,
         )
-        self._counter = FrameErrorCounter(
-            settings,
-            payload,
-            period_s,
-            snr_bin_db,
-            snr_db=snr_db,
-            sir_db=sir_db,
-            model=model,
-            overlap=overlap,
+        self._new_counter = functools.partial(
+            FrameErrorCounter, settings, payload, period_s, snr_bin_db, model=model, overlap=overlap
         )
+        self._counter = self._new_counter(snr_db=snr_db, sir_db=sir_db)
+        self._levels_db = (snr_db, sir_db)
+        self._other_counters: dict[tuple[float | None, float | None], FrameErrorCounter] = {}
+        self._running = False
+        self._settled_s = 0.0
         self._lock = threading.RLock()
         self._reported: dict[Subject, Record] = {}
         self._stream: object = None
@@ -107,12 +109,39 @@ class frame_error_sink(Block, gr.basic_block):
     def records(self) -> list[Record]:
         """One measured record for each SNR bin, of all frames so far."""
         with self._lock:
-            return self._counter.records(self._stop_reason)
+            earlier = [record for counter in self._other_counters.values() for record in counter.records()]
+            return earlier + self._counter.records(self._stop_reason)
+
+    def set_sir_db(self, sir_db: float | None) -> None:
+        """Counts later frames under this SIR in dB. None is no interferer."""
+        with self._lock:
+            self._relabel(self._levels_db[0], sir_db)
+
+    def set_snr_db(self, snr_db: float | None) -> None:
+        """Counts later frames under this SNR in dB. A sink that estimates the SNR goes on doing so."""
+        with self._lock:
+            if (snr_db is None) != (self._levels_db[0] is None):
+                raise checks.refuse("snr_db", snr_db, "a sink of its own for known SNRs and for estimates")
+            self._relabel(snr_db, self._levels_db[1])
+
+    def _relabel(self, snr_db: float | None, sir_db: float | None) -> None:
+        unused = self._new_counter(snr_db=snr_db, sir_db=sir_db)  # checks both
+        if (snr_db, sir_db) == self._levels_db:
+            return
+        self._counter.end_stream()
+        if self._counter.has_frames:
+            self._other_counters[self._levels_db] = self._counter
+            if self._running:
+                self._report(self._counter.records())
+        self._levels_db = (snr_db, sir_db)
+        self._counter = self._other_counters.pop(self._levels_db, unused)
+        self._settled_s = time.monotonic() + _SETTLING_S if self._running else 0.0
 
     def reset(self) -> None:
         """Forgets every count. Any message on the `reset` port does the same."""
         with self._lock:
             self._counter.reset()
+            self._other_counters.clear()
             self._reported.clear()
 
     def _on_reset(self, message: Any) -> None:
@@ -121,13 +150,14 @@ class frame_error_sink(Block, gr.basic_block):
     def start(self) -> bool:
         started = super().start()
         with self._lock:
-            self._stop_reason = None
+            self._stop_reason, self._running, self._settled_s = None, True, 0.0
             if not self.resumed:
                 self._counter.end_stream()
         return started
 
     def stop(self) -> bool:
         deliver_final(self, self._finish("stopped"))
+        self._running = False
         return super().stop()
 
     def _on_done(self) -> bool:
@@ -145,6 +175,8 @@ class frame_error_sink(Block, gr.basic_block):
     def _on_frame(self, message: Any) -> None:
         with self._lock:
             frame, fields = _frame_of(message)
+            if time.monotonic() < self._settled_s:
+                return
             self._follow_receiver(fields)
             self._counter.add(frame)
             if self.empty_p(pmt.intern(FRAMES_PORT)) or time.monotonic() >= self._next_report_s:

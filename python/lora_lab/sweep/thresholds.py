@@ -18,6 +18,7 @@ def required_record(
     level_db, floor = threshold(link, level, target, method, epsilon)
     found = math.isfinite(level_db)
     rates: dict[str, Any] = {"ser": None, "fer": None, target.rate: target.value if found else floor}
+    sought: dict[str, Any] = {} if level == "snr_db" else {"sought": level}
     return predicted_record(
         link.replace(**{level: round(level_db, 2) if found else None}),
         method,
@@ -26,5 +27,5 @@ def required_record(
         target=target.value,
         floor=floor,
         status="ok" if found else "unreachable" if level_db > 0 else "always",
-        **{} if level == "snr_db" else {"sought": level},
+        **sought,
     )

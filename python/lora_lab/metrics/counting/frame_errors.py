@@ -99,6 +99,11 @@ class FrameErrorCounter:
         self._drops: list[tuple[Drop, float | None]] = []  # of this stream, for senders heard later
         self._has_drops = False
 
+    @property
+    def has_frames(self) -> bool:
+        """Whether any frame has been added."""
+        return bool(self._tallies)
+
     def add(self, frame: ReceivedFrame) -> None:
         """Counts the stream's next frame."""
         sender = _Sender(frame.sf or self._settings.sf, frame.offset_hz, self.cancel)
