@@ -131,8 +131,6 @@ class frame_error_sink(Block, gr.basic_block):
         self._counter.end_stream()
         if self._counter.has_frames:
             self._other_counters[self._levels_db] = self._counter
-            if self._running:
-                self._report(self._counter.records())
         self._levels_db = (snr_db, sir_db)
         self._counter = self._other_counters.pop(self._levels_db, unused)
         self._settled_s = time.monotonic() + _SETTLING_S if self._running else 0.0
