@@ -30,13 +30,19 @@ def per_second(count: int, action: Callable[[], object]) -> float:
     return count / (time.perf_counter() - started_s)
 
 
-def looped(graph: Any, samples: np.ndarray, count: int, first: Any) -> float:
-    """Samples a second at which `graph` takes `count` samples of an endless loop into its block `first`."""
-    graph.connect(blocks.vector_source_c(samples, True), blocks.head(gr.sizeof_gr_complex, count), first)
+def looped(graph: Any, samples: np.ndarray, count: int, first: Any, feed_buffer: int = 0) -> float:
+    """Samples a second at which `graph` takes `count` samples of an endless loop into its block `first`.
+
+    With GNU Radio's own buffer size the feed is slower than our demodulator. `feed_buffer` enlarges it.
+    """
+    source = blocks.vector_source_c(samples, True)
+    if feed_buffer:
+        source.set_min_output_buffer(0, feed_buffer)
+    graph.connect(source, blocks.head(gr.sizeof_gr_complex, count), first)
     return per_second(count, lambda: lora_lab.run(graph))
 
 
-def stock_demodulator(sf: int, samples: np.ndarray, count: int) -> float:
+def stock_demodulator(sf: int, samples: np.ndarray, count: int, feed_buffer: int = 0) -> float:
     """Stream to Vector, Multiply Const, FFT, Mag² and Argmax."""
     n_chips = 1 << sf
     graph = gr.top_block()
@@ -50,7 +56,7 @@ def stock_demodulator(sf: int, samples: np.ndarray, count: int) -> float:
     graph.connect(*chain)
     for port in range(2):
         graph.connect((chain[-1], port), blocks.null_sink(gr.sizeof_short))
-    return looped(graph, samples, count, chain[0])
+    return looped(graph, samples, count, chain[0], feed_buffer)
 
 
 def plain_numpy_errors(sf: int, snr_db: float, sir_db: float, n_samples: int) -> int:

@@ -33,10 +33,10 @@ def snr_db(sf: int) -> float:
     return -6 - 3 * (sf - 7)
 
 
-def our_demodulator(sf: int, samples: np.ndarray, count: int) -> float:
+def our_demodulator(sf: int, samples: np.ndarray, count: int, feed_buffer: int) -> float:
     graph, block = gr.top_block(), lora_lab.demodulator(sf=sf)
     graph.connect(block, blocks.null_sink(gr.sizeof_short))
-    return looped(graph, samples, count, block)
+    return looped(graph, samples, count, block, feed_buffer)
 
 
 def our_channel(samples: np.ndarray, count: int) -> float:
@@ -81,11 +81,12 @@ def plain_numpy(sf: int, count: int) -> float:
 def block_rows(sf: int) -> None:
     sent = np.random.default_rng(1).integers(0, 1 << sf, 2**18 >> sf)
     air = lora_lab.phy.Noise(1).add(lora_lab.phy.modulate(sent, sf), snr_db(sf))
-    compare(
-        f"SF{sf} `demodulator` / stock chain",
-        partial(our_demodulator, sf, air, 2**28),
-        partial(stock_demodulator, sf, air, 2**27),
-    )
+    for feed_buffer, words in ((0, ""), (2**17, ", both behind a large buffer")):
+        compare(
+            f"SF{sf} `demodulator` / stock chain{words}",
+            partial(our_demodulator, sf, air, 2**28, feed_buffer),
+            partial(stock_demodulator, sf, air, 2**27, feed_buffer),
+        )
     compare(
         f"SF{sf} `awgn_channel` / Noise Source and Add",
         partial(our_channel, air, 2**27),
