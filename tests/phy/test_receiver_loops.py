@@ -41,5 +41,6 @@ def test_each_loop_does_what_its_kernel_does(changes, ramp_hz_s, monkeypatch):
     settings = FrameSettings(sample_rate=250e3, **changes)
     weak = frame(b"weak", settings, cfo_hz=-4e3, ppm=15, ramp_hz_s=ramp_hz_s)
     samples = noisy(mixed(weak, 3 * frame(b"strong", settings, cfo_hz=7e3), weak.size // 4), 3, settings)
+    samples += np.complex64(2)  # a radio's spike at 0 Hz
     assert sorted(f.payload for f in receive(samples, settings, cancel=True)[0]) == [b"strong", b"weak"]
     assert set(calls) == set(kernels.KERNELS)

@@ -3,6 +3,7 @@
 Each public loop does the work of the NumPy kernel of the same name, which explains it and which a test
 holds it to. So that the compiler can use vector instructions, complex arrays are read as pairs of
 floats, and the sine is a series. Numba's cache follows one file only, so the loops share this one.
+Matrix products are here too, because after each one OpenBLAS keeps a second core spinning.
 """
 
 import math
@@ -75,6 +76,37 @@ def take_bins(spectra: Any, runs: Any, response: Any, turns: Any, channel: Any) 
                 re = x[2 * i] * h[2 * i] - x[2 * i + 1] * h[2 * i + 1]
                 im = x[2 * i] * h[2 * i + 1] + x[2 * i + 1] * h[2 * i]
                 out[2 * i], out[2 * i + 1] = re * cos - im * sin, re * sin + im * cos
+
+
+@_loop
+def tone_fit(blocks: Any, basis: Any) -> Any:
+    fitted = np.zeros_like(blocks)
+    for r in range(len(blocks)):
+        x, out = blocks[r].view(float32), fitted[r].view(float32)
+        for row in range(len(basis)):
+            wave, re, im = basis[row].view(float32), float32(0), float32(0)
+            for i in range(blocks.shape[1]):
+                re += x[2 * i] * wave[2 * i] + x[2 * i + 1] * wave[2 * i + 1]
+                im += x[2 * i + 1] * wave[2 * i] - x[2 * i] * wave[2 * i + 1]
+            for i in range(blocks.shape[1]):
+                out[2 * i] += re * wave[2 * i] - im * wave[2 * i + 1]
+                out[2 * i + 1] += re * wave[2 * i + 1] + im * wave[2 * i]
+    return fitted
+
+
+@_loop
+def along_lines(around_peaks: Any, interpolators: Any) -> Any:
+    chirps, taps, lines = interpolators.shape
+    result = np.zeros((chirps, len(around_peaks), lines), np.complex64)
+    for chirp in range(chirps):
+        for run in range(len(around_peaks)):
+            out = result[chirp, run].view(float32)
+            for tap in range(taps):
+                value, weights = around_peaks[run, chirp, tap], interpolators[chirp, tap]
+                for i in range(lines):
+                    out[2 * i] += value.real * weights[i]
+                    out[2 * i + 1] += value.imag * weights[i]
+    return result
 
 
 @_loop

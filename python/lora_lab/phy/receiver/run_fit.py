@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..frame.settings import FrameSettings
 from .channel_filter import SAMPLES_PER_CHIP
 from .detector import RUN, SPREAD, TINY
+from .kernels import kernel
 from .oscillator import fastest_ramp_bins, rate_sigmas
 
 _MAX_DRIFT = 100e-6  # of the clock
@@ -46,7 +47,7 @@ class RunFit(NamedTuple):
 
 
 @functools.lru_cache(maxsize=32)
-def _lines(steps: int) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.complex64]]:
+def _lines(steps: int) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float32]]:
     """The lag and slope of every line to try, and the interpolators along them, [chirp, tap, line]."""
     slopes = np.arange(-steps, steps + 1) * _DRIFT_STEP_CHIPS * SAMPLES_PER_CHIP
     offset, slope = (grid.ravel() for grid in np.meshgrid(_OFFSETS, slopes))
@@ -55,7 +56,7 @@ def _lines(steps: int) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArra
     return (
         lags[-1],
         slope,
-        (np.sinc(distance) * np.exp(-((distance / _TAPER_SAMPLES) ** 2))).astype(np.complex64),
+        (np.sinc(distance) * np.exp(-((distance / _TAPER_SAMPLES) ** 2))).astype(np.float32),
     )
 
 
@@ -67,7 +68,7 @@ def fit_runs(around_peaks: NDArray[np.complex64], settings: FrameSettings) -> li
     drift_sigma, ramp_sigma = rate_sigmas(settings)
     fastest = fastest_ramp_bins(settings)
     lags, slopes, interpolators = _lines(int(max(_MAX_DRIFT * settings.n_chips, fastest) / _DRIFT_STEP_CHIPS))
-    on_lines = around_peaks.transpose(1, 0, 2) @ interpolators
+    on_lines = along_lines(np.ascontiguousarray(around_peaks), interpolators)
     unlikeliness = (slopes / SAMPLES_PER_CHIP) ** 2 / (2 * (drift_sigma**2 + ramp_sigma**2))
     unlikeliness = np.minimum(unlikeliness, _FAST_UNLIKELINESS)
     line = ((np.abs(on_lines) ** 2).sum(axis=0) - unlikeliness).argmax(axis=1)
@@ -87,6 +88,14 @@ def fit_runs(around_peaks: NDArray[np.complex64], settings: FrameSettings) -> li
     turns, typical = np.angle(total) / (2 * np.pi), powers[(RUN - 1) // 2]
     columns = lags[line], slopes[line], turns, fast_ramps + ramps, fast_ramps != 0, energies, typical
     return list(map(RunFit, *(column.tolist() for column in columns)))
+
+
+@kernel
+def along_lines(
+    around_peaks: NDArray[np.complex64], interpolators: NDArray[np.float32]
+) -> NDArray[np.complex64]:
+    """Each chirp's correlation where each line passes it, [chirp, run, line]."""
+    return around_peaks.transpose(1, 0, 2) @ interpolators.astype(np.complex64)
 
 
 def _unramping(ramps: NDArray[np.float64]) -> NDArray[np.complex128]:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .. import fft
 from .channel_filter import REACH
 from .history import History
+from .kernels import kernel
 
 MAX_TONES = 4
 BLOCK = 1024  # samples
@@ -38,7 +39,9 @@ def _basis(bins: list[float]) -> Basis:
     return np.ascontiguousarray(np.linalg.qr(np.array(waves).T)[0].T, dtype=np.complex64)
 
 
-def _fit(blocks: NDArray[np.complex64], basis: Basis) -> NDArray[np.complex64]:
+@kernel
+def tone_fit(blocks: NDArray[np.complex64], basis: Basis) -> NDArray[np.complex64]:
+    """What of each block lies in the span of `basis`."""
     return blocks @ basis.conj().T @ basis
 
 
@@ -69,7 +72,7 @@ def _tones(blocks: NDArray[np.complex64], least_power: float) -> Basis | None:
     while len(bins) < MAX_TONES and (found := _strongest_tone(rest, least_power)) is not None:
         bins.append(found)
         basis = _basis(bins)
-        rest = blocks - _fit(blocks, basis)
+        rest = blocks - tone_fit(blocks, basis)
     return basis
 
 
@@ -83,6 +86,7 @@ class ToneRemover:
     def __init__(self, history: History) -> None:
         self._history = history
         self._basis: Basis | None = None
+        self._is_confirmed = False
         self._next_look = 0
         # While there are tones: the block before `final` and all after it, as they came.
         self._raw: NDArray[np.complex64] | None = None
@@ -107,7 +111,7 @@ class ToneRemover:
             if self._basis is not None:
                 blocks = history.span(self.final, stop).reshape(-1, BLOCK)
                 last_block = blocks[-1].copy()
-                blocks -= _fit(blocks, self._basis)
+                blocks -= tone_fit(blocks, self._basis)
             self.final = stop
 
         self._raw = None
@@ -116,15 +120,17 @@ class ToneRemover:
             rest = history.span(self.final, history.end)
             self._raw = np.concatenate((last_block, rest))
             blocks = self._raw[self._raw.size % BLOCK :].reshape(-1, BLOCK)
-            rest -= _fit(blocks, self._basis).ravel()[-rest.size :]
+            rest -= tone_fit(blocks, self._basis).ravel()[-rest.size :]
 
     def _look(self, blocks: NDArray[np.complex64]) -> None:
         is_fresh = self._next_look % _FORGET_EVERY == 0
         self._next_look += _LOOK_EVERY
         least_power = _DEPTH * BLOCK * _energy(blocks)
         # Known tones are kept while nothing new shows, since a strong frame hides a weak tone.
-        if is_fresh or self._basis is None:
-            self._basis = _tones(blocks, least_power)
-        elif _strongest_tone(blocks - _fit(blocks, self._basis), least_power) is not None:
+        # But they must have shown twice: now and then a slow chirp in noise passes for one.
+        if is_fresh or not self._is_confirmed:
+            had_tones, self._basis = self._basis is not None, _tones(blocks, least_power)
+            self._is_confirmed = had_tones and self._basis is not None
+        elif _strongest_tone(blocks - tone_fit(blocks, self._basis), least_power) is not None:
             found = _tones(blocks, least_power)
             self._basis = self._basis if found is None else found
