@@ -10,5 +10,7 @@ dependencies:
   - matplotlib-base
   - pyzmq
   - pyqtgraph
+  - pyfftw
+  - numba
   - cmake
   - pip

@@ -1,6 +1,6 @@
 """Capture thresholds for a network simulator, from a grid that `lora-lab predict` wrote.
 
-    lora-lab predict --sf 7 --snr -8,-4,10 --sir -6:8:1 --payload-len 16 --overlap 1,5,full --output grid.csv
+    lora-lab predict --sf 7 --snr -8,-4,10 --sir -6:8:1 --payload-len 16 --overlap 5,20,full --output grid.csv
     python capture_threshold.py grid.csv
 
 For each curve in the grid it prints the SIR above which at most one packet in ten is lost.
