@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import logging
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -15,6 +16,10 @@ from .levels import MAX_POINTS, Levels, check_size, level_grid, over_levels, ove
 from .methods import evaluator
 from .noise import FORMULAS, NoiseRates
 from .prediction import Prediction
+
+_NEGLIGIBLE_RATE = 1e-15  # a bound below this misleads nobody
+
+_log = logging.getLogger("lora_lab")
 
 
 def predict(
@@ -85,7 +90,19 @@ def _rate(
     points = points_of(link, snr_db=snr_db, sir_db=sir_db)
     for one in dict.fromkeys([link, *points.flat]):
         evaluator(one, method, epsilon)
-    return over_points(points, 2, lambda point: getattr(evaluator(point, method, epsilon)(point), rate)())[0]
+    values, errors = over_points(
+        points, 2, lambda point: getattr(evaluator(point, method, epsilon)(point), rate)()
+    )
+    bounds = np.extract((values > _NEGLIGIBLE_RATE) & (values <= errors), values)
+    if bounds.size:
+        _log.warning(
+            "the %s is only an upper bound at %d of %d points, up to %.2g: theory.predict tells which",
+            rate.upper(),
+            bounds.size,
+            np.size(values),
+            bounds.max(),
+        )
+    return values
 
 
 def ser(
@@ -182,7 +199,7 @@ def per(
 ) -> Any:
     """The chance that a coded packet is lost: a float, or an array shaped like the levels.
 
-    A rate too small to resolve is given as an upper bound. `predict` tells the two apart by the error.
+    A rate too small to resolve is given as an upper bound, with a logged warning. `predict` gives the errors.
 
     Args:
         sf: The spreading factor, 5 to 12.

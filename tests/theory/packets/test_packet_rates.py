@@ -179,3 +179,10 @@ def test_any_link_gives_a_probability(link):
     assert 0 <= rate <= 1
     assert 0 <= error <= 1
     assert rate > 0.9 or link.snr_db != -200
+
+
+def test_a_bare_rate_that_is_a_bound_comes_with_a_warning(caplog):
+    theory.per(7, -8, 8, payload_len=8)
+    assert not caplog.messages
+    theory.per(7, [-8, 0], 8, payload_len=8)
+    assert "PER is only an upper bound at 1 of 2 points" in caplog.text
