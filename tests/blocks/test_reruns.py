@@ -292,10 +292,20 @@ def paced_leads(monkeypatch, rate_hz, skipped=0):
     for _ in range(800):
         clock.now_s += 0.01
         reader.nitems_read.return_value = read
-        made += pacer.allowed(made, 10**6)
+        made += pacer.allowed_now(made, 10**6)
         read = max(0, min(read + rate_hz // 100, made * 128 - skipped))
         leads.append(made * 128 - read)
     return leads, read
+
+
+def test_a_held_source_waits_in_its_work_but_not_for_ever_nor_for_a_halted_graph(monkeypatch):
+    monkeypatch.setattr(pacing, "time", clock := mock.Mock())
+    peer = mock.Mock(was_interrupted=False)
+    assert pacing.wait_for_items(iter([0, 0, 0, 7]).__next__, [peer]) == 7
+    assert pacing.wait_for_items(lambda: 0, [peer]) == 0
+    assert sum(call.args[0] for call in clock.sleep.call_args_list) < 0.3
+    peer.was_interrupted = True
+    assert pacing.wait_for_items(iter([0, 7]).__next__, [peer]) == 0
 
 
 def test_a_source_stays_under_a_second_ahead_and_never_starves_its_reader(monkeypatch):

@@ -46,11 +46,13 @@ class Block:
         error: The exception that ended the block, or None. `lora_lab.run` raises it.
         resumed: The latest start came from `unlock`, and goes on with the same run. GNU Radio has then
             thrown away all that was in the buffers, and counts items from 0 again.
+        was_interrupted: `stop` or `lock` has halted the block before its stream's end.
         wiring: The graph's connections at the latest start.
     """
 
     error: BaseException | None = None
     resumed = False
+    was_interrupted = False
     wiring = Wiring()
     _detail: Any = None
     _failed_to_start = False
@@ -115,7 +117,7 @@ class Block:
 
     def start(self) -> bool:
         """Sets `resumed` and `wiring`, so call it first. All blocks start before any of them works."""
-        self._failed_to_start = False
+        self._failed_to_start = self.was_interrupted = False
         self._thread_state = self._thread_state or ThreadState()
         self.wiring = Wiring.around(self)
         # Each run gives the block a new detail, which holds its buffers. `unlock` keeps the old one.
@@ -133,6 +135,7 @@ class Block:
         return self._detail is not None and bool(self._detail.done() or self.finished())
 
     def stop(self) -> bool:
+        self.was_interrupted = not self.has_ended
         state, self._thread_state = self._thread_state, None
         if state:
             state.release()

@@ -1,11 +1,10 @@
 """A stage that draws something once for each frame, and keeps its frames on the packets of its graph."""
 
-import time
+import functools
 
 from ...link import Link
+from .pacing import wait_for_items
 from .stage import Follower, Role, Setting, Stage
-
-_WAIT_S = 0.001
 
 
 class Framed(Stage):
@@ -46,9 +45,11 @@ class Framed(Stage):
 
     def _items_in_frames(self, offered: int) -> int:
         """How many samples to make now with `self._setting`. It may be none."""
-        if self._packets and not (offered := self._follow_packets(self._packets, offered)):
-            time.sleep(_WAIT_S)
-            return 0
+        if packets := self._packets:
+            sources = [source] if (source := packets.stage()) else []
+            offered = wait_for_items(functools.partial(self._follow_packets, packets, offered), sources)
+            if not offered:
+                return 0
         link = self._setting.link
         count = self._items_before_change(offered, link.samples_per_symbol * link.frame_len)
         self._kernel_is_used = True

@@ -3,6 +3,7 @@
 import re
 import time
 import weakref
+from collections.abc import Callable, Collection
 
 from .stage import Role, Stage
 
@@ -13,6 +14,19 @@ _SPAN_S = 2.0  # the speed is that of the last one to two such spans, as a Throt
 _STALL_S = 1.0
 _RECOVERY_S = 3.0
 _PAUSE_S = 0.005
+_MAX_PAUSES = 40  # in one call of `work`, during which the block takes no message
+
+
+def wait_for_items(items: Callable[[], int], peers: Collection[Stage]) -> int:
+    """Waits a short while for `items` to give more than 0, which depends on the progress of `peers`.
+
+    A source whose `work` returns 0 is put to sleep for 0.25 s, which starves the graph. So it waits here.
+    """
+    for _ in range(_MAX_PAUSES):
+        if (count := items()) or any(peer.was_interrupted for peer in peers):
+            return count
+        time.sleep(_PAUSE_S)
+    return 0
 
 
 class Pacer:
@@ -45,7 +59,10 @@ class Pacer:
         self._read = self._doublings = 0
 
     def allowed(self, made: int, offered: int) -> int:
-        """How many of `offered` items to make after `made`. Before it says none, it pauses."""
+        """How many of `offered` items to make after `made`. Before it says none, it waits."""
+        return wait_for_items(lambda: self.allowed_now(made, offered), self._readers)
+
+    def allowed_now(self, made: int, offered: int) -> int:
         places = [block.nitems_read(0) * step for block, step in self._readers.items() if not block.has_ended]
         if not places:
             return offered
@@ -64,5 +81,4 @@ class Pacer:
             return min(offered, room // self._item_samples)
         if now_s > max(self._moved_s, self._changed_s) + _STALL_S:
             self._doublings, self._changed_s = self._doublings + 1, now_s
-        time.sleep(_PAUSE_S)
         return 0
