@@ -52,7 +52,7 @@ def test_the_switch_shows_the_fer_of_records_that_have_no_ser():
     (trace,) = drawn(plot)
     assert np.allclose(trace.points.getData(), [[-7.5], [-1]])
     drawn(plot, radio | {"frames_missed": 3})
-    assert plot.qwidget()._status.text() == "SNR -7.5 dB: 1 errors in 10 frames; 3 frames missed"
+    assert plot.qwidget()._status.text() == "SNR -7.5 dB: 1 error in 10 frames; 3 frames missed"
 
 
 def test_sir_can_run_along_the_bottom():
@@ -137,7 +137,9 @@ def test_the_plot_says_that_a_curve_is_on_its_way_or_will_not_come(monkeypatch):
         graph.wait()
     stages = dict.fromkeys(line for lines in notes for line in lines if "the exact curve" in line)
     assert list(stages) == ["Computing the exact curve…", "Refining the exact curve…"]
-    assert text.startswith("No paper curve: tau is 5.0") and "…" not in text
+    assert (
+        text.startswith("No paper curve: tau is 5.0, which only the exact method covers") and "…" not in text
+    )
 
 
 def test_memory_is_bounded(monkeypatch):

@@ -12,6 +12,10 @@ from ...metrics.records.schema import COUNT_KEYS, Record, Subject
 MAX_LINKS = 8
 
 
+def _counted(count: int, plural: str) -> str:
+    return f"{count:,} {plural.removesuffix('s') if count == 1 else plural}"
+
+
 class Progress(NamedTuple):
     """Why the newest link of a `prediction` block has no refined curve: not yet, or for `reason`."""
 
@@ -21,7 +25,11 @@ class Progress(NamedTuple):
 
     def __str__(self) -> str:
         if self.stage == "refused":
-            return f"No {self.method} curve: {self.reason}"
+            # The theory's advice is for the caller of a function. A plot may show that curve already.
+            cause, advice, _ = self.reason.partition(": use method exact")
+            return (
+                f"No {self.method} curve: {cause}{', which only the exact method covers' if advice else ''}"
+            )
         return f"{self.stage.title()} the {self.method} curve…"
 
 
@@ -93,8 +101,10 @@ class PlotModel:
         name, place = axis[:3].upper(), newest.get(axis)
         where = f"No {name}, so not drawn" if place is None else f"{name} {place:g} dB"
         errors, trials = newest.get(errors_key) or 0, newest.get(trials_key) or 0
-        missed = f"; {newest['frames_missed']:,} frames missed" if newest.get("frames_missed") else ""
-        return f"{where}: {errors:,} errors in {trials:,} {trials_key}{missed}"
+        missed = (
+            f"; {_counted(newest['frames_missed'], 'frames')} missed" if newest.get("frames_missed") else ""
+        )
+        return f"{where}: {_counted(errors, 'errors')} in {_counted(trials, trials_key)}{missed}"
 
     def save_csv(self, path: Path, shown_only: bool) -> None:
         records = self.shown_records() if shown_only else self.board.records()
