@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
+import pmt
 import pytest
-from gnuradio import analog, blocks, filter, gr, lora_lab
+from gnuradio import analog, blocks, channels, filter, gr, lora_lab
 from gnuradio.lora_lab import Link, theory
 from gnuradio.lora_lab import awgn_channel as channel
 from gnuradio.lora_lab import fading_channel as fade
@@ -24,6 +25,10 @@ def filtered(delay=20):
 
 def stock_noise():
     return analog.noise_source_c(analog.GR_GAUSSIAN, 1)
+
+
+def tone():
+    return analog.sig_source_c(1, analog.GR_COS_WAVE, 0.1, 1)
 
 
 def points(sink, *keys):
@@ -101,12 +106,120 @@ def test_frames_are_the_interferers_wherever_symbols_are_skipped(before_the_modu
     assert abs(sink.errors - 400 / math.e) < 4 * (400 / math.e * (1 - 1 / math.e)) ** 0.5
 
 
-def test_a_spent_skip_head_is_not_pooled_with_the_run_in_which_it_skipped():
-    graph = Chain(symbols(), after=[channel(10), *filtered(64)])
-    for _ in range(2):
-        lora_lab.run(graph)
-    first, second = graph.sink.records()
+@pytest.mark.parametrize("has_new_sink", [False, True])
+def test_a_spent_skip_head_is_not_pooled_with_the_run_in_which_it_skipped(has_new_sink):
+    graph = Chain(source := symbols(), after=[channel(10), *filtered(64)])
+    first, sink = graph.only_record(), graph.sink
+    if has_new_sink:
+        sink = lora_lab.ser_sink()
+        for port, feed in enumerate([source, graph.demodulator]):
+            graph.disconnect(feed, (graph.sink, port))
+            graph.connect(feed, (sink, port))
+    lora_lab.run(graph)
+    *earlier, second = sink.records()
+    assert len(earlier) == (not has_new_sink) and "unmodelled" not in first
     assert first["symbol_errors"] == 0 and "Skip Head" in second["unmodelled"]
+
+
+def run_with_a_lock(graph):
+    graph.start()
+    try:
+        wait_until(lambda: graph.sink.trials)
+        graph.lock()
+        graph.unlock()
+        before = sum(record["symbols"] for record in graph.sink.records())
+        wait_until(lambda: sum(record["symbols"] for record in graph.sink.records()) > before)
+    finally:
+        graph.stop()
+        graph.wait()
+
+
+@pytest.mark.parametrize("make", [lambda: filter.fft_filter_ccf(1, [1]), lambda: blocks.delay(8, 0)])
+def test_counts_behind_a_filter_or_delay_are_set_apart_after_an_unlock(make):
+    graph = Chain(symbols(None), after=[channel(10), make()])
+    run_with_a_lock(graph)
+    first, second = graph.sink.records()
+    assert (first["symbol_errors"], first.get("unmodelled")) == (0, None) and "unlock" in second["unmodelled"]
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "sir_db", "delay", "warns"),
+    [(10, 3, 128, True), (None, None, 20, True), (10, 3, 0, False), (-40, 3, 0, False), (10, -30, 0, False)],
+)
+def test_an_ser_that_only_a_slip_explains_is_warned_of(snr_db, sir_db, delay, warns, caplog):
+    after = [channel(snr_db, seed=1), blocks.delay(8, delay)]
+    Chain(symbols(200), others=[interferer(sir_db=sir_db, seed=1)], after=after).only_record()
+    assert ("out of step" in caplog.text) == warns
+
+
+@pytest.mark.parametrize("count", [100, None])
+def test_the_padding_of_a_delay_is_not_counted(count):
+    graph, source, sink = gr.top_block(), symbols(count), lora_lab.ser_sink(max_trials=90)
+    graph.connect(
+        source, mod(), blocks.delay(8, 3 * 128), channel(20, seed=1), lora_lab.demodulator(), (sink, 1)
+    )
+    graph.connect(source, blocks.delay(2, 3), sink)
+    lora_lab.run(graph)
+    assert (sink.errors, sink.trials) == (0, 90)
+
+
+class TagsOnce(gr.sync_block):
+    def __init__(self, is_signed):
+        super().__init__("tags_once", [np.complex64], [np.complex64])
+        self.sources = [self.alias_pmt() if is_signed else pmt.PMT_F]
+
+    def work(self, input_items, output_items):
+        if self.sources:
+            self.add_item_tag(0, 0, pmt.intern("lora_link"), pmt.to_pmt({"snr_db": 9.0}), self.sources.pop())
+        output_items[0][:] = input_items[0]
+        return len(output_items[0])
+
+
+@pytest.mark.parametrize("is_signed", [False, True])
+def test_a_tag_that_is_sent_once_holds_for_as_long_as_its_block_feeds_the_sink(is_signed):
+    graph = Chain(symbols(), after=[own := TagsOnce(is_signed)])
+    for _ in range(3):
+        lora_lab.run(graph)
+    graph.disconnect(graph.add, own, graph.demodulator)
+    graph.connect(graph.add, graph.demodulator)
+    lora_lab.run(graph)
+    assert points(graph.sink, "snr_db", "symbols") == [(9, 120), (None, 40)]
+    graph = Chain(symbols(None), after=[own := TagsOnce(is_signed)])
+    run_with_a_lock(graph)
+    assert points(graph.sink, "snr_db") == [(9,)]
+
+
+@pytest.mark.parametrize("snr_db", [0, 10])
+def test_a_replayed_tag_is_not_taken_for_that_of_the_live_block_with_its_alias(snr_db):
+    graph, noise, sent, air = (
+        gr.top_block(),
+        channel(0, seed=1),
+        blocks.vector_sink_s(),
+        blocks.vector_sink_c(),
+    )
+    graph.connect(source := symbols(), mod(), noise, air)
+    graph.connect(source, sent)
+    lora_lab.run(graph)
+    graph.disconnect_all()
+    noise.set_snr_db(snr_db)
+    replay, sink = blocks.vector_source_c(air.data(), False, 1, air.tags()), lora_lab.ser_sink()
+    graph.connect(replay, noise, lora_lab.demodulator(), (sink, 1))
+    graph.connect(blocks.vector_source_s(sent.data()), sink)
+    lora_lab.run(graph)
+    assert points(sink, "unmodelled") == [("both awgn_channel and a tag set snr_db",)]
+
+
+def test_the_channels_tag_has_the_demodulators_sf():
+    graph, received = gr.top_block(), blocks.vector_sink_s()
+    graph.connect(symbols(), mod(8), channel(3), lora_lab.demodulator(8), received)
+    lora_lab.run(graph)
+    assert {"sf": 8, "oversampling": 1, "snr_db": 3} in [pmt.to_python(tag.value) for tag in received.tags()]
+
+
+@pytest.mark.parametrize("snr_db", [0, -6])
+def test_a_label_that_a_block_overrules_is_warned_of(snr_db, caplog):
+    record = Chain(symbols(), after=[channel(0)], sinks=[lora_lab.ser_sink(snr_db=snr_db)]).only_record()
+    assert record["snr_db"] == 0 and ("snr_db is" in caplog.text) == (snr_db != 0)
 
 
 COVERED = {
@@ -146,6 +259,13 @@ COVERED = {
     "labelled stock noise": (
         lambda: {"others": [stock_noise()], "after": [channel()], "sinks": [lora_lab.ser_sink(snr_db=0)]},
         Link(snr_db=0),
+    ),
+    "a label for each stock source": (
+        lambda: {
+            "others": [stock_noise(), tone(), tone()],
+            "sinks": [lora_lab.ser_sink(snr_db=0, sir_db=-3, interferers=2)],
+        },
+        Link(snr_db=0, sir_db=-3, interferers=2),
     ),
     "a silent block outranks a label": (
         lambda: {
@@ -195,7 +315,18 @@ UNCOVERED = {
     "share one fade": lambda: {"others": [interferer(sir_db=3)], "after": [fade()]},
     "the noise fades too": lambda: {"after": [channel(0), fade()]},
     "noise of unknown power": lambda: {"others": [stock_noise()]},
-    "signal of unknown power": lambda: {"others": [analog.sig_source_c(1, analog.GR_COS_WAVE, 0.1, 1)]},
+    "signal of unknown power": lambda: {"others": [tone()]},
+    "adds a signal": lambda: {"others": [stock_noise(), tone()], "sinks": [lora_lab.ser_sink(snr_db=0)]},
+    "adds noise": lambda: {"others": [stock_noise(), stock_noise()], "sinks": [lora_lab.ser_sink(snr_db=0)]},
+    "another module": lambda: {"others": [tone(), tone()], "sinks": [lora_lab.ser_sink(sir_db=0)]},
+    "frames against another's": lambda: {
+        "before": [mod(), filtered(32)[0]],
+        "others": [interferer(sir_db=3)],
+        "after": filtered(32)[1:],
+    },
+    "stock rotator": lambda: {"after": [blocks.rotator_cc(0.02)]},
+    "stock cfo_model": lambda: {"after": [channels.cfo_model(1, 1e-4, 0.01, 1)]},
+    "stock sro_model": lambda: {"after": [channels.sro_model(1, 1e-5, 1e-3, 1)]},
     "2 modulators": lambda: {"others": [[lora_lab.symbol_source(seed=2), mod()]]},
     "moves one signal's frames": lambda: {"others": [[interferer(sir_db=3), blocks.delay(8, 50)]]},
     "stock mute": lambda: {"others": [[interferer(sir_db=3), blocks.mute_cc(True)]]},

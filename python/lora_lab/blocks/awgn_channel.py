@@ -1,6 +1,7 @@
 """The awgn_channel block."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from gnuradio import gr
@@ -49,7 +50,13 @@ class awgn_channel(Tunable, gr.sync_block):
     def start(self) -> bool:
         started = super().start()
         self._pacer = Pacer(self, self._wanted.oversampling)
+        receivers = self.stages(self.wiring.downstream(self.alias()), Role.DEMODULATOR)
+        self._sfs = {receiver._wanted.sf for receiver in receivers}
         return started
+
+    def _tag_fields(self, link: Link) -> dict[str, Any]:
+        # Released readers behind a demodulator expect its `sf` in this tag. The channel has none of its own.
+        return super()._tag_fields(link) | ({"sf": min(self._sfs)} if len(self._sfs) == 1 else {})
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         if self._should_stop():

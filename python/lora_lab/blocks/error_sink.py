@@ -18,6 +18,7 @@ from .runtime.buffers import QuickWork
 from .runtime.label import Label, Request
 from .runtime.labeller import Labeller, Run
 from .runtime.record_ports import METRICS_PORT, deliver_final, has_subscribers
+from .runtime.step_check import OUT_OF_STEP, looks_out_of_step
 
 _PAUSE_S = 0.005
 _BATCH_SYMBOLS = 8192
@@ -177,6 +178,8 @@ class ErrorSink(QuickWork, gr.sync_block):
             tally, sent != received, run.first_index, lost
         )
         self._unreported[subject] = None
+        if not subject.unmodelled and looks_out_of_step(subject.link, self._points[subject].counts):
+            self.warn(OUT_OF_STEP)
 
     def _losses(
         self, run: Run, sent: np.ndarray, received: np.ndarray, *spectra: np.ndarray

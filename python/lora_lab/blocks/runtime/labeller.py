@@ -2,7 +2,6 @@
 
 import collections
 import math
-import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -11,15 +10,15 @@ import pmt
 from ...link import LINK_FIELDS
 from .base import Block
 from .counted_source import CountedSource, trials_at
+from .foreign_tags import ForeignFields
 from .label import Draft, Label, Part, Request
 from .link_rules import label_of
 from .pmt_form import dict_from_pmt
 from .stage import SOURCE_ROLES, Follower, Role, Stage
+from .stock_rules import restart_doubts
 from .tags import END_KEY, LINK_KEY, MIXED_KEY, POSITION_KEY, index_shift, key_of
 
-_STOCK_SKIP = re.compile(r"skiphead\d+")
 _SOURCES_APART = "two sources do not stay in step when the graph is interrupted: use one"
-_SPENT_SKIP = "a stock Skip Head skips only at its first start: make a new one for each run"
 
 
 class Run(NamedTuple):
@@ -38,6 +37,7 @@ class _Change(NamedTuple):
     stop: int
     follower: Follower | None
     fields: dict[str, Any] | None = None  # from the tag of a block that is not followed
+    source: str = ""  # of that tag
 
 
 class Labeller:
@@ -65,20 +65,19 @@ class Labeller:
         # The sink's item at which the source's first symbol, and the modulator's first sample, would lie.
         self._sent_shift = self._air_shift = 0
         self._tag_shifts: dict[str, float] = {}  # the same for each stage, as its tags have it
-        self._tagged: dict[str, Any] = {}
+        self._tagged: ForeignFields = ForeignFields(
+            wiring, feeding - self._followers.keys(), earlier._tagged if earlier else None
+        )
+        self._replayed: set[str] = set()  # the stages whose alias is also on tags from elsewhere
         self._told: collections.deque[_Change] = collections.deque()
         self._label: Label | None = None
         self._next = 0  # the first symbol that may be counted
         self._has_begun = False
-        self._skipping: set[str] = set(filter(_STOCK_SKIP.fullmatch, feeding))
         self._doubts: list[str] = []
-        # A freed block's alias is given out again, so only a block of ours shows that the graph is the same.
-        stages = {each.stage() for each in self._followers.values()}
-        if earlier and any(each.stage() in stages for each in earlier._followers.values()):
-            if len(sources) > 1 and (sink.resumed or not self._finite_source()):
-                self._doubts.append(_SOURCES_APART)
-            if earlier._skipping & self._skipping:
-                self._doubts.append(_SPENT_SKIP)
+        # A freed block's alias is given out again, so those of another graph say nothing.
+        self._started_before: set[str] = set()
+        if earlier and wiring.has_the_graph_of(earlier._wiring):
+            self._started_before |= earlier._wiring.aliases
 
     def _of(self, *roles: Role) -> list[Follower]:
         return [each for role in roles for each in self._followers.values() if each.role is role]
@@ -117,6 +116,8 @@ class Labeller:
 
     def finish(self) -> None:
         """For the sink's `stop`: a sink that has taken nothing must tell its source so."""
+        for change in self._told:  # read, but past the last symbol counted
+            self._tagged.update(change.fields or {}, change.source)
         if source := self._finite_source():
             source.taken.setdefault(self._id, source.resumed_at)
 
@@ -126,6 +127,7 @@ class Labeller:
 
     def _begin(self, sink: Block) -> None:
         self._has_begun = True
+        self._doubts = self._doubts_of_a_restart(sink)
         # A stage's first setting holds for all that comes before its first change, however late its tag is.
         for follower in self._followers.values():
             if follower.pending and follower.pending[0].offset == 0:
@@ -134,22 +136,37 @@ class Labeller:
             self._sent_shift = self._air_shift = index_shift(sink, self.sent_port)
             for each in self._of(Role.MODULATOR)[:1]:
                 self._air_shift -= getattr(each.stage(), "input_shift", 0)
+            self._next = self._sent_shift  # what lies before it is a Delay's padding
             if source := self._finite_source():
                 setting = self._source.current
                 surplus = source.taken.get(self._id, 0) - setting.trials_before
-                self._next = surplus * setting.link.frame_len + self._sent_shift
+                self._next += surplus * setting.link.frame_len
+
+    def _doubts_of_a_restart(self, sink: Block) -> list[str]:
+        # The stages remember, as the sink may be new to a graph that has run.
+        stages = [stage for each in self._followers.values() if (stage := each.stage())]
+        before = self._started_before.union(*(stage.started_before for stage in stages))
+        resumed = sink.resumed or any(stage.resumed for stage in stages)
+        doubts = restart_doubts(self._wiring.upstream(sink.alias()), before, resumed)
+        sources = [stage for stage in stages if stage.role in SOURCE_ROLES]
+        has_run = any(source.started_before for source in sources)
+        if len(sources) > 1 and has_run and (resumed or not self._finite_source()):
+            doubts.insert(0, _SOURCES_APART)
+        return doubts
 
     def _read(self, tags: Sequence[Any]) -> None:
         for tag in tags:
-            key, follower = key_of(tag), self._followers.get(str(tag.srcid))
+            key, alias = key_of(tag), str(tag.srcid)
+            follower = self._followers.get(alias)
             if follower and key == POSITION_KEY:
                 symbol = pmt.to_long(tag.value) / self._items_per_symbol(follower)
                 self._tag_shifts[follower.alias] = tag.offset - symbol
-            elif not follower and key == LINK_KEY:
+            elif key == LINK_KEY and not (follower and (stage := follower.stage()) and stage.has_made(tag)):
+                self._replayed |= {alias} & self._followers.keys()
                 told = dict_from_pmt(tag.value)
                 fields = {name: told[name] for name in LINK_FIELDS if name in told}
-                self._told.append(_Change(tag.offset, tag.offset, None, fields))
-            elif not follower and key == MIXED_KEY:
+                self._told.append(_Change(tag.offset, tag.offset, None, fields, alias))
+            elif key == MIXED_KEY and (not follower or alias in self._replayed):
                 self._told.append(_Change(tag.offset, tag.offset + 1, None, {}))
 
     def _changes(self) -> Iterator[_Change]:
@@ -167,7 +184,7 @@ class Labeller:
         if change.follower:
             change.follower.current = change.follower.pending.popleft()
         else:
-            self._tagged |= self._told.popleft().fields or {}
+            self._tagged.update(self._told.popleft().fields or {}, change.source)
         self._next, self._label = max(self._next, change.stop), None
 
     def _new_label(self) -> Label:
@@ -175,6 +192,6 @@ class Labeller:
         for alias, each in self._followers.items():
             origin = each.current.origin // self._items_per_symbol(each) + self._shift(each)
             parts.append(Part(alias, each.role, each.current.link, each.seed, origin))
-        draft = Draft(parts, self._wiring, self._request, self._tagged)
+        draft = Draft(parts, self._wiring, self._request, self._tagged.values())
         draft.reasons += self._doubts
         return label_of(draft)

@@ -1,7 +1,7 @@
 """Which link a sink measures, given the blocks that feed it, and whether the theory covers that link."""
 
 from ...errors import ParameterError
-from ...link import Link
+from ...link import PARAMETERS, Link
 from ...metrics.records.schema import Subject
 from .frame_rules import read_frames
 from .label import Draft, Label, summed_db
@@ -20,6 +20,7 @@ def label_of(draft: Draft) -> Label:
         read_fading,
         _check_seeds,
         check_paths,
+        _note_overruled_labels,
     ):
         rule(draft)
     origin = read_frames(draft)
@@ -73,6 +74,15 @@ def _check_seeds(draft: Draft) -> None:
         seeds = [part.seed for part in group if part.seed is not None]
         if len(set(seeds)) < len(seeds):
             draft.reasons.append(f"{group[0].role.value} blocks share a seed: give each a seed of its own")
+
+
+def _note_overruled_labels(draft: Draft) -> None:
+    for name, value in draft.request.labels.items():
+        # The packets' fields have their own rule, and per_sink has an `sf` even where none was given.
+        is_exempt = PARAMETERS[name].about == "packet" or (name, draft.request.rate) == ("sf", "per")
+        if value is not None and not is_exempt and draft.fields.get(name, value) != value:
+            # Not the other value, or a sweep would warn at each point.
+            draft.notes.append(f"{name} is {value} here, but a block upstream sets another, which counts")
 
 
 def _checked_link(draft: Draft) -> Link:

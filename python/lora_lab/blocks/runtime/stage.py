@@ -7,6 +7,7 @@ import weakref
 from typing import Any, NamedTuple
 
 import numpy as np
+import pmt
 
 from ...link import PARAMETERS, Link
 from .buffers import QuickWork
@@ -26,6 +27,8 @@ class Role(enum.Enum):
 
 
 SOURCE_ROLES = (Role.SYMBOLS, Role.PACKETS)
+
+_TAGS_KEPT = 4096  # more than can be on their way to a sink
 
 
 class Setting(NamedTuple):
@@ -57,10 +60,14 @@ class Stage(QuickWork):
 
     Set `role` in the class, call `make_stage` in the constructor, and `_items_before_change` or
     `_apply_changes` in `work`.
+
+    Attributes:
+        started_before: The blocks that were in the stage's graph at its start before the latest.
     """
 
     role: Role
     seed: int | None
+    started_before: frozenset[str] = frozenset()
 
     def make_stage(self, link: Link, tagged: tuple[str, ...], seed: int | None = None) -> None:
         """`link` holds the block's parameters, of which those in `tagged` go into its tags."""
@@ -68,20 +75,28 @@ class Stage(QuickWork):
         self._wanted = self._asked = link
         self._setting = Setting(0, link)
         self._tagged = tagged
+        self._tag_values: collections.deque[Any] = collections.deque(maxlen=_TAGS_KEPT)
         self._tuning_lock = threading.Lock()
         self._followers: weakref.WeakSet[Follower] = weakref.WeakSet()
         self._has_announced = False
         self._kernels_used, self._kernel_is_used = 0, False
 
     def start(self) -> bool:
+        self.started_before = frozenset(self.wiring.aliases)
         started = super().start()
         self._has_announced = False
+        if not self.resumed:
+            self._tag_values.clear()
         self._warn_of_a_shared_seed()
         return started
 
     def stages(self, aliases: set[str], *roles: Role) -> list[Any]:
         """The stages of these roles among `aliases`."""
         return [stage for stage in self.wiring.ours(aliases, Stage) if stage.role in roles]
+
+    def has_made(self, tag: Any) -> bool:
+        """Whether this link tag is of the present run. A replayed one may have the same alias and fields."""
+        return any(pmt.eq(tag.value, value) for value in reversed(self._tag_values.copy()))
 
     def _warn_of_a_shared_seed(self) -> None:
         if self.seed is None or self.role in SOURCE_ROLES:
@@ -115,15 +130,15 @@ class Stage(QuickWork):
         self._setting, self._has_announced = setting, True
         for follower in self._followers:
             follower.pending.append(setting)
-        link = setting.link
-        fields = {name: getattr(link, name) for name in self._tagged}
-        # A parameter of a later version is left out at its default, so released readers see the same tags.
-        if link.version == 1:
-            fields = {name: value for name, value in fields.items() if PARAMETERS[name].since == 1}
-        if fields:
-            add_link_tag(self, setting.offset, fields)
+        if fields := self._tag_fields(setting.link):
+            self._tag_values.append(add_link_tag(self, setting.offset, fields))
         if self.role not in (*SOURCE_ROLES, Role.DEMODULATOR):
             add_own_offset(self, setting.offset, POSITION_KEY)
+
+    def _tag_fields(self, link: Link) -> dict[str, Any]:
+        # A parameter of a later version is left out at its default, so released readers see the same tags.
+        names = [name for name in self._tagged if link.version > 1 or PARAMETERS[name].since == 1]
+        return {name: getattr(link, name) for name in names}
 
     def _setting_for(self, wanted: Link, offset: int) -> Setting:
         """The setting that carries out `wanted` from this item on."""

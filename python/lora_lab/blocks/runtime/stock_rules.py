@@ -8,9 +8,31 @@ from .stage import Role
 # Stock blocks are known only by their aliases, which are these names and a number unless the user sets one.
 _STOCK_SWITCH = re.compile(r"(selector|mute|stream_mux)\d+")
 _STOCK_SHIFT = re.compile(r"(delay|skiphead)\d+")
+_STOCK_SKIP = re.compile(r"skiphead\d+")
+_STOCK_DELAY = re.compile(r"delay\d+")
+# Such as fft_filter_ccf0, and fir_filter_blk<IN_T,OUT_T,TAP_T>0.
+_STOCK_FILTER = re.compile(
+    r"((interp_|freq_xlating_)?fir_filter|(fft|iir|single_pole_iir)_filter|filter_delay|hilbert|dc_blocker"
+    r"|moving_average|rational_resampler|mmse_|pfb_).*\d"
+)
+_STOCK_OFFSET = re.compile(
+    r"(rotator|phase_shift|cfo_model|sro_model|freq_xlating|mmse_resampler|mmse_interpolator).*\d"
+)
 _STOCK_FADE = re.compile(r"(selective_)?fading_model\d+")
 _STOCK_NOISE = re.compile(r"(fast)?noise_source\d+")
 _STOCK_SILENCE = re.compile(r"null_source\d+")
+
+
+def restart_doubts(feeding: set[str], started_before: set[str], resumed: bool) -> list[str]:
+    """Why these blocks may have put a sink's inputs out of step at this start."""
+    doubts = []
+    if any(map(_STOCK_SKIP.fullmatch, feeding & started_before)):
+        doubts.append("a stock Skip Head skips only at its first start: make a new one for each run")
+    if resumed and any(_STOCK_DELAY.fullmatch(alias) or _STOCK_FILTER.fullmatch(alias) for alias in feeding):
+        doubts.append(
+            "a stock Delay or filter may lose its delay at unlock: stop and start the graph instead"
+        )
+    return doubts
 
 
 def check_paths(draft: Draft) -> None:
@@ -32,7 +54,10 @@ def read_stock_blocks(draft: Draft) -> None:
             draft.reasons.append(f"a stock {found[1]} block can switch a signal off unseen")
         if _STOCK_FADE.fullmatch(alias) and "fading" not in draft.given:
             draft.reasons.append("a stock block fades the signal")
-        if _STOCK_SHIFT.fullmatch(alias) and len({draft.feeds(part, alias) for part in framed}) > 1:
+        if found := _STOCK_OFFSET.fullmatch(alias):
+            draft.reasons.append(f"a stock {found[1]} block can move the carrier or the clock")
+        moves = _STOCK_SHIFT.fullmatch(alias) or _STOCK_FILTER.fullmatch(alias)
+        if moves and len({draft.feeds(part, alias) for part in framed}) > 1:
             draft.reasons.append("a stock block moves one signal's frames against another's")
     sources = {
         alias for alias in on_air if not wiring.upstream(alias) and not _STOCK_SILENCE.fullmatch(alias)
@@ -45,10 +70,13 @@ def read_stock_blocks(draft: Draft) -> None:
             getattr(part.link, name) is not None for part in draft.of(role)
         ):
             draft.reasons.append(f"both {role.value} and a tag set {name}")
-    # The sink's own labels may stand for such a source. Without a modulator, one is the wanted signal.
+    # A given SNR stands for one such source, and a given SIR for one for each interferer.
     has_snr = draft.given.get("snr_db") is not None and not draft.channels
     has_sir = draft.given.get("sir_db") is not None and not draft.interferers
-    if noises and not has_snr:
+    spare = int(has_snr and not noises) + (draft.given.get("interferers", 1) if has_sir else 0)
+    # With no SIR given, a second modulator has a reason of its own.
+    senders = len(modulators) if draft.given.get("sir_db") is not None else min(len(modulators), 1)
+    if len(noises) > has_snr:
         draft.reasons.append("a stock block adds noise of unknown power")
-    elif len(sources - noises) > (not modulators) and not (has_snr or has_sir):
+    elif len(sources - noises) + senders > 1 + spare:  # one is the wanted signal
         draft.reasons.append("a block of another module adds a signal of unknown power")

@@ -22,8 +22,11 @@ INDEX_KEY = "lora_index"
 _ALL_ITEMS = 1 << 62
 
 
-def add_link_tag(block: Block, offset: int, fields: Mapping[str, Any]) -> None:
-    block.add_item_tag(0, offset, pmt.intern(LINK_KEY), dict_to_pmt(fields), block.alias_pmt())
+def add_link_tag(block: Block, offset: int, fields: Mapping[str, Any]) -> Any:
+    """Returns the tag's value, which stays the same PMT object on its way."""
+    value = dict_to_pmt(fields)
+    block.add_item_tag(0, offset, pmt.intern(LINK_KEY), value, block.alias_pmt())
+    return value
 
 
 def add_marker(block: Block, offset: int, key: str) -> None:

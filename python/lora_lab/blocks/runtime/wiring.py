@@ -4,7 +4,7 @@ import collections
 import operator
 import re
 import weakref
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
 from .callers import starting_graphs
@@ -38,6 +38,7 @@ class Wiring:
         self.streams, self.messages = list(streams), list(messages)
         self.aliases = {end for edge in self.streams + self.messages for end in (edge.source, edge.target)}
         self._ours: weakref.WeakValueDictionary[str, Any] = weakref.WeakValueDictionary()
+        self._graph: Callable[[], Any] = lambda: None
 
     @classmethod
     def around(cls, block: Any) -> "Wiring":
@@ -46,9 +47,14 @@ class Wiring:
             wiring = cls(_edges(graph.edge_list()), _edges(graph.msg_edge_list()))
             if block.alias() in wiring.aliases:
                 claim(graph, wiring.aliases)
+                wiring._graph = weakref.ref(graph)
                 wiring._ours.update({ours.alias(): ours for ours in blocks_of(graph)})
                 return wiring
         return cls()
+
+    def has_the_graph_of(self, other: "Wiring") -> bool:
+        """Whether both come from one top block. An alias then means the same block in consecutive starts."""
+        return self._graph() is not None and self._graph() is other._graph()
 
     def ours(self, aliases: Iterable[str], kind: type[T]) -> list[T]:
         """This package's blocks of that class among `aliases`, in the order in which they were made."""
