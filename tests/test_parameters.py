@@ -107,3 +107,7 @@ def test_any_text_gives_finite_points_or_our_error(text):
         return
     assert 0 < len(points) <= values.MAX_POINTS
     assert all(map(math.isfinite, points))
+
+
+def test_times_take_their_units():
+    assert [values.number("--period", text) for text in ("0.5", "0.5s", "500 ms")] == [0.5] * 3

@@ -51,6 +51,8 @@ def real(name: str, value: Any, low: float, high: float) -> float:
 
 def choice(name: str, value: object, options: Sequence[T]) -> T:
     """One of `options`."""
+    if getattr(value, "ndim", None) == 0:
+        value = value.item()  # type: ignore[attr-defined]  # NumPy's True is no bool
     for option in options:
         if isinstance(value, type(option)) and value == option:
             return option

@@ -61,8 +61,8 @@ class Parameter:
     def _typed_item(self, item: str) -> list[Any]:
         if self.kind is str or (self.words and item.isalpha()):
             return [item.lower()]
-        if self.read and ":" not in item:
-            return [self.read(self.flag, item)]
+        if self.read:
+            item = ":".join(str(self.read(self.flag, part)) for part in item.split(":"))
         numbers = values.numbers(self.flag, item) if self.many else [values.number(self.flag, item)]
         return [int(number) if self.kind is int and number.is_integer() else number for number in numbers]
 

@@ -18,6 +18,7 @@ _NUMBER = re.compile(
     re.ASCII,
 )
 _HEX = re.compile(r"0[xX][0-9a-fA-F]{1,16}")
+_SECONDS = re.compile(r"(.*[\d.]) ?(m?)s")
 _DBM = re.compile(r"(?<=[\d.]) ?dbm\b", re.IGNORECASE)
 
 
@@ -32,6 +33,10 @@ def _decimal(name: str, text: str) -> Decimal:
         cleaned = re.sub(r"(?i)^sf ?", "", cleaned)
     if _DBM.search(cleaned) and ("snr" in name or "sir" in name):
         raise checks.refuse(name, text, "a ratio in dB: `lora-lab plan` takes powers in dBm")
+    if name.endswith("cfo") and cleaned.lower().endswith("hz"):
+        raise checks.refuse(name, text, "a number of bins, which is Hz · 2^SF / bandwidth")
+    if name.endswith(("period", "duration")) and (time := _SECONDS.fullmatch(cleaned)):
+        return _decimal(name, time[1]) / (1000 if time[2] else 1)
     if _HEX.fullmatch(cleaned):
         return Decimal(int(cleaned, 16))
     match = _NUMBER.fullmatch(cleaned)
@@ -57,6 +62,8 @@ def rate(name: str, text: str) -> float:
     (0.1, 0.001)
     """
     cleaned = plain(text)
+    if "," in cleaned or ":" in cleaned:
+        raise checks.refuse(name, text, "one rate, such as 0.1, 1e-3 or 10%")
     return float(_decimal(name, cleaned[:-1]) / 100 if cleaned.endswith("%") else _decimal(name, text))
 
 
@@ -79,6 +86,8 @@ def coding_rate(name: str, text: str) -> int:
 
 def checked_coding_rate(name: str, value: Any) -> int:
     """As `coding_rate`, for an argument in Python, which may also be the number itself."""
+    if isinstance(value, float) and 0 < value < 1:
+        raise checks.refuse(name, value, 'text in quotes, such as "4/5", or 1 to 4 for the same')
     return coding_rate(name, value) if isinstance(value, str) else checks.whole(name, value, 1, 4)
 
 

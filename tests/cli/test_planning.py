@@ -55,6 +55,10 @@ def test_a_plan_fits_a_terminal_and_states_its_assumptions(lora_lab_cli):
         ("plan --power loud", "--power is 'loud': use a power in dBm"),
         ("plan --noise-figure -3", "--noise-figure is -3.0"),
         ("plan --interferer-sf 8", "use it with --interferer-power"),
+        ("plan --interferer-power -120 --interferer-cfo 1.5kHz", "use a number of bins"),
+        ("required-sir --frame-len 10", "--fer"),
+        ("required-snr --payload-len 5 --per 1%,10%", "--per is '1%,10%': use one rate"),
+        ("predict --snr 0 --sir 0 --overlap 50%", "full, random, or"),
         ("required-sir --per 0.1", "--payload-len is missing"),
         ("required-sir --payload-len 5 --per 10", "--per is 10.0"),
         ("required-snr --payload-len 5 --per 10% --method paper", "paper"),
@@ -90,3 +94,10 @@ def test_a_threshold_that_the_noise_forbids_is_said_to_be_unreachable(lora_lab_c
     assert (record["status"], record["sir_db"]) == ("unreachable", None)
     assert record["floor"] == pytest.approx(theory.per(7, -12, payload_len=20), rel=0.05)
     assert matrix_lines([record])[-2].split() == ["SF7", "inf"]
+
+
+def test_coding_rates_make_a_range_and_an_interferer_needs_a_power(lora_lab_cli):
+    flags = "--snr -9 --payload-len 4 --cr 4/6:4/8 --interferers 2 --format json"
+    result = lora_lab_cli("predict", *flags.split())
+    assert [record["cr"] for record in records_of(result)] == [2, 3, 4]
+    assert "without --sir, so --interferers has no effect" in result.stderr

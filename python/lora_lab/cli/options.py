@@ -94,6 +94,12 @@ def _warn_of_powers(axes: dict[str, list[Any]]) -> None:
             )
 
 
+def _warn_of_no_interferer(args: argparse.Namespace, axes: dict[str, list[Any]]) -> None:
+    flags = [PARAMETERS[name].flag for name in axes if PARAMETERS[name].about == "interferer"]
+    if flags and hasattr(args, "sir_db") and "sir_db" not in axes:
+        tell(f"there is no interferer without --sir, so {flags[0]} has no effect")
+
+
 def links_from(args: argparse.Namespace, max_points: int = values.MAX_POINTS) -> list[Link]:
     """Every operating point that the flags name, all checked. The SNR varies fastest, then the SIR."""
     axes = _typed_values(args)
@@ -106,4 +112,5 @@ def links_from(args: argparse.Namespace, max_points: int = values.MAX_POINTS) ->
         links.append(Link(**args.link_defaults | typed))
         _refuse_what_is_overruled(links[-1], typed)
     _warn_of_powers(axes)
+    _warn_of_no_interferer(args, axes)
     return links

@@ -14,6 +14,7 @@ from ..metrics.records.schema import Record
 from ..progress import Meter
 from ..text_files import check_writable
 from . import options
+from .messages import tell
 
 
 def add_style_argument(parser: "argparse._ActionsContainer") -> None:
@@ -38,6 +39,8 @@ def add_output_arguments(parser: argparse.ArgumentParser, *, plot: bool = True) 
 
 def check_plot(args: argparse.Namespace, *, overwrite: bool) -> None:
     """Refuses, before the long work, a --plot that could not be saved."""
+    if args.output and args.output.suffix.lower() in (".png", ".pdf", ".svg"):
+        tell(f"--output writes CSV into {args.output}: use --plot for a picture")
     if getattr(args, "plot", None):
         from ..metrics.display.plot import image_format  # Matplotlib is slow to import
 

@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> None:
         raise ParameterError(f"these flags name too many points: the limit is {values.MAX_POINTS:,}")
     for link in links:
         budget.bytes_on_air(checks.whole("payload_len", link.payload_len, 0), args.lorawan)
-    for name in ("interferer_sf", "interferers"):
+    for name in ("interferer_sf", "interferers", "overlap", "interferer_cfo"):
         if getattr(args, name) is not None and args.interferer_power is None:
             raise checks.refuse(name, getattr(args, name), "it with --interferer-power")
     radio = {

@@ -2,6 +2,7 @@
 
 import argparse
 
+from .. import checks
 from ..metrics.display import columns
 from ..metrics.display.matrix import matrix_lines
 from . import options, outputs, thresholds
@@ -21,6 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     takes_defaults = args.ser is None and args.fer is None and args.per is None
+    if takes_defaults and args.frame_len is not None:
+        raise checks.refuse("--frame-len", args.frame_len, "it with a target for --fer or --ser")
     if takes_defaults:
         args.per = _DEFAULT_PER
         args.payload_len = args.payload_len or _DEFAULT_PAYLOAD_LEN

@@ -42,6 +42,7 @@ class SweepDisplay(Watcher):
         self._unannounced: dict[Link, list[Link]] = {}  # each curve's points, until its prediction is out
         for link in plan.links:
             self._unannounced.setdefault(link.replace(snr_db=None), []).append(link)
+        self._notes: list[str] = []
         self._fractions = [
             plan.fraction_done(link, done.counts) for link, done in zip(plan.links, run.progress, strict=True)
         ]
@@ -51,6 +52,8 @@ class SweepDisplay(Watcher):
 
     def close(self) -> None:
         self._bar.close()
+        for note in self._notes:  # after the table, which they would break up
+            tell(note)
 
     def moved(self, index: int) -> None:
         plan = self._run.plan
@@ -68,7 +71,7 @@ class SweepDisplay(Watcher):
         with tqdm.external_write_mode():
             self._writer.write(record)
             if failures(link, counts) < max(self._run.plan.errors, 1):
-                tell(_unresolved_note(link, record, self._can_resume))
+                self._notes.append(_unresolved_note(link, record, self._can_resume))
 
     def _announce(self, index: int) -> None:
         link, reporter = self._run.plan.links[index], self._run.reporter

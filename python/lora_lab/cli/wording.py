@@ -6,8 +6,9 @@ import re
 from .. import values
 from ..errors import ParameterError
 
-# What to type, by the placeholder that --help shows for the flag's value.
+# What to type, by the parameter or by the placeholder that --help shows for the flag's value.
 _HINTS = {
+    "overlap": "full, random, or a number of symbols",
     "DB": "a level in dB, such as -7.5 or 3dB",
     "DBM": "a power in dBm, such as -125 or -125dBm",
     "HZ": "a frequency such as 125k or 2.4M",
@@ -47,5 +48,7 @@ def reworded(error: ParameterError, parser: argparse.ArgumentParser) -> str:
         if action.nargs == 0:
             head = re.sub(r" is (True|False)$", " is given", head)
         if cure == values.ANY_NUMBER:
-            cure = _HINTS.get(str(action.metavar), "a number, as --help shows")
+            cure = _HINTS.get(action.dest) or _HINTS.get(str(action.metavar), "a number, as --help shows")
+        elif action.metavar in ("RATE", "HZ") and cure.startswith("a finite number from"):
+            cure += f", typed as {_HINTS[action.metavar]}"
     return head + colon + cure

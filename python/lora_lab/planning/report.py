@@ -28,13 +28,19 @@ def _loss(row: Record) -> str:
     return f"<{100 * row['per']:.1g} %" if is_bound(row, "per") else f"{100 * row['per']:.3g} %"
 
 
+def _with_ldro_settled(record: Record) -> Record:
+    return record | {"ldro": "on" if Link.from_record(record).layout.ldro else "off"}
+
+
 def _table(records: Sequence[Record], links: Sequence[Link]) -> list[str]:
     shown = columns.of_links(links, without=("snr_db", "sir_db"))
+    records = list(map(_with_ldro_settled, records))  # "auto" would stand for both
     has_power, collides = (records[0][key] is not None for key in ("power_dbm", "interferer_power_dbm"))
     shown += [_number("power_dbm", "dBm"), _number("snr_db", "snr_db")] * has_power
     if collides:
-        shown += [_number("sir_db", "sir_db") if has_power else _number("interferer_power_dbm", "other_dBm")]
-    shown += [_number("time_on_air_s", "air_ms", 1e3), *[Column("per", 9, _loss)] * has_power]
+        by_ratio = has_power and len({record["interferer_power_dbm"] for record in records}) == 1
+        shown += [_number("sir_db", "sir_db") if by_ratio else _number("interferer_power_dbm", "other_dBm")]
+    shown += [_number("time_on_air_s", "air_ms", 1e3), *[Column("per", 10, _loss)] * has_power]
     shown += [_number("power_10pct_dbm", "dBm_for_10%"), _number("power_1pct_dbm", "dBm_for_1%")]
     return Table(shown).lines(records)
 
@@ -51,6 +57,8 @@ def _assumptions(first: Record, links: Sequence[Link], lorawan: bool) -> list[st
         said.append(f"The bytes include LoRaWAN's {LORAWAN_OVERHEAD_BYTES}, with no MAC commands.")
     if collides:
         overlap = _OVERLAPS.get(str(link.overlap), "overlaps the packet's last symbols")
+        if len({other.overlap for other in links}) > 1:
+            overlap = "overlaps it as each row says"
         said.append(
             f"Every packet meets the interference, which {overlap}. Its power is the sum over all "
             "interferers, and stays the same while the required power is sought."

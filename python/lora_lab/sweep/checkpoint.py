@@ -15,7 +15,7 @@ from .plan import Plan, Progress, failures
 
 _UNCODED_COUNTS = ("symbols", "symbol_errors", "frames", "frame_errors", "error_squares")
 
-_START_AGAIN = "start again with --overwrite"
+_START_AGAIN = "start again with --overwrite in place of --resume"
 
 
 def checkpoint_path(output: Path) -> Path:
@@ -98,5 +98,8 @@ def carried_over(path: Path, saved: Plan, progress: list[Progress], wanted: Plan
         if link not in kept:
             nearest = min(wanted.links, key=lambda other: len(_differences(link, other)))
             name = _differences(link, nearest)[0]
-            raise refusal(name, getattr(link, name), getattr(nearest, name), "keep all its points")
+            before, now = (
+                f"4/{4 + each.cr}" if name == "cr" else getattr(each, name) for each in (link, nearest)
+            )
+            raise refusal(name, before, now, "keep all its points")
     return [done.get(link, Progress()) for link in wanted.links]

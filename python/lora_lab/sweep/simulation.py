@@ -63,7 +63,14 @@ def simulate(
             raise checks.refuse("links", links, "a Link, such as Link(sf=7, snr_db=-8), or a list of them")
     plan = Plan(points, fresh_seed() if seed is None else seed, errors, max_symbols)
     count, path = engine_named(engine), None if output is None else Path(output)
-    run = Run(plan, method, path, resume=resume, overwrite=overwrite, any_seed=seed is None)
+    run = Run(
+        plan,
+        None if method == "none" else method,
+        path,
+        resume=resume,
+        overwrite=overwrite,
+        any_seed=seed is None,
+    )
     with open_executor(workers, scheduler) as (executor, slots):
         records = run.count(count, executor, slots, Watcher())
     return records[0] if isinstance(links, Link) else records

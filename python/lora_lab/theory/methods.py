@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from .. import checks
+from ..frame_layout import FIRST_BLOCK_SYMBOLS
 from ..link import PARAMETERS, Link
 from . import packets
 from .channels import ChannelRates
@@ -14,10 +15,15 @@ from .exact import ExactRates
 from .noise import NoiseRates
 from .paper import PaperRates, checked_epsilon
 from .refusals import not_predicted
+from .sampling import rate_or_bound
 
 METHODS = ("exact", "paper")
 
 _LOWEST_CLOSED_FORM_SF = 7  # with fewer bins, those round the two tones are nearly all
+# For packets that have only reduced-rate blocks. Counts have differed by up to 4 %, and by up to 54 %.
+_FIXED_BITS_DOUBT = 0.06
+_FIXED_BITS_DOUBT_AT_FIXED_TAU_AND_PHASE = 0.9
+_MOST_LEAKAGE = 0.9  # reached only far below any rate that can be counted
 
 
 class SymbolRates(Protocol):
@@ -33,13 +39,25 @@ class Rates:
         self._link, self._epsilon, self._quick = link, epsilon, quick
 
     def ser(self) -> tuple[float, float]:
-        return self._symbols.ser()
+        return self._widened(*self._symbols.ser(), _fixed_bits_doubt(self._link))
 
     def fer(self) -> tuple[float, float]:
-        return self._symbols.fer()
+        return self._widened(*self._symbols.fer(), _fixed_bits_doubt(self._link))
 
     def per(self) -> tuple[float, float]:
-        return packets.packet_error_rate(self._link.replace(receiver="ideal"), quick=self._quick)
+        value, error = packets.packet_error_rate(self._link.replace(receiver="ideal"), quick=self._quick)
+        if not 0 < value <= error:
+            return self._widened(value, error)
+        # A packet whose symbols are all right is not lost, and the FER is resolved much further down.
+        bound = min(value, sum(Rates(self._link, None, quick=True).fer()) or value)
+        return bound, bound
+
+    def _widened(self, value: float, error: float, doubt: float = 0.0) -> tuple[float, float]:
+        """With the relative `doubt`, and with what oversampling does to the noise's share of the errors."""
+        if self._link.oversampling > 1 and self._epsilon is None:
+            noise, (ser, _) = NoiseRates(self._link), self._symbols.ser()
+            doubt += min(noise.leakage(), _MOST_LEAKAGE) * min(noise.ser()[0] / ser, 1) if ser else 0
+        return rate_or_bound(value, error + doubt * value * (1 - value)) if doubt else (value, error)
 
     @functools.cached_property
     def _symbols(self) -> SymbolRates:
@@ -61,6 +79,19 @@ def evaluator(link: Link, method: str, epsilon: float | None, quick: bool = Fals
     for name in _beyond_the_paper(link) if paper else ():
         raise not_predicted(name, getattr(link, name), "method exact; the paper's does not cover it")
     return functools.partial(Rates, epsilon=checked_epsilon(link, epsilon) if paper else None, quick=quick)
+
+
+def _fixed_bits_doubt(link: Link) -> float:
+    """The share by which a packet's SER and FER may differ from those of uniform symbols.
+
+    A reduced-rate block sends only one symbol in four, and the header's are fixed. The interferer harms some
+    symbols more than others, most of all at a fixed τ and phase.
+    """
+    if link.payload_len is None or link.sir_db is None:
+        return 0.0
+    reduced = 1.0 if link.layout.ldro else FIRST_BLOCK_SYMBOLS / link.frame_len
+    is_fixed = link.tau is not None and link.phase is not None
+    return reduced * (_FIXED_BITS_DOUBT_AT_FIXED_TAU_AND_PHASE if is_fixed else _FIXED_BITS_DOUBT)
 
 
 def _simplified(link: Link) -> Link:

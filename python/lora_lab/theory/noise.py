@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
 from ..link import Link
+from ..phy import fft
+from ..phy.chirp import upchirp
 from . import frames
 from .arrays import Floats
 from .fading import fade_nodes
@@ -24,6 +26,7 @@ FORMULAS = ("exact", "gaussian", "gumbel")
 _NOISELESS_HEIGHT = 1e9
 _UNDERFLOW_HEIGHT = 60.0
 _REACH = 9.0  # standard deviations integrated on each side
+_LEAKAGE_MARGIN = 3.0  # long counts rise by 1.5 to 2.5 times what I₀ alone gives
 
 
 class NoiseRates:
@@ -36,6 +39,7 @@ class NoiseRates:
         height = math.inf if link.snr_db is None else _height(link.n_chips, link.snr_db)
         fades, self._weights = fade_nodes(link, height, _UNDERFLOW_HEIGHT)
         self._ser = noise_sers(link.n_chips, fades * height, formula, coherent=link.detector == "coherent")
+        self._link, self._heights = link, fades * height
         self._frame_len = link.frame_len
         self._relative_error = 1e-9 if link.fading == "none" else 1e-5
 
@@ -44,6 +48,20 @@ class NoiseRates:
 
     def fer(self) -> tuple[float, float]:
         return self._mean(frames.rate(self._frame_len * frames.hazard(self._ser)))
+
+    def leakage(self) -> float:
+        """The share by which oversampling may raise these rates.
+
+        Oversampled chirps are not quite orthogonal. A rival whose chirp correlates by ρ with the wanted one
+        wins about I₀(v²·|ρ|/4) times as often.
+        """
+        link, errors = self._link, self._weights * self._ser
+        if link.oversampling == 1 or not errors.sum():
+            return 0.0
+        power = np.abs(fft.fft(upchirp(link.sf, link.oversampling), norm="forward")) ** 2
+        correlations = np.abs(fft.fft(power)[link.oversampling :: link.oversampling])
+        exponents = np.outer(np.minimum(self._heights, _UNDERFLOW_HEIGHT) ** 2 / 4, correlations)
+        return _LEAKAGE_MARGIN * float(errors @ (special.i0(exponents).mean(axis=1) - 1) / errors.sum())
 
     def _mean(self, by_fade: Floats) -> tuple[float, float]:
         value = min(float(self._weights @ by_fade), 1.0)

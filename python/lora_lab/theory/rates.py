@@ -87,6 +87,8 @@ def _rate(
     for name in fields.keys() - set(LINK_FIELDS):
         raise TypeError(f"{rate}() got an unexpected keyword argument {name!r}")
     link = Link(**fields)
+    if fields.get("decoding", link.decoding) != link.decoding:
+        raise checks.refuse("decoding", fields["decoding"], f"soft with the {link.receiver} receiver")
     points = points_of(link, snr_db=snr_db, sir_db=sir_db)
     for one in dict.fromkeys([link, *points.flat]):
         evaluator(one, method, epsilon)

@@ -59,6 +59,9 @@ class _Curve:
         """Whether the rate at this level is only an upper bound."""
         return 0 < self.rate(level_db) <= self._known[level_db][1]
 
+    def largest_bound(self) -> float:
+        return max(self.rate(level_db) for level_db in self._known if self.is_bound(level_db))
+
     def nearest_miss_db(self) -> float | None:
         """The highest level so far whose rate is above the target."""
         return max((db for db in self._known if self.rate(db) > self._target.value), default=None)
@@ -139,7 +142,7 @@ def level_for(
     # A bound under the target shows that it is met. One above it does not show that it is missed.
     miss_db = curve.nearest_miss_db()
     if miss_db is not None and curve.is_bound(miss_db):
-        cure = f"a target well above {curve.rate(miss_db):.1g}, as less is not resolved on this link"
+        cure = f"a target well above {curve.largest_bound():.1g}, as less is not resolved on this link"
         raise not_predicted(target.rate, target.value, cure)
     floor = curve.rate(checks.MAX_DB)
     if curve.is_bound(checks.MAX_DB):

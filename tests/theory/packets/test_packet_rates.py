@@ -186,3 +186,26 @@ def test_a_bare_rate_that_is_a_bound_comes_with_a_warning(caplog):
     assert not caplog.messages
     theory.per(7, [-8, 0], 8, payload_len=8)
     assert "PER is only an upper bound at 1 of 2 points" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("link", "errors"),
+    [
+        (Link(7, -4, 2, tau=64, phase=0, payload_len=4, ldro="on"), 200),
+        (Link(5, -5, oversampling=4), 40_000),
+    ],
+)
+def test_the_stated_error_of_raw_symbols_covers_fixed_bits_and_oversampling(link, errors):
+    counted = sweep.simulate(link, errors=errors, max_symbols=1e7, seed=2, engine="array", method=None)
+    predicted = theory.predict(link)
+    assert predicted.ser < counted["ser_low"] < predicted.ser + predicted.ser_error
+
+
+def test_a_bound_is_not_far_above_the_frame_error_rate():
+    predicted = theory.predict(Link(7, 4, 6, payload_len=10), quick=True)
+    assert 0 < predicted.per == predicted.per_error <= predicted.fer + predicted.fer_error < 1e-12
+
+
+def test_the_real_receiver_is_not_predicted_under_the_name_of_hard_decoding():
+    with pytest.raises(ParameterError, match="decoding is 'hard'"):
+        theory.per(7, -9, payload_len=5, receiver="real", decoding="hard")

@@ -1,5 +1,6 @@
 """Plots any records with Matplotlib."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -23,10 +24,13 @@ def _sources(records: Any) -> dict[str, list[Record]]:
         groups = {"": records}
     sources = {}
     for name, group in groups.items():
-        listed = list(group) if isinstance(group, Iterable) and not isinstance(group, str) else [group]
+        is_one = isinstance(group, str) or dataclasses.is_dataclass(group) or not isinstance(group, Iterable)
+        listed: list[Any] = [group] if is_one else list(group)
         for record in listed:
             if not isinstance(record, dict) or "kind" not in record:
-                raise checks.refuse("a record", record, "the records of simulate, predict or read_records")
+                raise checks.refuse(
+                    "a record", record, "the records of sweep.simulate, read_records or predicted_record"
+                )
         sources[str(name)] = [record for record in listed if record["kind"] != "frame"]
     return sources
 
