@@ -200,3 +200,14 @@ def test_memory_is_flat_while_frames_overlap_without_end():
     tracemalloc.stop()
     assert receiver.summary.frames - receiver.summary.crc_errors >= 2 * 4 * 30 - 6
     assert held[-1] < held[9] + 300_000
+
+
+@pytest.mark.parametrize("end", ["flush", "skip_tail", "skip", "retune"])
+def test_a_collision_just_before_the_stream_breaks_off(end):
+    weak, strong = WEAK * 4, STRONG * 4  # long, so that the other LDRO would need many more symbols
+    layers = (frame(weak, PLAIN, cfo_hz=3e3), 0, 1), (frame(strong, PLAIN), 10, 24.4)
+    receiver = Receiver(PLAIN, cancel=True)
+    frames = receiver.push(collision(PLAIN, *layers, snr_db=10))
+    assert receiver.awaits_tail
+    frames += getattr(receiver, end)(*{"skip": [0], "retune": [1e3]}.get(end, []))
+    assert [(f.payload, f.crc_ok) for f in frames] == [(weak, True), (strong, True)]

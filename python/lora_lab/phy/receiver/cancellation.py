@@ -61,7 +61,8 @@ class CancellingChannel(Channel):
 
     @property
     def awaits_tail(self) -> bool:
-        return super().awaits_tail or any(each.frame and not each.is_given for each in self._heard)
+        is_held = any(each.frame and not each.is_given for each in self._heard)
+        return super().awaits_tail or is_held or any(each.is_probing for each in self._reading)
 
     def _needed_from(self) -> int:
         held = [each.start for each in self._heard if not each.is_given]

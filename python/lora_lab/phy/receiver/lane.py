@@ -45,6 +45,12 @@ class Lane:
                     if not reception.wanted or (reception.frame is not None and not had_frame):
                         news[reception] = None
             self.receptions = [each for each in self.receptions if each.wanted]
+        if without_tail:  # the probe's symbols may never come, and cancellation waits for its end
+            for reception in self.receptions:
+                if reception.is_probing:
+                    reception.end_probe()
+                    news[reception] = None
+            self.receptions = [each for each in self.receptions if each.wanted]
         return list(news)
 
     def _limit(self, *, without_tail: bool) -> float:

@@ -99,6 +99,15 @@ class Reception:
             self._scores.clear()
 
     @property
+    def is_probing(self) -> bool:
+        """Whether the frame is complete, and more symbols are wanted only to try the other LDRO."""
+        return self.frame is not None and self.wanted > 0
+
+    def end_probe(self) -> None:
+        self.wanted = 0
+        self._scores.clear()
+
+    @property
     def power(self) -> float:
         """The mean power of the data symbols' peaks."""
         return self._meter.power
