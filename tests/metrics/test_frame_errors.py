@@ -64,6 +64,7 @@ def test_missed_frames_go_to_the_weaker_bin_around_them():
 def test_nothing_received_is_no_rate_of_zero():
     keys = ("frames", "fer", "frames_missed", "fer_with_missed")
     assert rows(counted([]).records(frames_sent=9), *keys) == [(0, None, 9, 1)]
+    assert rows(counted([]).records(), *keys) == [(0, None, None, None)]
 
 
 def test_sequence_wraps():
@@ -265,8 +266,93 @@ def test_a_gap_of_unknown_length_hides_no_loss_and_makes_none():
     counter.drop(0.5, 0.5)
     for time_s in (2.4, 4.4):
         counter.add(at(time_s))
-    assert rows(counter.records(frames_sent=9), "packets", "packet_errors") == [(4, 1)]
-    assert "5 of the frames sent are not counted" in counter.doubts(frames_sent=9)[0]
+    assert rows(counter.records(frames_sent=9), "packets", "packet_errors") == [(5, 2)]
+    assert "4 of the frames sent are not counted" in counter.doubts(frames_sent=9)[-1]
+
+
+def through_blind_gaps(is_test, loss, every_s):
+    """The counter, and the true loss of the frames that lay whole in the samples."""
+    rng, fates, lost_s = np.random.default_rng(1), [], 0.0
+    counter = FrameErrorCounter(TEST) if is_test else FrameErrorCounter(PLAIN, PAYLOAD, 0.1)
+    duration_s = phy.frame_duration_s(68 if is_test else 38, PLAIN)
+    from_s, to_s = 1.234, 1.456
+    for slot in range(400):
+        while 0.1 * slot >= to_s:
+            counter.drop(from_s - lost_s, from_s - lost_s)
+            lost_s, from_s = lost_s + to_s - from_s, to_s + every_s * rng.uniform(0.8, 1.2)
+            to_s = from_s + rng.uniform(0, 0.3)
+        if 0.1 * slot + duration_s <= from_s:
+            fates.append(slot > 1 and rng.random() < loss)
+            if not fates[-1]:
+                time_s = 0.1 * slot - lost_s
+                counter.add(numbered(slot, time_s=time_s) if is_test else at(time_s))
+    return counter, np.mean(fates)
+
+
+@pytest.mark.parametrize("is_test", [False, True])
+def test_frames_that_are_missed_beside_gaps_of_unknown_length_count(is_test):
+    counter, loss = through_blind_gaps(is_test, 0.5, 0.7)
+    (record,) = counter.records()
+    assert record["fer_with_missed" if is_test else "per"] == pytest.approx(loss, abs=0.01)
+    assert (record["frames_dropped"] is not None) == is_test and "unknown time" in counter.doubts()[0]
+    counter, _ = through_blind_gaps(is_test, 0.8, 0.2)
+    assert rows(counter.records(), "fer_with_missed") == [(None,)] and not counter.records()[0].get("per")
+    assert "too often" in counter.doubts()[0]
+
+
+def stranger(time_s, payload=b"of another node!"):
+    return carrying(payload, time_s, errors=1, crc_ok=False)
+
+
+@pytest.mark.parametrize("period_s", [None, 1.0])
+@pytest.mark.parametrize("lag_s", [-0.4, -0.1, -0.005, 0.005, 0.1, 0.4])
+def test_another_senders_damaged_frames_are_no_loss(period_s, lag_s):
+    frames = [each for slot in range(5) for each in (at(slot), stranger(slot + lag_s))]
+    counter = counted(sorted(frames, key=lambda each: each.time_s), PLAIN, PAYLOAD, period_s)
+    assert rows(counter.records(frames_sent=5), "packets", "per", "ser", "frames_foreign") == [(5, 0, 0, 5)]
+    assert counter.doubts(frames_sent=5) == []
+
+
+def test_a_slot_holds_one_frame_even_if_the_payloads_are_alike():
+    alike = b"sixteen bytes!!!"
+    frames = [stranger(-0.1, alike), at(0), stranger(0.5, alike), at(1), stranger(1.2, alike), at(2)]
+    assert rows(counted(frames, PLAIN, PAYLOAD, 1.0).records(), "packets", "per") == [(3, 0)]
+    assert rows(counted(frames, PLAIN, PAYLOAD).records(frames_sent=3), "per") == [(None,)]
+
+
+def test_a_wholly_spoilt_frame_of_ours_flatters_no_rate():
+    frames = [at(0), stranger(1), stranger(2), at(3)]
+    assert rows(counted(frames, PLAIN, PAYLOAD, 1.0).records(), "per", "fer") == [(0.5, 0.5)]
+    counter = counted(frames, PLAIN, PAYLOAD)
+    assert rows(counter.records(frames_sent=4), "per", "fer_with_missed") == [(0.5, 0.5)]
+    assert "too good" in counter.doubts(frames_sent=4)[0]
+
+
+def test_a_break_in_the_period_leaves_no_per_without_the_count():
+    counter = counted([at(1.02 * slot) for slot in (*range(20), *range(40, 60))], PLAIN, PAYLOAD, 1.0)
+    assert rows(counter.records(), "per", "fer_with_missed") == [(None, None)]
+    assert rows(counter.records(frames_sent=60), "per") == [(1 / 3,)]
+
+
+def test_a_period_that_is_far_too_long_makes_no_loss():
+    counter = counted([at(slot) for slot in range(20)], PLAIN, PAYLOAD, 10.0)
+    assert rows(counter.records(frames_sent=20), "per") == [(None,)] and "period" in counter.doubts()[0]
+
+
+@pytest.mark.parametrize("first", [0, 6])
+def test_a_silence_at_either_end_is_named(first):
+    counter = counted([at(0.5 + slot) for slot in range(first, first + 4)], PLAIN, PAYLOAD, 1.0)
+    counter.listened_until(10)
+    assert counter.doubts()[0].startswith("6 more frames were due")
+    assert counter.doubts(frames_sent=10) == []
+
+
+def test_a_silent_channel_has_missed_all_that_were_sent():
+    counter = counted([at(0, offset_hz=2e5)], PLAIN, PAYLOAD)
+    counter.listen_to([7, 9], [-2e5, 2e5])
+    assert rows(counter.records(frames_sent=1), "offset_hz", "per") == [(-2e5, 1), (2e5, 0)]
+    channel, sf = counter.doubts(frames_sent=1)
+    assert "-200000 Hz" in channel and "SF9" in sf
 
 
 @given(st.lists(st.sampled_from(["heard", "missed", "dropped"]), max_size=25), st.booleans())

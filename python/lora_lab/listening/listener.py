@@ -75,6 +75,8 @@ class Listener:
         # This refuses too many channels, and one that lies outside the band at every tuning.
         self._receiver = Receiver(self.settings, sf=sf, offset=nearest, cancel=cancel, notice_other_sfs=True)
         self.sfs: tuple[int, ...] = self._receiver.sfs
+        if counter:
+            counter.listen_to(self.sfs, self.offsets_hz)
         self._channels = dict(zip(nearest, self.offsets_hz, strict=True))  # offset in force: as it was given
         self._shift: float | None = None if len(shifts_hz) > 1 else 0.0
         self._away_since: dict[float, float] = {}
@@ -101,6 +103,8 @@ class Listener:
                 yield from self._retuned(shift_hz)
             yield from self._handed_out(receiver.push(piece.samples))
             self._observe(piece.samples, shift_hz)
+            if self._counter:
+                self._counter.listened_until(receiver.time_s)
         self._end_absences(self.offsets_hz)
         yield from self._handed_out(receiver.flush())
 

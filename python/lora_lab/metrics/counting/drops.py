@@ -1,7 +1,7 @@
 """Tells the frames that the computer dropped from those that the link lost."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 
@@ -10,6 +10,11 @@ class Drop(NamedTuple):
 
     from_s: float
     to_s: float
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether its length is unknown."""
+        return self.from_s == self.to_s
 
 
 def frames_hit(drops: Iterable[Drop], first_s: float, period_s: float, duration_s: float, count: int) -> int:
@@ -29,3 +34,23 @@ def frames_hit(drops: Iterable[Drop], first_s: float, period_s: float, duration_
         if high > low:
             hit, next_index = hit + high - low, high
     return hit
+
+
+def frames_between(
+    drops: Sequence[Drop], last_s: float, next_s: float, period_s: float, duration_s: float
+) -> tuple[int, int]:
+    """How many frames surely lay whole in the samples between two received ones, and how many more may have.
+
+    The drops may have any length. The frames before the first drop keep step with the one at `last_s`, and
+    those after the last drop with the one at `next_s`. Between two drops nothing tells when they began.
+
+    >>> frames_between([Drop(0.25, 0.25), Drop(0.42, 0.42)], 0, 0.55, period_s=0.1, duration_s=0.04)
+    (4, 1)
+    """
+    first, *others = sorted(drops)
+    sure, unsure, end_s = max(0, math.floor((first.from_s - last_s - duration_s) / period_s)), 0, first.to_s
+    for from_s, to_s in others:
+        if (room_s := from_s - end_s - duration_s) > 0:
+            sure, unsure = sure + math.floor(room_s / period_s), unsure + 1
+        end_s = max(end_s, to_s)
+    return sure + max(0, math.floor((next_s - end_s) / period_s)), unsure

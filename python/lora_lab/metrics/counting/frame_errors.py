@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ... import checks
@@ -89,6 +89,8 @@ class FrameErrorCounter:
         self._settings, self._payload, self._period_s, self._labels = settings, payload, period_s, labels
         self._bin_db = checks.real("snr_bin_db", snr_bin_db, 0.1, 20)
         self._usual_sender = _Sender(settings.sf, settings.offset, cancel)
+        self._sfs: Sequence[int] = [settings.sf]
+        self._offsets_hz: Sequence[float] = []
         self.reset()
         self._new_tally(self._usual_sender)  # checks the rest
 
@@ -98,11 +100,20 @@ class FrameErrorCounter:
         self._waiting: list[_Judged] = []
         self._drops: list[tuple[Drop, float | None]] = []  # of this stream, for senders heard later
         self._has_drops = False
+        self._end_s: float | None = None
 
     @property
     def has_frames(self) -> bool:
         """Whether any frame has been added."""
         return bool(self._tallies)
+
+    def listen_to(self, sfs: Sequence[int], offsets_hz: Sequence[float]) -> None:
+        """Names the receiver's SFs and channels, so that `frames_sent` also applies to a silent channel."""
+        self._sfs, self._offsets_hz = list(sfs), list(offsets_hz)
+
+    def listened_until(self, time_s: float) -> None:
+        """Notes how far the stream has come from time 0, so that `doubts` can name a silence at its ends."""
+        self._end_s = checks.real("time_s", time_s, 0, math.inf)
 
     def add(self, frame: ReceivedFrame) -> None:
         """Counts the stream's next frame."""
@@ -135,7 +146,7 @@ class FrameErrorCounter:
     def end_stream(self) -> None:
         """Keeps the counts, and lets the next frame begin a new stream, whose time and numbers restart."""
         self._end(self._tallies, self._waiting)
-        self._drops = []
+        self._drops, self._end_s = [], None
 
     def records(self, stop_reason: str | None = None, frames_sent: int | None = None) -> list[Record]:
         """One measured record for each sender and bin, from the weakest.
@@ -145,7 +156,7 @@ class FrameErrorCounter:
             frames_sent: How many each sender sent, once the run is over. Those not accounted for, such
                 as before the first frame received and after the last, are missed in the weakest bin.
         """
-        return self._records(self._finished_tallies(), stop_reason, frames_sent)
+        return self._records(self._finished_tallies(frames_sent), stop_reason, frames_sent)
 
     def settled_records(self) -> list[Record]:
         """For a live display: as `records`, without the last four frames, whose bins may still change."""
@@ -153,13 +164,24 @@ class FrameErrorCounter:
 
     def doubts(self, frames_sent: int | None = None) -> list[str]:
         """Reasons to distrust the counts so far, each with its cure."""
-        tallies = self._finished_tallies()
+        tallies = self._finished_tallies(frames_sent)
         doubts = [
             f"SF{sender.sf} at {sender.offset_hz:+.10g} Hz: {doubt}" if len(tallies) > 1 else doubt
             for sender, report in self._reports(tallies, frames_sent)
             for doubt in report.doubts()
         ]
-        if len({(sender.sf, sender.offset_hz) for sender in tallies}) > 1:
+        heard = {sender for sender, tally in tallies.items() if _has_own_frames(tally)}
+        if heard and frames_sent is not None:
+            doubts += [
+                f"no frame of yours came at {offset_hz:+.10g} Hz, so all are missed there: "
+                "leave out a channel on which nothing was sent"
+                for offset_hz in sorted({sender.offset_hz for sender in tallies.keys() - heard})
+            ]
+            silent = sorted({*self._sfs} - {sender.sf for sender in heard})
+            if silent and 1 < len(self._sfs) <= checks.MAX_SF - checks.MIN_SF:  # all SFs are only a search
+                names = ", ".join(f"SF{sf}" for sf in silent)
+                doubts.append(f"no frame of yours came at {names}: any that were sent there are in no record")
+        if len({(sender.sf, sender.offset_hz) for sender in heard}) > 1:
             doubts.append(
                 "each SF and channel is counted as a sender of its own: "
                 "if one sender moves between them, the missed frames are too many"
@@ -191,19 +213,31 @@ class FrameErrorCounter:
     def _end(self, tallies: dict[_Sender, SenderTally], waiting: list[_Judged]) -> None:
         self._release(tallies, waiting, 0)
         for tally in tallies.values():
-            tally.end_stream()
+            tally.end_stream(self._end_s)
 
-    def _finished_tallies(self) -> dict[_Sender, SenderTally]:
-        """Copies with every frame settled. While no frame is ours, one stands for the settings' sender."""
+    def _finished_tallies(self, frames_sent: int | None) -> dict[_Sender, SenderTally]:
+        """Copies with every frame settled.
+
+        Empty ones stand for the silent channels, if frames were sent or while no frame at all is ours.
+        """
         tallies = {sender: tally.copy() for sender, tally in self._tallies.items()}
         self._end(tallies, list(self._waiting))
-        if heard := _heard(tallies):
+        heard, usual = _heard(tallies), self._usual_sender
+        if heard and frames_sent is None:
             return heard
-        unheard = self._new_tally(self._usual_sender)
-        unheard.end_stream()
-        foreign = sum(tally.foreign for tally in tallies.values())
-        unheard.settled[Point(self._labels.get("snr_db"), unheard.sent.shape)] = Bin(foreign=foreign)
-        return {self._usual_sender: unheard}
+        silent = [hz for hz in self._offsets_hz if all(sender.offset_hz != hz for sender in heard)]
+        sfs = {sender.sf for sender in heard} or {usual.sf}
+        senders = [usual._replace(sf=sf, offset_hz=hz) for sf in sfs for hz in silent]
+        for sender in senders if senders or heard else [usual]:
+            unheard = heard[sender] = self._new_tally(sender)
+            unheard.end_stream()
+            foreign = sum(
+                tally.foreign
+                for other, tally in tallies.items()
+                if not silent or other.offset_hz == sender.offset_hz
+            )
+            unheard.settled[Point(self._labels.get("snr_db"), unheard.sent.shape)] = Bin(foreign=foreign)
+        return heard
 
     def _reports(
         self, tallies: dict[_Sender, SenderTally], frames_sent: int | None
@@ -225,6 +259,10 @@ class FrameErrorCounter:
                 stop_reason, self._has_drops, **({"offset_hz": sender.offset_hz} if names_channel else {})
             )
         ]
+
+
+def _has_own_frames(tally: SenderTally) -> bool:
+    return any(part.counts.frames for part in tally.settled.values())
 
 
 def _heard(tallies: dict[_Sender, SenderTally]) -> dict[_Sender, SenderTally]:

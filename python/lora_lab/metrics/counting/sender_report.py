@@ -1,5 +1,6 @@
 """One sender's bins as records, and the reasons to distrust them."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,7 @@ from .sender_tally import Bin, Point, SenderTally
 
 _FRAMES_TO_JUDGE = 10
 _WRONG_SENDER_SER = 0.7
+_SILENT_FRAMES = 3  # fewer at the ends of a run are its usual margins
 _FADING_JUMPS = 0.4  # the share of frames. Under Rayleigh fading three in four jump.
 _RUN_CHANCE = 1e-4  # a run of missed frames that is less likely than this had another cause than noise
 _PER_KEYS = ("per", "per_low", "per_high")
@@ -47,7 +49,7 @@ class SenderReport:
         )
         self._runs = dict(tally.longest_runs)
         self._frames_sent = None if frames_sent is None else checks.whole("frames_sent", frames_sent, 0)
-        self._told = set(self._bins) if tally.sent.tells_missed else set()
+        self._told = set(self._bins) if tally.sent.tells_missed and self._total.counts.frames else set()
         self._unplaced = 0
         self._is_blurred = False  # drops hide how many of the unplaced frames the link lost
         if self._frames_sent is not None:
@@ -82,18 +84,48 @@ class SenderReport:
             return False
         return not self._tally.sent.tells_missed or (self._bench.snr_db is None and self._level_fades)
 
+    @property
+    def _is_complete(self) -> bool:
+        """Whether the count sent accounts for every frame."""
+        return self._frames_sent is not None and not self._is_blurred
+
+    @property
+    def _drops_hide_misses(self) -> bool:
+        """Whether the frames that may have been missed outweigh the scatter of those that were lost."""
+        total = self._total
+        lost = total.missed + (total.packet_errors if self._payload_len else total.counts.frame_errors)
+        return self._tally.maybe_missed > math.sqrt(lost + 1)
+
+    @property
+    def _is_miscounted(self) -> bool:
+        """Whether the frames sent are not known well enough for a rate of loss."""
+        if self._drops_hide_misses:
+            return True
+        if self._payload_len is None:
+            return False
+        # With repeats the period may be too long, and the count would make missed frames of them.
+        has_bin = len(self._bins) == 1 or not self._unplaced
+        is_made_up_for = self._is_complete and has_bin and not self._tally.repeats
+        return self._unplaced < 0 or (self._tally.breaks > 0 and not is_made_up_for)
+
     def records(self, stop_reason: str | None, has_drops: bool, **fields: Any) -> list[Record]:
         """One measured record for each bin, from the weakest."""
-        has_per = not self._misses_have_no_bin
+        is_miscounted = self._is_miscounted
+        has_per = not (self._misses_have_no_bin or is_miscounted)
+        is_blind = self._tally.blind_gaps > 0 and self._payload_len is not None and not self._is_complete
+        knows_dropped = not (is_blind or self._is_blurred)
         records = []
         for point, part in self._bins.items():
             record = self._raw_record(point, part, stop_reason)
+            if is_miscounted:
+                record["fer_with_missed"] = None
             if self._payload_len is not None:
                 record = self._as_packets(record, point, part, has_per)
             if self._cancel and record.get("receiver") != "cancelling":
                 record["unmodelled"] = "the receiver cancels collisions"
             if has_drops or self._payload_len is not None:
-                record["frames_dropped"] = part.dropped if point in self._told or not has_drops else None
+                is_known = not has_drops or (knows_dropped and point in self._told)
+                record["frames_dropped"] = part.dropped if is_known else None
             records.append(record | fields)
         return records
 
@@ -151,8 +183,15 @@ class SenderReport:
             yield "most symbols are wrong: see that the payload or test seed, SF and LDRO are the sender's"
         if total.foreign and not total.counts.frames:
             yield "no frame holds the expected payload: those with another one are left out as foreign"
+        elif tally.maybe_ours and (total.missed or not self._is_complete):
+            yield (
+                "damaged frames that are unlike the payload, or off the period, are left out as foreign: "
+                "if they are yours, ser and fer are too good"
+            )
         if has_payload and tally.steps_divisor > 1 and total.counts.frames >= _FRAMES_TO_JUDGE:
             yield f"all frames came a multiple of {tally.steps_divisor} periods apart: check the period"
+        if tally.repeats:
+            yield "good frames came in one period, and count once: check the period, and that only one sends"
         if tally.breaks and has_payload:
             yield (
                 "frames came off the period, and those missed there are not counted: "
@@ -166,6 +205,23 @@ class SenderReport:
         yield from self._doubts_of_missed_frames()
 
     def _doubts_of_missed_frames(self) -> Iterator[str]:
+        if self._drops_hide_misses:
+            yield (
+                "samples were dropped too often to tell how many frames the link lost, "
+                "so there is no rate of loss: lower the sample rate"
+            )
+        elif self._tally.blind_gaps:
+            yield (
+                "samples were dropped for an unknown time: only the frames that were due "
+                "in the remaining samples count as missed"
+            )
+        if self._tally.due_at_edges >= _SILENT_FRAMES and not self._is_complete:
+            yield (
+                f"{self._tally.due_at_edges:,} more frames were due before the first one received or after "
+                "the last, and are in no rate: if the sender was on, the loss is too low"
+                + ", so give the count sent"
+                * (self._frames_sent is None)
+            )
         if self._is_blurred:
             yield (
                 f"{self._unplaced:,} of the frames sent are not counted: samples were dropped, "

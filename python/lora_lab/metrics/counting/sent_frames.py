@@ -1,5 +1,6 @@
 """What was sent: compares a received frame with it, and tells how many went by unheard."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 from ... import checks
 from ...errors import InputError, ParameterError
+from ...frame_layout import FIRST_BLOCK_SYMBOLS, later_width
 from ...phy import (
     SEQUENCE_MODULUS,
     FrameSettings,
@@ -20,7 +22,8 @@ from ...phy import (
 
 _DROPPED_S = 10.0  # of samples that a radio may have dropped between two frames without telling
 _MAX_PERIOD_S = 86_400.0
-_PERIOD_TOLERANCE = 0.25
+PERIOD_TOLERANCE = 0.25
+_CHANCE = 1e-3  # of another payload's frame to match so many symbols that it passes for ours
 
 
 class Shape(NamedTuple):
@@ -32,12 +35,16 @@ class Shape(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """Of one frame. A packet is lost if its payload is wrong, and also if only its CRC is."""
+    """Of one frame. A packet is lost if its payload is wrong, and also if only its CRC is.
+
+    A frame that `is_unlike` ours matches it only by chance. It is another's, or ours and wholly spoilt.
+    """
 
     shape: Shape
     symbol_errors: int
     payload_wrong: bool = False
     packet_lost: bool = False
+    is_unlike: bool = False
 
 
 class NumberedFrames:
@@ -117,13 +124,21 @@ class RepeatedPayload:
             return None
         shape, is_wrong = self._shape_under(settings), frame.payload != self._payload
         errors = int(wrong[: shape.compared_len].sum())
-        return Verdict(shape, errors, is_wrong, is_wrong or frame.crc_ok is False)
+        # The header's block and the padding are the same for every payload of this length.
+        is_unlike = is_wrong and _match_by_chance(wrong[FIRST_BLOCK_SYMBOLS : shape.compared_len], settings)
+        return Verdict(shape, errors, is_wrong, is_wrong or frame.crc_ok is False, is_unlike)
 
     def steps(self, earlier: ReceivedFrame, later: ReceivedFrame) -> int:
         if self.period_s is None:
             return 1
         periods = (later.time_s - earlier.time_s) / self.period_s
-        return max(0, round(periods)) if abs(periods - round(periods)) <= _PERIOD_TOLERANCE else 0
+        return max(0, round(periods)) if abs(periods - round(periods)) <= PERIOD_TOLERANCE else 0
+
+
+def _match_by_chance(wrong: NDArray[np.bool_], settings: FrameSettings) -> bool:
+    """Whether random symbols could well have as many right."""
+    right, values = wrong.size - int(wrong.sum()), 1 << later_width(settings.sf, settings.uses_ldro)
+    return wrong.size > 0 and math.comb(wrong.size, right) / values**right > _CHANCE
 
 
 def _wrong_symbols(frame: ReceivedFrame, payload: bytes, settings: FrameSettings) -> NDArray[np.bool_]:
