@@ -168,3 +168,53 @@ def test_pcap_goes_into_a_named_pipe_and_replaces_no_file(cli, tmp_path, uplinks
     assert read == [(tmp_path / "a.pcap").read_bytes()]
     assert "--overwrite" in cli(f"{uplinks} --pcap a.pcap").stderr
     assert "recording itself" in cli(f"{uplinks} --pcap a.cf32 --overwrite").stderr
+
+
+@pytest.mark.parametrize(
+    ("source", "victim"),
+    [
+        ("a.sigmf-meta", "a.sigmf-data"),
+        ("a", "a.sigmf-meta"),
+        ("a.sigmf-data --iq-format cf32 --sample-rate 1M", "a.sigmf-meta"),
+        ("named.sigmf-meta", "p.C16"),
+        ("p.C16", "p.TXT"),
+    ],
+)
+def test_pcap_replaces_no_file_of_the_recording(cli, tmp_path, source, victim):
+    write_sigmf(tmp_path / "a.sigmf-meta", RATE, [(air(0.01, RATE, []), {})])
+    metadata = json.loads((tmp_path / "a.sigmf-meta").read_text())
+    metadata["global"]["core:dataset"] = "p.C16"
+    (tmp_path / "named.sigmf-meta").write_text(json.dumps(metadata))
+    (tmp_path / "p.C16").write_bytes(bytes(800))
+    (tmp_path / "p.TXT").write_text("sample_rate=500000")
+    before = (tmp_path / victim).read_bytes()
+    assert "recording itself" in cli(f"receive {source} --pcap {victim} --overwrite").stderr
+    assert (tmp_path / victim).read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("receive a_500ksps.cf32 --offset -100,0,100", "add the unit"),
+        ("receive a_500ksps.cf32 --frequency 868.1 --tuned-to 868.3", "write 868.3M"),
+        ("receive a_500ksps.cf32", "1 preamble with sync word 0x34"),
+        ("receive a_500ksps.cf32 --bw 2M", "--bw is '2M'"),
+        ("receive a_500ksps.cf32 --sf 7-12", "7:12, or all"),
+        (f"receive a_500ksps.cf32 --expect {HELLO.hex()} --period 0.05", "3 more frames were due"),
+        (f"receive a_500ksps.cf32 --expect {HELLO.hex()} --count 1 --offset 0,150k", "came at +150000 Hz"),
+        ("transmit b_868.1M_250k.cu8 --text hello", "--sample-rate 250000"),
+    ],
+)
+def test_likely_slips_are_named(cli, tmp_path, line, said):
+    frames = [(0.01, HELLO, 10, {}), (0.1, HELLO, 10, {"sync_word": 0x34})]
+    air(0.22, RATE, frames).tofile(tmp_path / "a_500ksps.cf32")
+    assert said in cli(line).stderr
+
+
+def test_frames_go_to_an_ascii_output_and_make_no_plot(cli, tmp_path, monkeypatch):
+    cli("transmit a.wav --text héllo")
+    with (tmp_path / "a.csv").open("w", encoding="ascii") as file, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", file)
+        assert cli("receive a.wav --format csv").returncode == 0
+    assert r"h\xe9llo" in (tmp_path / "a.csv").read_text()
+    assert "--expect" in cli("plot a.csv").stderr

@@ -60,6 +60,8 @@ def piped(path, content, **options):
         ("gqrx_20240101_120000_868100000_250000_fc.raw", (250e3, 868.1e6)),
         ("g001_433.92M_1024k.cf32", (1024e3, 433.92e6)),
         ("HackRF-20240101_120000-868_1MHz-2_4MSps-2MHz.complex", (2.4e6, 868.1e6)),
+        ("HackRF-433_920MHz-2MSps-1_75MHz.complex", (2e6, 433.92e6)),
+        ("rec_433_920MHz_20240101_2Msps.cf32", (2e6, None)),
         ("sf7_bw125k_100m_868100000Hz_2.4Msps.cfile", (2.4e6, 868.1e6)),
         ("from 868.1MHz to 868.3MHz at 2,4Msps.cfile", (2.4e6, None)),
     ],
@@ -68,6 +70,16 @@ def test_the_name_tells_the_rate_and_the_frequency(tmp_path, name, labels):
     read = Read(tmp_path / name, PARTS.tobytes())
     assert read.holds_the_samples(0) and (read.labels, read.warnings) == (labels, [])
     assert "as given" in Read(tmp_path / name, sample_rate=1e5).warnings[0]
+
+
+@pytest.mark.parametrize(("name", "rate"), [("rec_868.1MHz_2_5Msps", 5000000), ("node_1,024ksps", 1024000)])
+def test_a_rate_that_reads_two_ways_is_not_taken_silently(tmp_path, name, rate):
+    assert f"taking {rate} " in Read(tmp_path / f"{name}.cf32", PARTS.tobytes()).warnings[0]
+
+
+def test_columns_in_fortran_order_are_refused_with_the_cure(tmp_path):
+    with pytest.raises(InputError, match="ascontiguousarray"):
+        Read(tmp_path / "a.npy", saved(np.save, np.asfortranarray(PARTS.reshape(-1, 2))))
 
 
 def test_a_number_that_may_be_the_bandwidth_is_not_silently_the_rate(tmp_path):

@@ -24,6 +24,11 @@ def report(listener: Listener, thorough: bool, centre_hz: float | None) -> Itera
     elif summary.frames > summary.crc_errors:
         if summary.bad_headers:
             yield f"{plural(summary.bad_headers, 'more frame')} lost to a bad {_header_name(listener)}"
+        for sync_word, count in summary.other_sync_words.most_common(3):
+            yield (
+                f"{plural(count, 'preamble')} with sync word 0x{sync_word:02X} left out, "
+                "from another network or misread: --sync-word any takes all"
+            )
         yield from _other_sfs(listener)
     elif not listener.has_signal:
         yield "all samples are the same: the radio gave no signal"

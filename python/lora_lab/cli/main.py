@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import re
@@ -88,6 +89,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if sys.stdout is None:
             raise ParameterError(f"standard output is closed: send it to {os.devnull} instead")
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")  # a payload may hold any character
         return _dispatch(sys.argv[1:] if argv is None else argv)
     except LoraLabError as error:
         _complain(f"error: {error}")

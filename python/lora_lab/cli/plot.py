@@ -4,6 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
+from ..errors import InputError
 from ..figures.predicted import with_predictions
 from ..metrics.display.curves import RATE_LABELS
 from ..metrics.display.plot import image_format, plot_records, save_figure
@@ -45,6 +46,10 @@ def run(args: argparse.Namespace) -> None:
     image_format(output)
     check_writable(output, overwrite=args.overwrite)
     sources = {path.stem if stems_differ else str(path): read_records(path, progress=True) for path in files}
+    if all(record["kind"] == "frame" for records in sources.values() for record in records):
+        raise InputError(
+            "these are frames, which have no rates: run receive with --expect, --expect-text or --test-len"
+        )
     if args.predict is not False:
         sources = with_predictions(sources, radios_only=not args.predict, progress=True)
     save_figure(plot_records(sources, args.rate, args.title, style=args.style), output)

@@ -85,6 +85,9 @@ def settings_from(args: argparse.Namespace, sample_rate: float | None, **fields:
         bw_hz = (
             true_bandwidth_hz(typed_hz) if fits_nowhere else meant_bandwidth_hz(typed_hz, sample_rate or 0)
         )
+    if args.sample_rate is None and sample_rate is not None and bw_hz > sample_rate:
+        cure = f"at most the sample rate, which is {sample_rate:.10g} unless --sample-rate gives another"
+        raise checks.refuse("--bw", args.bw, cure)
     settings = FrameSettings(
         bw=bw_hz,
         literal_bw=True,

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import itertools
 from typing import Any
 
 from .. import checks, values
@@ -13,10 +14,12 @@ from ..recording import IQ_FORMATS, Recording, open_recording
 from . import diagnosis, options
 from .messages import tell
 from .radio_options import add_radio_arguments, given_payload, settings_from
-from .receive_outputs import Outputs, add_output_arguments, check_outputs
+from .receive_outputs import Outputs, add_output_arguments, check_outputs, check_spared
 
 _COUNTING_FLAGS = ("count", "period", "snr_bin", "snr", "sir")
 _MAX_FREQUENCY_HZ = 1e12
+_LOWEST_TUNING_HZ = 10e3  # a lower number is more likely in MHz
+_SAME_CHANNEL_BW = 0.25  # one channel hears every frame that is this far off
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +53,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _sfs(text: str) -> list[int]:
     if options.word(text) == "all":
         return list(range(checks.MIN_SF, checks.MAX_SF + 1))
-    numbers = (int(sf) if sf.is_integer() else sf for sf in values.numbers("--sf", text))
+    try:
+        given = values.numbers("--sf", text)
+    except ParameterError:
+        raise checks.refuse("--sf", text, "a spreading factor, a list such as 7,9 or 7:12, or all") from None
+    numbers = (int(sf) if sf.is_integer() else sf for sf in given)
     return sorted(checks.sf(sf) for sf in numbers)
 
 
@@ -96,6 +103,20 @@ def _offsets_hz(
     return [hz - centre_hz for hz in frequencies_hz]
 
 
+def _warn_of_lost_units(
+    args: argparse.Namespace, tuned_to_hz: float | None, offsets_hz: list[float], settings: FrameSettings
+) -> None:
+    apart_hz = min((high - low for low, high in itertools.pairwise(sorted(offsets_hz))), default=settings.bw)
+    if apart_hz < _SAME_CHANNEL_BW * settings.bw:
+        flag, example = ("--offset", "-200k,0,200k") if args.offset else ("--frequency", "868.1M,868.3M")
+        tell(
+            f"channels that are {apart_hz:.6g} Hz apart are in effect one: "
+            f"{flag} is in Hz, so add the unit, as in {example}"
+        )
+    if tuned_to_hz and tuned_to_hz < _LOWEST_TUNING_HZ:
+        tell(f"--tuned-to is only {tuned_to_hz:.10g} Hz: if that is in MHz, write {tuned_to_hz:.10g}M")
+
+
 def _counter(
     args: argparse.Namespace, settings: FrameSettings, payload: bytes | None, channels: int
 ) -> FrameErrorCounter | None:
@@ -135,6 +156,7 @@ def run(args: argparse.Namespace) -> None:
         recording = closing.enter_context(
             open_recording(args.file, args.iq_format, rate, tell, progress=True)
         )
+        check_spared(args, recording.files)  # metadata can name a file of any name
         settings = settings_from(args, recording.sample_rate, **fields)
         centre_hz = _centre_hz(tuned_to_hz, recording)
         offsets_hz = _offsets_hz(args, centre_hz, recording, settings)
@@ -142,6 +164,7 @@ def run(args: argparse.Namespace) -> None:
         listener = Listener(
             recording, settings, sf=sfs, offset=offsets_hz, cancel=args.cancel, counter=counter
         )
+        _warn_of_lost_units(args, tuned_to_hz, offsets_hz, settings)
         outputs = Outputs(args, listener, counter, centre_hz, closing)
 
         def finish(stop_reason: str, frames_sent: int | None, *, thorough: bool) -> None:

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import os
 import sys
 import time
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ from ..metrics.records.frame_record import frame_record
 from ..metrics.records.pcap import PcapWriter
 from ..metrics.records.schema import Record
 from ..phy import ReceivedFrame
-from ..recording.names import STANDARD_STREAM
+from ..recording.names import STANDARD_STREAM, files_of
 from ..text_files import check_writable
 from . import options
 
@@ -47,11 +48,22 @@ def check_outputs(args: argparse.Namespace) -> None:
         if sys.stdout.isatty():
             raise ParameterError("--pcap - would write binary data to the terminal: pipe it to tshark -r -")
         return
-    path, source = Path(args.pcap), Path(args.file)
-    if path.is_file() and source.exists() and path.samefile(source):
-        raise ParameterError(f"--pcap {path} is the recording itself: name another file")
+    path = Path(args.pcap)
+    check_spared(args, [] if args.file == STANDARD_STREAM else files_of(Path(args.file)))
     if not (path.is_fifo() or path.is_char_device()):
         check_writable(path, overwrite=args.overwrite or (path.is_file() and not path.stat().st_size))
+
+
+def check_spared(args: argparse.Namespace, files: Sequence[Path]) -> None:
+    """Refuses a --pcap that is one of the recording's files, or the file behind standard input."""
+    if args.pcap in (None, STANDARD_STREAM) or not (path := Path(args.pcap)).is_file():
+        return
+    sources = [file.stat() for file in files]
+    if args.file == STANDARD_STREAM:
+        with contextlib.suppress(OSError):  # it is closed
+            sources.append(os.fstat(0))
+    if any(os.path.samestat(path.stat(), source) for source in sources):
+        raise ParameterError(f"--pcap {path} is the recording itself, or a part of it: name another file")
 
 
 class Outputs:

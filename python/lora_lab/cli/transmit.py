@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from ..errors import ParameterError
 from ..phy import encode_frame, encode_test_frame
 from ..phy.frame.transmission import Transmission, silence
 from ..recording import WRITTEN_FORMATS, write_recording
+from ..recording.names import labels_in
 from .messages import tell
 from .radio_options import add_radio_arguments, given_payload, plural, settings_from
 
@@ -86,3 +88,9 @@ def run(args: argparse.Namespace) -> None:
         description=description,
     )
     tell(f"wrote {description}, at {rate:.10g} samples a second")
+    named = labels_in(Path(args.file))
+    if named.sample_rate not in (None, rate) and not (named.is_vague and named.sample_rate == settings.bw):
+        tell(
+            f"the file's name says {named.sample_rate:.10g} samples a second, which will mislead a reader: "
+            f"rename it, or give --sample-rate {named.sample_rate:.10g}"
+        )

@@ -15,6 +15,7 @@ SIGMF_META = ".sigmf-meta"
 SIGMF_DATA = ".sigmf-data"
 SIGMF_COLLECTION = ".sigmf-collection"
 SIGMF_ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+PORTAPACK_ENDINGS = (".c16", ".c8")
 FORMAT_CURE = f"give --iq-format as one of {', '.join(RAW_FORMATS)}"
 
 # Universal Radio Hacker counts the bits of I and Q together, so its complex16s has 8 bits in each.
@@ -34,7 +35,11 @@ _ENDINGS = {
 
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(\d{1,12})_(\d{1,12})_fc", re.IGNORECASE | re.ASCII)
 # Universal Radio Hacker writes "_" for the decimal point: RTL-SDR-20240101_120000-868_1MHz-2_4MSps.
-_URH = re.compile(r"[- ]\d+(_\d+)?[KMG]?Hz[- ]\d+(_\d+)?[KMG]?Sps", re.ASCII)
+# The radio's bandwidth may follow.
+_URH = re.compile(r"([- ]\d+(_\d+)?[KMG]?Hz[- ]\d+(_\d+)?[KMG]?Sps)([- ]\d+(_\d+)?[KMG]?Hz)?", re.ASCII)
+# In other names, 2_5Msps and 433_920MHz may each be one number or two.
+_WHOLE_PART = re.compile(r"(?<![a-z\d.,])([1-9]\d{0,3})_$", re.IGNORECASE | re.ASCII)
+_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}k?", re.IGNORECASE | re.ASCII)
 # A number with a unit, as rtl_433 reads it: g001_868.1M_250k, or 868100000Hz and 2.4Msps.
 _QUANTITY = re.compile(
     r"(?<![a-z\d.,])(?<!bw[_-])(\d{1,12}(?:[.,]\d{1,9})?)([kmg]?)(hz|sps|)(?![a-z\d])",
@@ -73,21 +78,27 @@ def labels_in(path: Path) -> Labels:
     """The rate and the frequency in a name. Where it holds two of a kind, neither is taken."""
     if gqrx := _GQRX.search(path.name):
         return Labels(float(gqrx[2]) or None, float(gqrx[1]) or None)
-    name = _URH.sub(lambda found: found[0].replace("_", "."), path.name)
+    name = _URH.sub(lambda found: found[1].replace("_", "."), path.name)
     frequencies, rates, kilos = set(), set(), set()
-    for digits, prefix, unit in _QUANTITY.findall(name):
-        value = float(Decimal(digits.replace(",", ".")) * _PREFIXES[prefix.lower()])
+    is_ambiguous = False
+    for found in _QUANTITY.finditer(name):
+        digits, prefix, unit = found.groups()
+        whole_part = _WHOLE_PART.search(name, 0, found.start()) if digits.isdigit() else None
+        is_grouped = bool(_THOUSANDS.fullmatch(digits + prefix))
+        value = float(Decimal(digits.replace(",", "" if is_grouped else ".")) * _PREFIXES[prefix.lower()])
         if unit.lower() == "sps":
             rates.add(value)
+            is_ambiguous |= is_grouped or bool(whole_part and prefix)
         elif unit or prefix == "M":  # a small m is more likely metres
-            frequencies.add(value)
+            if not (whole_part and prefix and len(whole_part[1]) > 2):
+                frequencies.add(value)
         elif prefix.lower() == "k":
             kilos.add(value)
     # A lone 125k is as likely the bandwidth, unless it follows the frequency as rtl_433 writes it.
     return Labels(
         _only(rates or kilos, 1, MAX_SAMPLE_RATE),
         _only(frequencies, _LOWEST_CENTRE_HZ, MAX_FREQUENCY_HZ),
-        is_vague=not rates and not re.search(r"\dM_[\d.]+k", name),
+        is_vague=is_ambiguous or (not rates and not re.search(r"\dM_[\d.]+k", name)),
     )
 
 
@@ -109,3 +120,13 @@ def sigmf_twin(path: Path, ending: str) -> Path:
     if ends_with(path, ending):
         return path
     return beside(path, path.stem if ends_with(path, SIGMF_META, SIGMF_DATA) else path.name, ending)
+
+
+def files_of(path: Path) -> list[Path]:
+    """The files that belong to a recording by their names: itself, a SigMF pair, and a PortaPack's notes."""
+    files = [path]
+    if ends_with(path, SIGMF_META, SIGMF_DATA) or not path.exists():
+        files += [sigmf_twin(path, SIGMF_META), sigmf_twin(path, SIGMF_DATA)]
+    if ends_with(path, *PORTAPACK_ENDINGS):
+        files.append(beside(path, path.stem, ".txt"))
+    return [file for file in dict.fromkeys(files) if file.is_file()]

@@ -40,7 +40,11 @@ def read_npy_header(stream: IO[bytes], warn: Warn) -> Dataset:
     if dtype.hasobject:
         raise InputError(f"it holds pickled Python objects, which could run code and are never read: {_CURE}")
     is_vector = dtype.kind == "c" and sum(length != 1 for length in shape) <= 1
-    is_pairs = dtype.kind != "c" and len(shape) == 2 and shape[1] == 2 and not is_by_column
+    is_pairs = dtype.kind != "c" and len(shape) == 2 and shape[1] == 2
+    if is_by_column and dtype.kind != "c" and shape[1:] == (2,):
+        raise InputError(
+            "it holds all of I and then all of Q (Fortran order): save numpy.ascontiguousarray of it"
+        )
     component = f"{dtype.str[0]}f{dtype.itemsize // 2}" if is_vector else dtype.str
     if not (is_vector or is_pairs) or component[1:] not in _COMPONENTS or min(shape, default=0) < 0:
         raise InputError(f"it holds {dtype.name} in the shape {str(shape)[:60]}: {_CURE}")

@@ -16,7 +16,16 @@ from .. import checks
 from ..errors import InputError
 from . import mat, npy, portapack, sdriq, sniffing, wav
 from .archives import ARCHIVE_FAULTS
-from .names import FORMAT_CURE, SIGMF_META, STANDARD_STREAM, Labels, format_of, labels_in, sigmf_twin
+from .names import (
+    FORMAT_CURE,
+    SIGMF_META,
+    STANDARD_STREAM,
+    Labels,
+    files_of,
+    format_of,
+    labels_in,
+    sigmf_twin,
+)
 from .reader import Recording
 from .samples import MAX_SAMPLE_RATE, RAW_FORMATS, Dataset, Segment, Warn
 from .streams import blocks_of, joined
@@ -82,6 +91,8 @@ def open_recording(
             labels = portapack.labels_beside(file) or labels_in(file)
             if dataset.segments == (Segment(),):
                 dataset = dataclasses.replace(dataset, segments=(Segment(0, labels.frequency_hz),))
+            if not is_stdin:
+                dataset = dataclasses.replace(dataset, files=tuple(sorted({*files_of(file), *dataset.files})))
             rate = _chosen_rate(sample_rate, dataset.sample_rate, labels, warn_by_name)
             is_pipe = is_stdin or file.is_fifo()
             yield Recording(dataset, claimed, rate, is_pipe, warn_by_name, progress=progress)

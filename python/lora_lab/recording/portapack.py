@@ -6,7 +6,7 @@ from pathlib import Path
 from .. import checks, values
 from ..errors import InputError, ParameterError
 from ..text_files import read_text
-from .names import Labels, beside, ends_with
+from .names import PORTAPACK_ENDINGS, Labels, beside, ends_with
 from .samples import MAX_FREQUENCY_HZ, MAX_SAMPLE_RATE
 
 _MAX_BYTES = 1 << 20
@@ -16,7 +16,7 @@ _LINE = re.compile(rf"\s*({'|'.join(_LIMITS)})\s*=(.*)", re.IGNORECASE)
 
 def labels_beside(path: Path) -> Labels | None:
     """What the .TXT file of the same stem says, if there is one and it says anything."""
-    if not ends_with(path, ".c16", ".c8") or not (notes := beside(path, path.stem, ".txt")).is_file():
+    if not ends_with(path, *PORTAPACK_ENDINGS) or not (notes := beside(path, path.stem, ".txt")).is_file():
         return None
     found: dict[str, float] = {}
     for line in filter(None, map(_LINE.match, read_text(notes, _MAX_BYTES, lenient=True).splitlines())):

@@ -45,6 +45,7 @@ class Recording:
         segments: One `Segment` for the start, and one wherever the radio was retuned or samples were lost.
         candidates: The other raw formats that the bytes could be, the likeliest first. Only decoding
             can tell. It is empty where a header tells the format.
+        files: All that belong to it, such as both of a SigMF pair.
     """
 
     def __init__(
@@ -62,6 +63,7 @@ class Recording:
         self.segments = dataset.segments
         self.frequency_hz = dataset.segments[0].frequency_hz
         self.candidates = dataset.candidates
+        self.files = dataset.files
         size_bytes = bytes_left(dataset.stream) if dataset.length_bytes is None else dataset.length_bytes
         self.n_samples = (
             None if is_pipe or size_bytes is None else size_bytes // dataset.sample_format.sample_bytes

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -93,6 +94,7 @@ class Dataset:
         sha512: Of the samples, in hexadecimal.
         headers: How many bytes to skip after so many bytes of samples.
         candidates: The other raw formats that the bytes could be.
+        files: Those that it was read from, if there are several.
     """
 
     stream: IO[bytes]
@@ -104,3 +106,4 @@ class Dataset:
     segments: tuple[Segment, ...] = (Segment(),)
     headers: Mapping[int, int] = dataclasses.field(default_factory=dict)
     candidates: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()

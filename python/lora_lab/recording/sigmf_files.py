@@ -1,6 +1,7 @@
 """Finds the samples of a SigMF pair or archive, and writes both kinds."""
 
 import contextlib
+import dataclasses
 import hashlib
 import tarfile
 import tempfile
@@ -37,7 +38,8 @@ def open_sigmf(path: Path, closing: contextlib.ExitStack, warn: Warn, progress: 
     data_path = path.parent / metadata.data_name if metadata.data_name else sigmf_twin(path, SIGMF_DATA)
     if not data_path.is_file():
         raise InputError(f"its samples, {data_path.name}, are missing: put them beside it")
-    return metadata.dataset(closing.enter_context(data_path.open("rb")), data_path.stat().st_size)
+    dataset = metadata.dataset(closing.enter_context(data_path.open("rb")), data_path.stat().st_size)
+    return dataclasses.replace(dataset, files=(meta_path, data_path))
 
 
 def _is_metadata(member: Member) -> bool:
