@@ -258,3 +258,14 @@ def test_text_saved_in_a_code_page_is_restored_from_the_payload(tmp_path):
     record = make_record("frame", Link(), payload="Zoë".encode().hex(), text="Zoë")
     (tmp_path / "r").write_text(written([record]), encoding="cp1252")
     assert read_records(tmp_path / "r") == [record]
+
+
+def test_a_measured_row_among_frames_keeps_their_coding_rate_column(tmp_path):
+    (tmp_path / "a.csv").write_text(records_as_text(RECORDS, "csv", columns_for([], "frame", "measured")))
+    assert read_records(tmp_path / "a.csv")[0]["cr"] is None
+
+
+def test_a_version_in_quotes_is_named(tmp_path):
+    (tmp_path / "a.json").write_text(json.dumps(RECORDS[0] | {"version": "1"}))
+    with pytest.raises(InputError, match="without quotes"):
+        read_records(tmp_path / "a.json")

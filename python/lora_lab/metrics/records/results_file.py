@@ -123,6 +123,8 @@ def _own_keys(version: int | None, kind: str | None, header: tuple[str, ...]) ->
     known = {*columns_of(kind, version=version)} if kind in KEYS else {"version", "kind"}
     # As released, the columns of another kind are read too. They are empty in a file of ours.
     known |= {*columns_for([], *KEYS)} - PARAMETERS.keys()
+    if "payload" in header:
+        known.add("cr")  # a frame's column, which became a parameter only later
     return tuple(key for key in header if key in known)
 
 
@@ -187,6 +189,12 @@ def _json_rows(text: str) -> Iterator[tuple[int, Any]]:
         line += text.count("\n", start.start(), position)
 
 
+def _unquoted(row: Any) -> Any:
+    if isinstance(row, dict) and isinstance(row.get("version"), str):
+        raise InputError("version is text: write it, and every other number, without quotes")
+    return row
+
+
 def _checked_against_counts(record: Record) -> Record:
     """A spreadsheet saves numbers as it shows them, so 4.6e-5 may come back as 0.00. The counts tell."""
     for rate, (errors, trials) in COUNT_KEYS.items():
@@ -216,7 +224,7 @@ def read_records(path: str | Path, *, progress: bool = False) -> list[Record]:
         with Meter(f"reading {path}", text.count("\n") or None, "lines", is_shown=progress) as meter:
             for line, row in _json_rows(text) if re.match(r"\s*(\{|\[\s*[{\]])", text) else _csv_rows(text):
                 try:
-                    records.append(_checked_against_counts(checked_record(row)))
+                    records.append(_checked_against_counts(checked_record(_unquoted(row))))
                 except InputError as error:
                     raise InputError(f"line {line}: {error}") from None
                 meter.advance(line - done)
