@@ -50,5 +50,5 @@ def reworded(error: ParameterError, parser: argparse.ArgumentParser) -> str:
         if cure == values.ANY_NUMBER:
             cure = _HINTS.get(action.dest) or _HINTS.get(str(action.metavar), "a number, as --help shows")
         elif action.metavar in ("RATE", "HZ") and cure.startswith("a finite number from"):
-            cure += f", typed as {_HINTS[action.metavar]}"
+            cure += f", typed as {_HINTS[str(action.metavar)]}"
     return head + colon + cure
