@@ -128,9 +128,10 @@ class ToneRemover:
         least_power = _DEPTH * BLOCK * _energy(blocks)
         # Known tones are kept while nothing new shows, since a strong frame hides a weak tone.
         # But they must have shown twice: now and then a slow chirp in noise passes for one.
-        if is_fresh or self._basis is None or not self._is_confirmed:
-            had_tones, self._basis = self._basis is not None, _tones(blocks, least_power)
+        known = self._basis
+        if is_fresh or known is None or not self._is_confirmed:
+            had_tones, self._basis = known is not None, _tones(blocks, least_power)
             self._is_confirmed = had_tones and self._basis is not None
-        elif _strongest_tone(blocks - tone_fit(blocks, self._basis), least_power) is not None:
+        elif _strongest_tone(blocks - tone_fit(blocks, known), least_power) is not None:
             found = _tones(blocks, least_power)
-            self._basis = self._basis if found is None else found
+            self._basis = known if found is None else found
