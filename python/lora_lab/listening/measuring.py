@@ -67,7 +67,7 @@ class Measurement:
         inner = likeness[_SHORTEST_LAG - 1 : likeness.size // _HARMONICS - 1]
         peaks = np.flatnonzero((inner[1:-1] > inner[:-2]) & (inner[1:-1] >= inner[2:])) + _SHORTEST_LAG
         heights = {}
-        for lag in peaks[np.argsort(-likeness[peaks])[:_PEAKS]].tolist():
+        for lag in map(int, peaks[np.argsort(-likeness[peaks])[:_PEAKS]]):
             height = min(likeness[_top_near(likeness, k * lag, k)] for k in range(1, _HARMONICS + 1))
             if height > _CLEAR_PEAK * np.median(likeness[lag : _HARMONICS * lag : 1 + lag // 500]):
                 heights[lag] = height

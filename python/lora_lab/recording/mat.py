@@ -72,7 +72,7 @@ class _Cursor:
             self._take(8)
         flags = self._words(self._field())[:1].sum()
         self.is_numeric, self.is_complex = flags & 0xFF in _NUMERIC_CLASSES, bool(flags & _IS_COMPLEX)
-        self.shape = self._words(self._field()).tolist() if self.is_numeric else []
+        self.shape = list(map(int, self._words(self._field()))) if self.is_numeric else []
         self.name = self._field().decode("ascii", "replace") if self.is_numeric else ""
         self.count = math.prod(self.shape)
 

@@ -117,7 +117,7 @@ def _sample(
         sizes = _NEAR << np.arange((n_chips // _NEAR).bit_length() - 1)
         reach = (sizes * (1 + u_step[:, None]) / 2).astype(np.intp)
         probes = np.abs(pattern_in(bins[:, _WINDOW, None] + reach)) ** 2
-        far = list(zip(sizes.tolist(), probes.T, strict=True))
+        far = list(zip(map(int, sizes), probes.T, strict=True))
     edges = _POOL_EDGES if (part == "whole" or quick) and link.tau is None else _FINE_POOL_EDGES
     rivals = pool_rivals(ranked, edges, own_rank, weak=far)
 

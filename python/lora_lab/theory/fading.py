@@ -20,7 +20,8 @@ _NODES = 3  # in each panel
 def fade_pdf(link: Link, fades: Floats) -> Floats:
     """The density of h."""
     steady, sigma = _shape(link)
-    return rice_pdf((fades - steady) / sigma, steady / sigma) / sigma
+    offsets = np.asarray((fades - steady) / sigma, float)
+    return np.asarray(rice_pdf(offsets, steady / sigma) / sigma, float)
 
 
 def fade_edges(link: Link) -> Floats:

@@ -37,7 +37,9 @@ def rank_bins(
         ranked[:, unordered:].partition(n_chips // 2 - unordered, axis=1)
     ranked, edges = -ranked, _pool_edges(n_chips, coherent)
     own_pool = (ranked[:, edges[1:-1]] >= own_scores[..., None]).sum(axis=-1)
-    return spectra[windows, bins], pool_rivals(ranked, edges.tolist(), edges[own_pool], powers=not coherent)
+    return spectra[windows, bins], pool_rivals(
+        ranked, list(map(int, edges)), edges[own_pool], powers=not coherent
+    )
 
 
 def _pool_edges(n_chips: int, coherent: bool) -> Ints:

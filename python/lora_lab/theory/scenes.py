@@ -83,7 +83,8 @@ def draw_scenes(link: Link, uniform: Floats, favour: bool = False, seed: int = 0
 
     tau_chips, weight = _delays(link, drawn("tau"), drawn("tau_fraction"), favour)
     phase_rad = 2 * np.pi * drawn("phase") if link.phase is None else np.full(shape, link.phase)
-    gain, wanted = np.exp(1j * phase_rad) / math.sqrt(link.interferers), np.ones(len(uniform))
+    gain: NDArray[np.complex128] = np.asarray(np.exp(1j * phase_rad) / math.sqrt(link.interferers), complex)
+    wanted: Floats = np.ones(len(uniform))
     if link.fading != "none":
         gain = gain * _fades(link, drawn("fade"), drawn("fade_angle"))
         wanted = np.abs(_fades(link, drawn("wanted"), drawn("wanted_angle")))[:, 0]

@@ -37,7 +37,8 @@ def _has_data(item: Any) -> bool:
 
 
 def _paler(colour: str) -> str:
-    return QtGui.QColor(*((2 * 255 + 3 * part) // 5 for part in QtGui.QColor(colour).getRgb()[:3])).name()
+    own = QtGui.QColor(colour)
+    return QtGui.QColor(*((2 * 255 + 3 * part) // 5 for part in (own.red(), own.green(), own.blue()))).name()
 
 
 class Trace:

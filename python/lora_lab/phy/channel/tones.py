@@ -70,7 +70,7 @@ def _on_air(link: Link, windows: Windows, tau_chips: NDArray[np.float64]) -> NDA
         start = (np.floor(frames_late) - length) * size + np.ceil(tau_chips * link.oversampling)
     else:
         start = np.ceil((frames_late - length) * size)
-    start = start - windows.position * size
+    start -= windows.position * size
     return np.array([start, start + length * size]).clip(0, size).astype(np.int32)
 
 

@@ -99,7 +99,7 @@ class CancellingChannel(Channel):
         known = [each for each in self._heard if each.lane is lane]
         positions = np.array([each.lock.position for each in known])
         for lock in locks:
-            near = np.flatnonzero(np.abs(positions - lock.position) < lane.period).tolist()
+            near = map(int, np.flatnonzero(np.abs(positions - lock.position) < lane.period))
             same = next((known[i] for i in near if known[i].lock.is_same_frame(lock)), None)
             if same is None:
                 self._heard.append(Heard(lane, lock))

@@ -76,7 +76,7 @@ class ChannelFilter:
         self._edge = int(_EDGE_OUTPUTS * self._ratio)
         bin_hz = settings.sample_rate / self._n_in
         self._shifts = np.array([round(offset_hz / bin_hz) for offset_hz in offsets_hz])
-        self.tuned_hz = [shift * bin_hz for shift in self._shifts.tolist()]
+        self.tuned_hz = [shift * bin_hz for shift in map(int, self._shifts)]
 
         bins = np.rint(fft.fftfreq(self._n_out, 1 / self._n_out)).astype(np.int64)
         self._runs = [_runs((bins + shift) % self._n_in) for shift in self._shifts]
@@ -168,7 +168,7 @@ def take_bins(
     channel: NDArray[np.complex64],
 ) -> None:
     """Fills `channel` with the `_runs` of each spectrum, times its turn and its or the only response."""
-    for target, source, count in runs.tolist():
+    for target, source, count in runs:
         bins = slice(target, target + count)
         np.multiply(spectra[:, source : source + count], response[:, bins], out=channel[:, bins])
     if (turns != 1).any():

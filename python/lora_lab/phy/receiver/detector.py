@@ -143,7 +143,7 @@ class Detector:
         if not ends.size:
             return []
         peaks = correlation.ravel()[ends[:, None, None] + _around_peaks(period)]
-        return list(map(Candidate, (first + ends).tolist(), peaks.conj() if self._inverted else peaks))
+        return list(map(Candidate, map(int, first + ends), peaks.conj() if self._inverted else peaks))
 
 
 @functools.cache

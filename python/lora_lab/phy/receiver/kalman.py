@@ -71,7 +71,7 @@ def corrected(
     firsts = np.cumsum(sizes) - sizes
     ahead = np.arange(len(sums)) - np.repeat(firsts, sizes)
     moments = np.add.reduceat(sums[:, None] * (ahead[:, None] ** np.arange(3))[:, :, None, None], firsts)
-    equations = np.empty((sizes.size, 2, 2, 5))
+    equations: NDArray[np.float64] = np.empty((sizes.size, 2, 2, 5))
     equations[..., :2] = moments[:, :2, :, :2]
     equations[..., 2:4] = moments[:, 1:, :, :2]
     equations[..., 4] = moments[:, :2, :, 2]

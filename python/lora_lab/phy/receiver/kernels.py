@@ -1,9 +1,10 @@
 """Pairs each of the receiver's NumPy kernels with its compiled loop, and lends the kernels memory."""
 
+import contextlib
 import functools
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -39,9 +40,25 @@ def kernel(reference: Callable[P, R]) -> Callable[P, R]:
     return chosen
 
 
+@contextlib.contextmanager
+def lending(store: dict[str, NDArray[Any]]) -> Iterator[None]:
+    """Within this, `scratch` keeps its arrays in `store`.
+
+    The thread must not keep them: Python 3.13 crashes if it frees an array while a GNU Radio thread ends.
+    """
+    outer, _lent.store = getattr(_lent, "store", None), store
+    try:
+        yield
+    finally:
+        _lent.store = outer
+
+
 def scratch(name: str, *shape: int, dtype: Any = np.complex64) -> NDArray[Any]:
-    """An array that is valid until this thread asks for `name` again. Fresh memory costs more than an FFT."""
-    size, memory = math.prod(shape), _lent.__dict__.get(name)
+    """An array that is valid until `name` is asked for again. Fresh memory costs more than an FFT."""
+    store = getattr(_lent, "store", None)
+    if store is None:
+        return fft.empty(shape, dtype)
+    size, memory = math.prod(shape), store.get(name)
     if memory is None or memory.size < size:
-        memory = _lent.__dict__[name] = fft.empty(size + size // 4, dtype)
+        memory = store[name] = fft.empty(size + size // 4, dtype)
     return memory[:size].reshape(shape)

@@ -144,7 +144,7 @@ class Reception:
             return
         self._sync_word = self._read_sync_word(lead_in[RUN:])
         for i, nibble in enumerate(divmod(self._sync_word, 16)):
-            plain, signed = _nibble_bins(self._settings.n_chips)[:, nibble].tolist()
+            plain, signed = map(int, _nibble_bins(self._settings.n_chips)[:, nibble])
             self.sync_symbols[i] = plain if lead_in[RUN + i, plain] >= lead_in[RUN + i, signed] else signed
         self.is_foreign = self._settings.sync_word not in (None, self._sync_word)
         if self.is_foreign and not (self._reads_foreign and self.lock.clear):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -115,7 +115,7 @@ def _fast_ramps(
     The phases tell it but for whole bins. The slope settles those, as it is the clock's drift less the ramp.
     """
     count = int(fastest / _DRIFT_STEP_CHIPS)
-    ramps = np.arange(-count, count + 1) * _DRIFT_STEP_CHIPS
+    ramps: NDArray[Any] = np.arange(-count, count + 1) * _DRIFT_STEP_CHIPS
     unlikeliness = np.minimum(ramps**2 / (2 * ramp_sigma**2), _FAST_UNLIKELINESS)
     unlikeliness = unlikeliness + (slopes_chips[:, None] + ramps) ** 2 / (2 * drift_sigma**2)
     best = ramps[(np.abs(steps.T @ _unramping(ramps)) - unlikeliness).argmax(axis=1)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,6 +19,7 @@ from .cancellation import CancellingChannel
 from .channel import Channel
 from .channel_filter import SAMPLES_PER_CHIP, ChannelFilter
 from .choices import ALL_SFS, OffsetChoice, SfChoice, chosen_offsets, chosen_sfs
+from .kernels import lending
 from .results import ReceivedFrame, ReceiverSummary, Tuning
 
 _MAX_AMPLITUDE = 1e15  # beyond this, sums of squares overflow
@@ -78,6 +80,7 @@ class Receiver:
         self._position = 0.0  # of the next sample, with the missing ones
         self._filter: ChannelFilter | None = None
         self._channels: list[Channel] = []
+        self._scratch: dict[str, NDArray[Any]] = {}
 
     @property
     def time_s(self) -> float:
@@ -96,7 +99,8 @@ class Receiver:
             outputs = max(_BATCH_SAMPLES // len(self._channels), _MIN_BATCH_SAMPLES)
             for batch in _pieces(values, min(outputs * per_output, _MAX_BATCH_INPUTS)):
                 for piece in _pieces(batch, max(_FILTER_SAMPLES, _MIN_FILTER_OUTPUTS * per_output)):
-                    first, filtered = channel_filter.push(self._cleaned(piece))
+                    with lending(self._scratch):
+                        first, filtered = channel_filter.push(self._cleaned(piece))
                     for channel, output in zip(self._channels, filtered, strict=True):
                         channel.write(first, output)
                 frames += self._decode()
@@ -163,11 +167,10 @@ class Receiver:
         return frames
 
     def _decode(self, *, without_tail: bool = False, is_last: bool = False) -> list[ReceivedFrame]:
-        frames = [
-            frame
-            for channel in self._channels
-            for frame in channel.decode(without_tail=without_tail, is_last=is_last)
-        ]
+        frames = []
+        with lending(self._scratch):
+            for channel in self._channels:
+                frames += channel.decode(without_tail=without_tail, is_last=is_last)
         return sorted(frames, key=self._end_s)
 
     def _end_s(self, frame: ReceivedFrame) -> float:

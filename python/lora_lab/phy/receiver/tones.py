@@ -42,7 +42,7 @@ def _basis(bins: list[float]) -> Basis:
 @kernel
 def tone_fit(blocks: NDArray[np.complex64], basis: Basis) -> NDArray[np.complex64]:
     """What of each block lies in the span of `basis`."""
-    return blocks @ basis.conj().T @ basis
+    return np.asarray(blocks @ basis.conj().T @ basis, np.complex64)
 
 
 def _energy(blocks: NDArray[np.complex64]) -> float:

@@ -159,9 +159,8 @@ def advance(
     changes, after = corrected(sums, sizes, table[:, 4:8] - table[:, :4], before, elapsed, wander(settings))
     magnitudes = magnitudes.astype(np.float32)
     steps: list[Step | None] = []
-    for track, change, covariance, first, count, passed in zip(
-        tracks, changes.tolist(), after, firsts.tolist(), counts, elapsed.tolist(), strict=True
-    ):
+    columns: Any = changes.tolist(), after, firsts.tolist(), counts, elapsed.tolist()
+    for track, change, covariance, first, count, passed in zip(tracks, *columns, strict=True):
         rows, mean = slice(first, first + count), track.correct(change, covariance, count, passed)
         steps.append(
             None

@@ -53,7 +53,7 @@ def has_free_phases(link: Link, scenes: Scenes) -> NDArray[np.bool_]:
         locked = link.detector == "coherent" or (link.tau is not None and link.phase is not None)
         return np.full(len(scenes), not locked)
     from_special = np.abs((scenes.tau_chips + link.n_chips / 4) % (link.n_chips / 2) - link.n_chips / 4)
-    return (from_special > _SPECIAL_CHIPS).all(axis=1) & (link.tau is None)
+    return np.asarray((from_special > _SPECIAL_CHIPS).all(axis=1) & (link.tau is None))
 
 
 def _danger(link: Link, scenes: Scenes) -> Floats:

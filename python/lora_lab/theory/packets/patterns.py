@@ -124,7 +124,8 @@ def _meetings(tones: Ints, n_chips: int) -> Ints:
 
 def _apart(tones: Ints, n_chips: int, rng: np.random.Generator) -> Ints:
     """The tones' bins (window, tone), drawn again for the windows in which two meet."""
-    tones, again = tones.copy(), np.arange(len(tones))
+    tones = tones.copy()
+    again: Ints = np.arange(len(tones))
     for _ in range(_REDRAWS):
         again = again[_meetings(tones[again], n_chips) > 0]
         tones[again] = rng.integers(n_chips, size=(len(again), tones.shape[1]))
@@ -136,7 +137,8 @@ def _meeting(tones: Ints, n_chips: int, rng: np.random.Generator) -> Ints:
 
     One tone is moved next to another. That reaches a window with m meetings in m ways, so one in m is kept.
     """
-    tones, again, count = tones.copy(), np.arange(len(tones)), tones.shape[1]
+    tones, count = tones.copy(), tones.shape[1]
+    again: Ints = np.arange(len(tones))
     for _ in range(_REDRAWS):
         tones[again] = rng.integers(n_chips, size=(len(again), count))
         kept = rng.integers(count, size=len(again))
@@ -176,7 +178,7 @@ def _by_closed_form(link: Link, scenes: Scenes, symbols: Ints, rng: np.random.Ge
             folded = link.effective_model == "continuous"
             tone = pattern_at(bins[at] - cfo[at, None], s1, s2, tau[at, None], n_chips, folded=folded)
             values[at] += gain[at, None] * tone
-            power[at] += (np.abs(gain) ** 2 * n_chips * (end - first))[at]
+            power[at] += (np.abs(gain) ** 2 * n_chips * np.subtract(end, first))[at]
     # Parseval's theorem gives the rest.
     far_power = np.maximum(power - (np.abs(values[:, :-CELL]) ** 2).sum(axis=1), 0)
     return Patterns(cells, values.reshape(*cells.shape, CELL), far_power)
