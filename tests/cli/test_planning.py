@@ -76,7 +76,7 @@ def test_a_plan_takes_no_ratios():
 
 
 def test_the_matrix_has_the_wanted_sf_in_its_rows(lora_lab_cli, tmp_path):
-    flags = "--sf 6,7 --interferer-sf 5,7 --payload-len 10 --per 10% --output m.jsonl --plot m.png"
+    flags = "--sf 5,7 --interferer-sf 5,7 --payload-len 10 --per 10% --output m.jsonl --plot m.png"
     lines = lora_lab_cli("required-sir", *flags.split()).stdout.splitlines()
     assert "PER of 0.1: no noise, 10 bytes" in lines[0]
     assert lines[-3].split()[-2:] == ["SF5", "SF7"]

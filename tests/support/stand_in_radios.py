@@ -149,6 +149,9 @@ class UsrpSink(_Sink, _Usrp):
 class _Soapy(_Radio):
     set_gain = set_gain_mode = set_bandwidth = set_frequency_correction = _Radio._ignored
 
+    def get_setting_info(self):
+        return []
+
     def set_sample_rate(self, channel, rate):
         if not self.offers(rate):
             raise ValueError(f"unsupported sample rate {rate}")

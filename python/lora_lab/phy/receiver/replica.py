@@ -216,8 +216,8 @@ def fit_chirps(
     def sums(values: NDArray[Any]) -> NDArray[Any]:
         return np.add.reduceat(np.append(values, 0), cuts[:-1]) * (sizes > 0)
 
-    def of_chirps(values: NDArray[np.floating]) -> NDArray[np.float64]:
-        return np.asarray(values[::2] + values[1::2], np.float64)
+    def of_chirps(values: NDArray[Any]) -> NDArray[Any]:
+        return values[::2] + values[1::2]
 
     weights, match = np.abs(template).astype(np.float64) ** 2, samples * template.conj()
     energies, matches = sums(weights) + TINY, sums(match)

@@ -7,6 +7,7 @@ so the cost does not grow with the SF. Any other pattern is the FFT of its wavef
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -170,7 +171,8 @@ def _by_closed_form(link: Link, scenes: Scenes, symbols: Ints, rng: np.random.Ge
     for k in range(link.interferers):
         tau, cfo = scenes.tau_chips[:, k], scenes.cfo_bins[:, k]
         gain = scenes.gain[:, k] * np.exp(2j * np.pi * cfo * positions) / n_chips
-        for part, (first, end) in enumerate(((0, np.ceil(tau)), (np.ceil(tau), n_chips))):
+        edges = np.array([np.zeros_like(tau), np.ceil(tau), np.full_like(tau, n_chips)])
+        for part, (first, end) in enumerate(itertools.pairwise(edges)):
             # An interferer starts and stops only at a border of its own symbols or of a window.
             sample = positions * n_chips + first
             at = np.flatnonzero((scenes.start_chips[:, k] <= sample) & (sample < scenes.stop_chips[:, k]))
@@ -178,7 +180,7 @@ def _by_closed_form(link: Link, scenes: Scenes, symbols: Ints, rng: np.random.Ge
             folded = link.effective_model == "continuous"
             tone = pattern_at(bins[at] - cfo[at, None], s1, s2, tau[at, None], n_chips, folded=folded)
             values[at] += gain[at, None] * tone
-            power[at] += (np.abs(gain) ** 2 * n_chips * np.subtract(end, first))[at]
+            power[at] += (np.abs(gain) ** 2 * n_chips * (end - first))[at]
     # Parseval's theorem gives the rest.
     far_power = np.maximum(power - (np.abs(values[:, :-CELL]) ** 2).sum(axis=1), 0)
     return Patterns(cells, values.reshape(*cells.shape, CELL), far_power)
