@@ -149,6 +149,9 @@ class UsrpSink(_Sink, _Usrp):
 class _Soapy(_Radio):
     set_gain = set_gain_mode = set_bandwidth = set_frequency_correction = _Radio._ignored
 
+    def get_gain_mode(self, channel):
+        return False
+
     def get_setting_info(self):
         return []
 

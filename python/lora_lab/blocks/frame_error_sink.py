@@ -133,7 +133,10 @@ class frame_error_sink(Block, gr.basic_block):
             self._other_counters[self._levels_db] = self._counter
         self._levels_db = (snr_db, sir_db)
         self._counter = self._other_counters.pop(self._levels_db, unused)
-        self._settled_s = time.monotonic() + _SETTLING_S if self._running else 0.0
+        if self._running:
+            self._settled_s = time.monotonic() + _SETTLING_S
+            self._reported.clear()
+            self._report(self._counter.records())  # so that a prediction follows at once
 
     def reset(self) -> None:
         """Forgets every count. Any message on the `reset` port does the same."""
