@@ -221,7 +221,9 @@ def test_the_headless_graph_publishes_and_ends(interrupted, scripts, tmp_path):
     ):
         try:
             while (running := process.poll() is None) | bool(record := subscriber.receive(0.2)):
-                if record and interrupted and running and not latest:
+                # The predicted curve can come before anything is counted.
+                has_counts = any(kind == "measured" for kind, _ in latest)
+                if record and record["kind"] == "measured" and interrupted and running and not has_counts:
                     process.send_signal(signal.SIGINT)
                 if record:
                     latest[record["kind"], record["snr_db"]] = record
