@@ -15,7 +15,7 @@ from .exact import ExactRates
 from .noise import NoiseRates
 from .paper import PaperRates, checked_epsilon
 from .refusals import not_predicted
-from .sampling import rate_or_bound
+from .sampling import is_bound, rate_or_bound
 
 METHODS = ("exact", "paper")
 
@@ -46,18 +46,24 @@ class Rates:
 
     def per(self) -> tuple[float, float]:
         value, error = packets.packet_error_rate(self._link.replace(receiver="ideal"), quick=self._quick)
-        if not 0 < value <= error:
+        if not is_bound(value, error):
             return self._widened(value, error)
         # A packet whose symbols are all right is not lost, and the FER is resolved much further down.
         bound = min(value, sum(Rates(self._link, None, quick=True).fer()) or value)
         return bound, bound
 
     def _widened(self, value: float, error: float, doubt: float = 0.0) -> tuple[float, float]:
-        """With the relative `doubt`, and with what oversampling does to the noise's share of the errors."""
-        if self._link.oversampling > 1 and self._epsilon is None:
-            noise, (ser, _) = NoiseRates(self._link), self._symbols.ser()
-            doubt += min(noise.leakage(), _MOST_LEAKAGE) * min(noise.ser()[0] / ser, 1) if ser else 0
+        """With the relative `doubt`, and that of oversampling."""
+        doubt += self._leakage_doubt
         return rate_or_bound(value, error + doubt * value * (1 - value)) if doubt else (value, error)
+
+    @functools.cached_property
+    def _leakage_doubt(self) -> float:
+        """What oversampling does to the noise's share of the errors."""
+        if self._link.oversampling == 1 or self._epsilon is not None:
+            return 0.0
+        noise, (ser, _) = NoiseRates(self._link), self._symbols.ser()
+        return min(noise.leakage(), _MOST_LEAKAGE) * min(noise.ser()[0] / ser, 1) if ser else 0.0
 
     @functools.cached_property
     def _symbols(self) -> SymbolRates:

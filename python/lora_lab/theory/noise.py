@@ -38,16 +38,15 @@ class NoiseRates:
     def __init__(self, link: Link, formula: str = "exact") -> None:
         height = math.inf if link.snr_db is None else _height(link.n_chips, link.snr_db)
         fades, self._weights = fade_nodes(link, height, _UNDERFLOW_HEIGHT)
-        self._ser = noise_sers(link.n_chips, fades * height, formula, coherent=link.detector == "coherent")
         self._link, self._heights = link, fades * height
-        self._frame_len = link.frame_len
+        self._ser = noise_sers(link.n_chips, self._heights, formula, coherent=link.detector == "coherent")
         self._relative_error = 1e-9 if link.fading == "none" else 1e-5
 
     def ser(self) -> tuple[float, float]:
         return self._mean(self._ser)
 
     def fer(self) -> tuple[float, float]:
-        return self._mean(frames.rate(self._frame_len * frames.hazard(self._ser)))
+        return self._mean(frames.rate(self._link.frame_len * frames.hazard(self._ser)))
 
     def leakage(self) -> float:
         """The share by which oversampling may raise these rates.

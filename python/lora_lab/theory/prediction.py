@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from .sampling import is_bound
+
 
 @dataclasses.dataclass(frozen=True)
 class Prediction:
@@ -58,5 +60,5 @@ class Prediction:
 
     def fields(self) -> dict[str, Any]:
         """The keys of a predicted record, for one point. `status` is "bound" where the PER is a bound."""
-        is_bound = self.per is not None and 0 < self.per <= self.per_error
-        return vars(self) | ({"status": "bound"} if is_bound else {})
+        has_bound = self.per is not None and is_bound(self.per, self.per_error)
+        return vars(self) | ({"status": "bound"} if has_bound else {})

@@ -39,6 +39,11 @@ def scatter(replicates: Floats) -> float:
     return _STANDARD_ERRORS * size * float((replicates / size).std(ddof=1)) / math.sqrt(REPLICATES)
 
 
+def is_bound(value: float, error: float) -> bool:
+    """Whether a rate with this error is only an upper bound."""
+    return 0 < value <= error
+
+
 def rate_or_bound(value: float, error: float) -> tuple[float, float]:
     """A rate and its error. One that the error swamps becomes an upper bound, with an error as large."""
     value = min(max(value, 0.0), 1.0)

@@ -14,6 +14,7 @@ from ..link import Link
 from .levels import Levels, over_levels
 from .methods import evaluator
 from .refusals import not_predicted
+from .sampling import is_bound
 
 _LOWEST_TARGET = 1e-30
 _FIRST_STEP_DB = 2.0
@@ -57,7 +58,7 @@ class _Curve:
 
     def is_bound(self, level_db: float) -> bool:
         """Whether the rate at this level is only an upper bound."""
-        return 0 < self.rate(level_db) <= self._known[level_db][1]
+        return is_bound(self.rate(level_db), self._known[level_db][1])
 
     def largest_bound(self) -> float:
         return max(self.rate(level_db) for level_db in self._known if self.is_bound(level_db))
