@@ -31,7 +31,7 @@ endif()
 get_filename_component(full_python_dir "${python_dir}" ABSOLUTE BASE_DIR "${CMAKE_INSTALL_PREFIX}")
 message(STATUS "Python modules go to: ${full_python_dir}")
 
-foreach(module scipy matplotlib zmq tqdm pyqtgraph sigmf)
+foreach(module scipy matplotlib zmq tqdm pyqtgraph sigmf serial)
     execute_process(COMMAND "${python}" -c "import ${module}" RESULT_VARIABLE status OUTPUT_QUIET ERROR_QUIET)
     if(NOT status EQUAL 0)
         message(WARNING "${python} has no module ${module}. docs/install.md says what needs it.")
