@@ -141,6 +141,36 @@ def test_a_contradiction_is_refused_by_name(arguments, name):
         Link(**arguments)
 
 
+def test_the_link_refuses_a_decoding_that_its_receiver_overrules():
+    with pytest.raises(ParameterError, match=r"^decoding is 'hard': use soft with the real receiver"):
+        Link(payload_len=1, receiver="real", decoding="hard")
+    real = Link(payload_len=1, receiver="real")
+    assert real.decoding == "soft"
+    assert Link(payload_len=1, decoding="hard").replace(receiver="real") == real
+    assert dataclasses.replace(Link(payload_len=1), receiver="real") == real
+
+
+@pytest.mark.parametrize("payload_len", [None, 16])
+def test_an_external_receiver_has_an_identity_of_its_own(payload_len, tmp_path):
+    ideal, external = (Link(payload_len=payload_len, receiver=name) for name in ("ideal", "external"))
+    assert (external.decoding, external.version, external.uncoded()) == ("hard", 3, ideal.uncoded())
+    records = [measured_record(ideal, Counts())]
+    records += [measured_record(external, Counts(), device=device) for device in (None, "SX1262")]
+    write_records(tmp_path / "all.csv", records)
+    assert len(set(map(Subject.of, read_records(tmp_path / "all.csv")))) == 3
+
+
+def test_every_choice_takes_a_list(capsys):
+    links = links_from("--snr=0", "--fading=none,Rice", "--rice-k=6", "--detector=coherent,noncoherent")
+    assert [(link.fading, link.rice_k_db) for link in links] == [("none", None)] * 2 + [("rice", 6)] * 2
+    links = links_from("--snr=0", "--payload-len=1", "--decoding=hard,soft", "--receiver=ideal,real")
+    pairs = [(link.decoding, link.receiver) for link in links]
+    assert pairs == [("hard", "ideal"), ("soft", "ideal"), ("soft", "real")]
+    assert "left out 1 of the combinations" in capsys.readouterr().err
+    with pytest.raises(ParameterError, match="'loud'"):
+        links_from("--snr=0", "--fading=none,loud")
+
+
 def test_lists_as_people_type_them():
     links = links_from("--snr=3dB", "--sf=SF7:sf8", "--payload-len=20 bytes", "--cr=4/5,CR4/8")
     assert [(link.sf, link.cr) for link in links] == [(7, 1), (7, 4), (8, 1), (8, 4)]

@@ -59,7 +59,7 @@ def test_numpy_scalars_become_plain_values():
     ],
 )
 def test_numbers_as_people_type_them(text, value):
-    assert values.number("x", text) == value
+    assert values.number("x", text, "dB" if "dB" in text else "Hz") == value
 
 
 @pytest.mark.parametrize("text", ["", "nan", "inf", "2.4m", "1,5", "1e999", "1_0", "k", "10³", "1" * 5000])
@@ -109,5 +109,30 @@ def test_any_text_gives_finite_points_or_our_error(text):
     assert all(map(math.isfinite, points))
 
 
-def test_times_take_their_units():
-    assert [values.number("--period", text) for text in ("0.5", "0.5s", "500 ms")] == [0.5] * 3
+@pytest.mark.parametrize(
+    ("unit", "value", "texts"),
+    [
+        ("s", 1800, ["1800", "1.8k", "1800s", "1800000 ms", "30min", "0.5 h"]),
+        ("m", 3000, ["3000", "3000m", "3 km"]),
+        ("Hz", 2e6, ["2M", "2 MHz", "2MS/s", "2000ksps"]),
+        ("dBm", -125, ["-125", "-125 dBm"]),
+        ("SF", 9, ["9", "sf9"]),
+    ],
+)
+def test_a_declared_unit_may_be_typed(unit, value, texts, caplog):
+    assert {values.number("x", text, unit) for text in texts} == {value}
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [("15m", "s"), ("5MS", "s"), ("3s", "m"), ("3dBm", "dB"), ("1kHz", "bins"), ("SF7", None), ("1h", None)],
+)
+def test_a_unit_that_would_be_misread_is_refused(text, unit):
+    with pytest.raises(ParameterError, match="--flag"):
+        values.number("--flag", text, unit)
+
+
+def test_a_wrong_unit_that_a_release_took_gets_a_warning(lora_lab_cli, caplog):
+    assert lora_lab_cli("predict", "--snr", "0", "--sir", "3", "--tau", "3dB").returncode == 0
+    assert caplog.messages == ["--tau is not in dB, so '3dB' is taken as 3 chips"]

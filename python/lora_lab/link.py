@@ -9,6 +9,7 @@ from typing import Any
 from . import checks, values
 from .frame_layout import LDRO_MODES, MAX_PAYLOAD_LEN, PacketLayout, uses_ldro
 from .parameters import (
+    DefaultWord,
     Parameter,
     declare,
     declare_choice,
@@ -22,12 +23,14 @@ MODELS = ("aligned", "fractional", "continuous")
 DECODINGS = ("hard", "soft")
 FADINGS = ("none", "rayleigh", "rice")
 DETECTORS = ("noncoherent", "coherent")
-RECEIVERS = ("ideal", "real", "cancelling")
+RECEIVERS = ("ideal", "real", "cancelling", "external")
 MAX_INTERFERERS = 16
 
 _MAX_PHASE_RAD = 1e6
 _MAX_CFO_BINS = 1 << checks.MAX_SF - 1
 _MAX_RICE_K_DB = 60.0
+_OUR_RECEIVERS = ("real", "cancelling")
+_HARD = DefaultWord("hard")
 _SF = whole(checks.MIN_SF, checks.MAX_SF)
 
 
@@ -69,7 +72,9 @@ class Link:
         rice_k_db: The steady path's power over the scattered power, for "rice".
         detector: "noncoherent" takes the largest magnitude. "coherent" knows the wanted signal's phase.
         receiver: "ideal" is perfectly synchronised. "real" sends whole frames through `phy.Receiver`, and
-            "cancelling" turns its cancellation on. Both set `decoding` to "soft" and `model` to "continuous".
+            "cancelling" turns its cancellation on. Both set `decoding` to "soft" and `model` to "continuous",
+            and refuse "hard". "external" is a receiver outside the model: on a radio, or in a recording or
+            a log. It is measured, and cannot be simulated. All are predicted as the ideal receiver.
 
     >>> link = Link(sf=7, snr_db=-8, sir_db=3, payload_len=16, cr="4/8")
     >>> link.cr, link.frame_len, link.version
@@ -81,37 +86,37 @@ class Link:
         7, int, _SF, "--sf", "spreading factor, 5 to 12", "SF{}", unit="SF", many=True, since=1)
     snr_db: float | None = declare(
         None, float, checks.decibels, "--snr", "signal over noise in the LoRa band", "SNR {:g} dB",
-        unit="DB", many=True, since=1)
+        unit="dB", many=True, since=1)
     sir_db: float | None = declare(
         None, float, checks.decibels, "--sir", "signal over all interferers (default: no interferer)",
-        "SIR {:g} dB", unit="DB", many=True, about="interferer", since=1)
+        "SIR {:g} dB", unit="dB", many=True, about="interferer", since=1)
     model: str = declare_choice(
         MODELS, "--model", "the interferer's waveform", "{}", default="fractional", about="interferer",
         since=1)
     frame_len: int = declare(
         1, int, whole(1, checks.MAX_FRAME_LEN), "--frame-len", "symbols per uncoded frame",
-        "{}-symbol frames", unit="SYMBOLS", since=1)
+        "{}-symbol frames", unit="symbols", since=1)
     overlap: str | int = declare(
         "full", int, left_to_the_link, "--overlap", "full, random, or the number of symbols that are hit",
         lambda overlap: f"{overlap} {'overlap' if isinstance(overlap, str) else 'symbols hit'}",
-        unit="SYMBOLS", words=("full", "random"), many=True, about="interferer", since=1)
+        unit="symbols", words=("full", "random"), many=True, about="interferer", since=1)
     oversampling: int = declare(
         1, int, whole(1, checks.MAX_OVERSAMPLING), "--oversampling", "samples per chip, 1 to 16",
-        "{} samples per chip", unit="N", since=1)
+        "{} samples per chip", since=1)
     tau: float | None = declare(
         None, float, left_to_the_link, "--tau", "fix the interferer's delay (default: drawn each frame)",
-        "τ {:g}", unit="CHIPS", about="interferer", since=1)
+        "τ {:g}", unit="chips", about="interferer", since=1)
     phase: float | None = declare(
         None, float, real(_MAX_PHASE_RAD), "--phase",
-        "fix the interferer's phase (default: drawn each frame)", "phase {:g}", unit="RAD",
+        "fix the interferer's phase (default: drawn each frame)", "phase {:g}", unit="rad",
         about="interferer", since=1)
     payload_len: int | None = declare(
         None, int, whole(0, MAX_PAYLOAD_LEN), "--payload-len",
-        "send coded packets of 0 to 255 bytes (default: uncoded symbols)", "{} bytes", unit="BYTES",
+        "send coded packets of 0 to 255 bytes (default: uncoded symbols)", "{} bytes", unit="bytes",
         many=True, about="packet")
     cr: int = declare(
         1, int, values.checked_coding_rate, "--cr", "coding rate, 4/5 (default) to 4/8",
-        lambda cr: f"CR 4/{4 + cr}", read=values.coding_rate, many=True, about="packet")
+        "CR {}", read=values.coding_rate, spell=values.spelt_coding_rate, many=True, about="packet")
     ldro: str = declare_choice(
         LDRO_MODES, "--ldro", "low data rate optimisation; auto is on at SF11 and SF12", "LDRO {}",
         about="packet")
@@ -121,27 +126,27 @@ class Link:
         False, "--implicit-header", "packets have no header", "implicit header", about="packet")
     decoding: str = declare_choice(
         DECODINGS, "--decoding", "LoRa radios decode hard, and our receiver soft", "{} decoding",
-        about="packet")
+        default=_HARD, about="packet")
     interferer_sf: int | None = declare(
         None, int, _SF, "--interferer-sf", "the interferer's spreading factor (default: the same)",
         "SF{} interferer", unit="SF", many=True, about="interferer")
     interferers: int = declare(
         1, int, whole(1, MAX_INTERFERERS), "--interferers", "interferers of equal mean power, 1 to 16",
-        "{} interferers", unit="N", many=True, about="interferer")
+        "{} interferers", many=True, about="interferer")
     interferer_cfo: float | str = declare(
         0.0, float, _cfo_bins, "--interferer-cfo", "the interferer's carrier offset in bins, or random",
         lambda cfo: "random carrier offset" if cfo == "random" else f"carrier offset {cfo:g} bins",
-        unit="BINS", words=("random",), about="interferer")
+        unit="bins", words=("random",), about="interferer")
     fading: str = declare_choice(
         FADINGS, "--fading", "flat fading, drawn each frame", lambda fading: f"{fading.title()} fading")
     rice_k_db: float | None = declare(
         None, float, real(_MAX_RICE_K_DB), "--rice-k", "steady over scattered power, for --fading rice",
-        "K {:g} dB", unit="DB")
+        "K {:g} dB", unit="dB")
     detector: str = declare_choice(
         DETECTORS, "--detector", "a coherent one knows the wanted signal's phase", "{} detector")
     receiver: str = declare_choice(
         RECEIVERS, "--receiver", "real and cancelling send whole frames through our receiver",
-        "{} receiver", about="packet")
+        "{} receiver", about="packet", later_words={"external": 3})
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -163,8 +168,8 @@ class Link:
     def _check_packet(self) -> None:
         if self.payload_len is None:
             for name, default in _UNCODED.items():
-                if (value := getattr(self, name)) != default:
-                    shown = f"4/{4 + value}" if name == "cr" else value
+                if (value := getattr(self, name)) not in (default, "external"):  # a radio may send any frame
+                    shown = PARAMETERS[name].spell(value)
                     raise checks.refuse(name, shown, "it with payload_len, which makes packets")
             return
         symbols = self.layout.symbols
@@ -172,7 +177,7 @@ class Link:
             cure = f"no frame_len with payload_len, as this packet has {symbols} symbols"
             raise checks.refuse("frame_len", self.frame_len, cure)
         self._keep("frame_len", symbols)
-        if self.receiver != "ideal":
+        if self.receiver in _OUR_RECEIVERS:
             self._check_real_receiver()
 
     def _check_real_receiver(self) -> None:
@@ -186,6 +191,8 @@ class Link:
         ):
             if is_ideal_only:
                 raise checks.refuse(name, getattr(self, name), "it with the ideal receiver only")
+        if self.decoding == "hard" and self.decoding is not _HARD:
+            raise checks.refuse("decoding", "hard", f"soft with the {self.receiver} receiver")
         self._keep("decoding", "soft")
         self._keep("model", "continuous")
 
@@ -247,21 +254,24 @@ class Link:
     @property
     def version(self) -> int:
         """The first version of the records and checkpoints that can describe this link."""
-        return max(p.since if getattr(self, name) != p.default else 1 for name, p in PARAMETERS.items())
+        return max(parameter.version(getattr(self, name)) for name, parameter in PARAMETERS.items())
 
     def replace(self, **changes: Any) -> Link:
-        """A checked copy with these fields changed. A packet's `frame_len` follows the changes."""
+        """A checked copy with these fields changed. A packet's `frame_len` and `decoding` follow them."""
         if changes.get("payload_len", self.payload_len) is not None:
             changes.setdefault("frame_len", 1)
+        if changes.get("receiver") in _OUR_RECEIVERS:
+            changes.setdefault("decoding", "soft")
         return dataclasses.replace(self, **changes)
 
     def uncoded(self) -> Link:
         """The same channel with uncoded frames of as many symbols, and the ideal receiver."""
-        return self if self.payload_len is None else self.replace(**_UNCODED)
+        return self if (self.payload_len, self.receiver) == (None, "ideal") else self.replace(**_UNCODED)
 
     def as_dict(self) -> dict[str, Any]:
         """The parameters that a record of this link's version holds."""
-        return {name: getattr(self, name) for name in fields_of(self.version)}
+        fields = {name: getattr(self, name) for name in fields_of(self.version)}
+        return fields | ({"decoding": str(self.decoding)} if "decoding" in fields else {})
 
     def identity(self) -> dict[str, Any]:
         """What a point's seeds depend on. A later parameter counts only where it is not at its default."""
@@ -299,7 +309,7 @@ PARAMETERS: dict[str, Parameter] = {
     field.name: field.metadata["parameter"] for field in dataclasses.fields(Link)
 }
 LINK_FIELDS = tuple(PARAMETERS)
-LATEST_VERSION = max(parameter.since for parameter in PARAMETERS.values())
+LATEST_VERSION = max(max([p.since, *p.later_words.values()]) for p in PARAMETERS.values())
 _UNCODED = {name: parameter.default for name, parameter in PARAMETERS.items() if parameter.about == "packet"}
 
 

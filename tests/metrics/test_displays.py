@@ -77,7 +77,13 @@ def test_links_that_differ_in_one_parameter_stay_apart(name):
 
 def test_tables_fit_80_columns_whatever_the_flags_sweep():
     swept = [name for name, parameter in PARAMETERS.items() if parameter.many]
-    for names in [swept, *(random.Random(seed).sample(swept, seed % 6) for seed in range(30))]:
+    numbers = [name for name in swept if PARAMETERS[name].kind is not str]
+    swept.remove("receiver")  # most other choices rule it out
+    for names in [
+        numbers,
+        ["receiver", "sf", "cr"],
+        *(random.Random(seed).sample(swept, seed % 6) for seed in range(30)),
+    ]:
         for base in (PACKET, Link(7, -8, 3), Link(7, -8, 3, frame_len=10)):
             own = [name for name in names if base.payload_len or PARAMETERS[name].about != "packet"]
             links = [base, base.replace(**{name: CHANGES[name] for name in own})]

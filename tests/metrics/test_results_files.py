@@ -16,8 +16,8 @@ from gnuradio.lora_lab.metrics import (
     read_records,
 )
 from gnuradio.lora_lab.metrics.display.plot import plot_records
-from gnuradio.lora_lab.metrics.records.formats import columns_for, columns_of, records_as_text
-from gnuradio.lora_lab.metrics.records.schema import Subject
+from gnuradio.lora_lab.metrics.records.formats import columns_for, columns_of, records_as_text, write_records
+from gnuradio.lora_lab.metrics.records.schema import Subject, record_without_link
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -88,7 +88,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, form):
         (CSV.replace("ser_low", "SER"), "twice"),
         (CSV.replace(",0.00048828125,", ",0.00,"), "all their digits"),
         (CSV.replace("\n1,", "\n2,"), "payload_len is missing"),
-        (CSV.replace("\n1,", "\n3,"), "version is 3"),
+        (CSV.replace("\n1,", "\n4,"), "version is 4"),
         (CSV.replace("-7.5", "7-May"), "snr_db is '7-May'"),
         ('{"version": 1, "kind": "predicted", "ser": NaN}', "ser is nan"),
         (CSV.replace("errors,0.01", "\ufffd,0.01"), "code page"),
@@ -269,3 +269,25 @@ def test_a_version_in_quotes_is_named(tmp_path):
     (tmp_path / "a.json").write_text(json.dumps(RECORDS[0] | {"version": "1"}))
     with pytest.raises(InputError, match="without quotes"):
         read_records(tmp_path / "a.json")
+
+
+def test_a_row_of_units_and_comment_lines_are_passed_over(tmp_path):
+    records = [measured_record(Link(snr_db=snr_db), Counts()) for snr_db in (1, 2)]
+    header, *rows = records_as_text(records, "csv").splitlines()
+    first, second = records_as_text(records, "json").splitlines()
+    texts = {
+        "units.csv": [header, ",,,[dB],dB,,symbols", *rows],
+        "comments.jsonl": ["# bench, 3 May", first, "// after lunch", second, "# end"],
+    }
+    for name, lines in texts.items():
+        (tmp_path / name).write_text("\n".join(lines))
+        assert read_records(tmp_path / name) == records
+
+
+@pytest.mark.parametrize("name", ["cell.csv", "cell.jsonl"])
+def test_records_that_describe_no_link_survive_a_file(name, tmp_path):
+    cell = record_without_link(
+        "cell", nodes=5, receiver="gateway", sf=None, packets=4, packet_errors=1, per=0.25
+    )
+    write_records(tmp_path / name, [cell])
+    assert read_records(tmp_path / name) == [cell]

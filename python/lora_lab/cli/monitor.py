@@ -49,7 +49,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _duration_s(text: str | None) -> float:
-    return math.inf if text is None else checks.real("--duration", values.number("--duration", text), 0, 1e9)
+    return (
+        math.inf
+        if text is None
+        else checks.real("--duration", values.number("--duration", text, "s"), 0, 1e9)
+    )
 
 
 def run(args: argparse.Namespace) -> None:

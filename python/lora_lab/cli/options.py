@@ -13,7 +13,7 @@ from ..metrics.records.formats import FORMATS
 from ..parameters import Parameter
 from .messages import tell
 
-_LISTS = "A flag marked * takes a value, a comma list or an inclusive start:stop:step."
+_LISTS = "A flag marked * takes a value, a comma list or, for numbers, an inclusive start:stop:step."
 _FASTEST = ("overlap", "sir_db", "snr_db")
 _LOWEST_RATIO_DB = -60.0  # no link works anywhere near this, while received powers in dBm lie below it
 
@@ -38,8 +38,8 @@ def _argument(parameter: Parameter, default: Any) -> dict[str, Any]:
     if default is not None and "default" not in help_text:
         help_text += f" (default {default:g})" if isinstance(default, float) else f" (default {default})"
     if parameter.kind is str:
-        return {"type": word, "choices": parameter.words, "help": help_text}
-    return {"metavar": parameter.unit, "help": help_text}
+        return {"type": word, "metavar": "{" + ",".join(parameter.words) + "}", "help": help_text}
+    return {"metavar": None if parameter.read else (parameter.unit or "N").upper(), "help": help_text}
 
 
 def add_link_arguments(
@@ -76,13 +76,36 @@ def _typed_values(args: argparse.Namespace) -> dict[str, list[Any]]:
     }
 
 
-def _refuse_what_is_overruled(link: Link, typed: dict[str, Any]) -> None:
+def _link(defaults: dict[str, Any], typed: dict[str, Any]) -> Link:
+    link = Link(**defaults | typed)
     # `Link` cannot tell these values from its defaults, and replaces them.
     if typed.get("frame_len", link.frame_len) != link.frame_len:
         raise checks.refuse("--frame-len", typed["frame_len"], "no --frame-len with --payload-len")
-    for name in ("decoding", "model"):
-        if typed.get(name, used := getattr(link, name)) != used:
-            raise checks.refuse(name, typed[name], f"{used} with the {link.receiver} receiver")
+    if typed.get("model", link.model) != link.model:
+        raise checks.refuse("model", typed["model"], f"{link.model} with the {link.receiver} receiver")
+    return link
+
+
+def _combined(defaults: dict[str, Any], axes: dict[str, list[Any]]) -> list[Link]:
+    """A combination that is no link is left out, as long as each typed value is in one that is."""
+    links: dict[Link, None] = {}
+    refused: list[tuple[dict[str, Any], ParameterError]] = []
+    used = set()
+    for point in itertools.product(*axes.values()):
+        typed = dict(zip(axes, point, strict=True))
+        if "rice" in axes.get("fading", ()) and typed["fading"] != "rice":
+            typed.pop("rice_k_db", None)
+        try:
+            links[_link(defaults, typed)] = None
+            used |= set(typed.items())
+        except ParameterError as error:
+            refused.append((typed, error))
+    for typed, refusal in refused:
+        if not links or not used >= set(typed.items()):
+            raise refusal
+    if refused:
+        tell(f"left out {len(refused):,} of the combinations, since {refused[0][1]}")
+    return list(links)
 
 
 def _warn_of_powers(axes: dict[str, list[Any]]) -> None:
@@ -106,11 +129,7 @@ def links_from(args: argparse.Namespace, max_points: int = values.MAX_POINTS) ->
     count = math.prod(map(len, axes.values()))
     if count > max_points:
         raise ParameterError(f"these flags name {count:,} points: use fewer, the limit is {max_points:,}")
-    links = []
-    for point in itertools.product(*axes.values()):
-        typed = dict(zip(axes, point, strict=True))
-        links.append(Link(**args.link_defaults | typed))
-        _refuse_what_is_overruled(links[-1], typed)
+    links = _combined(args.link_defaults, axes)
     _warn_of_powers(axes)
     _warn_of_no_interferer(args, axes)
     return links

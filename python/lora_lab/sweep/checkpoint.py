@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import checks
 from ..errors import InputError
-from ..link import LATEST_VERSION, LINK_FIELDS, Link
+from ..link import LATEST_VERSION, LINK_FIELDS, PARAMETERS, Link
 from ..metrics.counting.counts import Counts
 from ..text_files import read_text, write_text
 from .plan import Plan, Progress, failures
@@ -98,8 +98,6 @@ def carried_over(path: Path, saved: Plan, progress: list[Progress], wanted: Plan
         if link not in kept:
             nearest = min(wanted.links, key=lambda other: len(_differences(link, other)))
             name = _differences(link, nearest)[0]
-            before, now = (
-                f"4/{4 + each.cr}" if name == "cr" else getattr(each, name) for each in (link, nearest)
-            )
+            before, now = (PARAMETERS[name].spell(getattr(each, name)) for each in (link, nearest))
             raise refusal(name, before, now, "keep all its points")
     return [done.get(link, Progress()) for link in wanted.links]

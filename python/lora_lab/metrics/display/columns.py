@@ -13,6 +13,7 @@ from .table import Column
 _ALWAYS = ("sf", "sir_db", "snr_db")
 _LEVELS = ("sir_db", "snr_db")  # they vary fastest, so they stand last
 _LEVEL_WIDTH = 6
+_SHORT_WORD = 5  # letters that tell the words of every choice apart
 _SHORT_HEADINGS = {
     "snr_db": "snr",
     "sir_db": "sir",
@@ -21,6 +22,10 @@ _SHORT_HEADINGS = {
     "interferer_sf": "i_sf",
     "interferers": "i_n",
     "interferer_cfo": "i_cfo",
+    "decoding": "dec",
+    "fading": "fade",
+    "detector": "det",
+    "receiver": "rx",
 }
 _SHORT_STOPS = {"max_symbols": "budget", "max_trials": "budget", "end_of_stream": "end", "stopped": "user"}
 # What a table that is too wide gives up, the highest first.
@@ -31,19 +36,18 @@ def _plain(key: str, heading: str, width: int, form: Callable[[Any], str] = str,
     return Column(heading, width, lambda row: "-" if row.get(key) is None else form(row[key]), spare=spare)
 
 
-def _coding_rate(cr: int) -> str:
-    return f"4/{4 + cr}"
-
-
 def _parameter(name: str, links: Sequence[Link], width: int = 1, spare: int = 0) -> Column:
-    def text(value: Any) -> str:
-        return _coding_rate(value) if name == "cr" else table_cell(name, value)
+    parameter = PARAMETERS[name]
 
-    width = max([width, *(len(text(value)) for value in {getattr(link, name) for link in links})])
-    column = Column(name, width, lambda row: text(row.get(name, PARAMETERS[name].default)), spare=spare)
-    return dataclasses.replace(
-        column, narrow=dataclasses.replace(column, heading=_SHORT_HEADINGS.get(name, name))
-    )
+    def column(heading: str, letters: int | None) -> Column:
+        def text(value: Any) -> str:
+            return table_cell(name, parameter.spell(value))[:letters]
+
+        room = max([width, *(len(text(value)) for value in {getattr(link, name) for link in links})])
+        return Column(heading, room, lambda row: text(row.get(name, parameter.default)), spare=spare)
+
+    letters = _SHORT_WORD if parameter.kind is str else None
+    return dataclasses.replace(column(name, None), narrow=column(_SHORT_HEADINGS.get(name, name), letters))
 
 
 def varying(links: Sequence[Link]) -> list[str]:
@@ -181,7 +185,7 @@ def frames(
     return [
         *columns,
         _plain("sync_word", "sync", 4, "0x{:02X}".format),
-        _plain("cr", "cr", 3, _coding_rate),
+        _plain("cr", "cr", 3, PARAMETERS["cr"].spell),
         _plain("crc_ok", "crc_ok", 3, lambda is_ok: table_cell("crc_ok", is_ok)),
         Column("payload", 0, _payload),
     ]

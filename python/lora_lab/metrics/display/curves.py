@@ -39,7 +39,7 @@ _DEFAULT_PHRASES = {
     "fading": "no fading",
     "sir_db": "no interferer",
 }
-_SUBJECT_KEYS = ("version", "kind", "unmodelled", "offset_hz", *LINK_FIELDS)
+_SUBJECT_KEYS = ("version", "kind", "unmodelled", "offset_hz", "device", *LINK_FIELDS)
 _NO_INTERFERER = {name: each.default for name, each in PARAMETERS.items() if each.about == "interferer"}
 
 

@@ -161,7 +161,7 @@ def _draw_lines(canvas: Canvas, points: Sequence[_Threshold], labels: Sequence[s
         )
         axes.margins(y=0.2)
     if x_name == "cr":
-        axes.set_xticks(range(1, 5), [f"4/{4 + cr}" for cr in range(1, 5)])
+        axes.set_xticks(range(1, 5), [PARAMETERS["cr"].spell(cr) for cr in range(1, 5)])
     elif PARAMETERS[x_name].kind is int:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     canvas.grid()

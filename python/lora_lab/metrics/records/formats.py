@@ -12,7 +12,7 @@ from typing import Any, TextIO
 from ... import checks
 from ...link import LATEST_VERSION, Link, fields_of
 from ...text_files import write_text
-from .schema import COMMON_KEYS, KEYS, Rate, Record
+from .schema import COMMON_KEYS, KEYS, KINDS_WITHOUT_LINK, Rate, Record
 
 FORMATS = ("table", "csv", "json")
 
@@ -41,17 +41,18 @@ def format_for(path: Path) -> str:
 
 
 def _released_columns(kinds: Sequence[str]) -> list[str]:
-    keys = list(COMMON_KEYS)
+    keys = list(COMMON_KEYS) if set(kinds) - set(KINDS_WITHOUT_LINK) or not kinds else ["version", "kind"]
     for kind in kinds:
         own = list(KEYS[kind])
-        keys += own[: own.index(_LAST_RELEASED[kind]) + 1]
+        keys += own[: own.index(_LAST_RELEASED[kind]) + 1] if kind in _LAST_RELEASED else []
     return list(dict.fromkeys(keys))
 
 
 def columns_of(*kinds: str, version: int = LATEST_VERSION) -> list[str]:
     """Every key that records of these kinds can hold, up to this version. The released ones come first."""
     later = [key for kind in kinds for key in KEYS[kind] if version > 1 or not _PACKET_KEY.match(key)]
-    return list(dict.fromkeys([*_released_columns(kinds), *later, *fields_of(version)]))
+    released = _released_columns(kinds)
+    return list(dict.fromkeys([*released, *later, *(fields_of(version) if "sf" in released else ())]))
 
 
 def columns_for(records: Iterable[Record], *kinds: str) -> list[str]:

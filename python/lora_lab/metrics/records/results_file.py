@@ -5,7 +5,7 @@ import functools
 import io
 import json
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from ...link import LATEST_VERSION, PARAMETERS, fields_of
 from ...progress import Meter
 from ...text_files import read_text
 from .formats import PAYLOAD_COPY, PAYLOAD_PREFIX, TEXT_GUARDED, columns_for, columns_of
-from .schema import COUNT_KEYS, KEYS, Rate, Record, checked_record
+from .schema import COUNT_KEYS, KEYS, KINDS_WITHOUT_LINK, Rate, Record, checked_record
 
 _DELIMITERS = ",;\t|"
 _HEADER_SEARCH_LINES = 50
@@ -29,7 +29,10 @@ _TYPES: dict[str, type] = (
     | {key: kind for types in KEYS.values() for key, kind in types.items()}
 )
 _MAY_BE_LEFT_OUT = ("tau", "phase", "oversampling")
-_FREE_TEXT = ("text", "unmodelled")  # any other text is one of a few words, or hex
+_FREE_TEXT = ("text", "unmodelled", "device", "mtype", "dev_addr")  # other text is in lower case
+_UNIT_OF_ENDING = {unit.lower(): unit for unit in ("dB", "dBm", "Hz", "s", "m")}  # a key ends in its unit
+_GAP = re.compile(r"\s+|(#|//)[^\r\n]*")
+_JSON_START = re.compile(r"\{|\[\s*[{\]]")
 _HEX = re.compile(r"([0-9a-f]{2})*")
 _NUMBER_LIKE = re.compile(r"[\d., ]*(e[+-]?\d+)?|inf|#num!")
 _NULLS = ("", "null", "none", "na", "n/a", "#n/a", "nan", "-")
@@ -43,24 +46,23 @@ def _key(cell: str) -> str:
 
 
 def _number(key: str, text: str, kind: type) -> float | int:
+    unit = PARAMETERS[key].unit if key in PARAMETERS else _UNIT_OF_ENDING.get(key.rpartition("_")[2])
     if kind is int:  # a count has no decimals, so 1,024 and 1.024 are both a thousand and more
         if _GROUPED.fullmatch(text):
             return int(re.sub(r"\D", "", text))
-        return values.integer(key, text.replace(",", "."))
+        return values.integer(key, text.replace(",", "."), unit)
     if kind is Rate and text.endswith("%"):
         return values.number(key, text[:-1].replace(",", ".")) / 100
     if key in ("tau", "cfo_hz", "time_s") and re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
         raise checks.refuse(key, text, "a decimal point and no thousands separator: this could be either")
-    return values.number(key, text.replace(",", "."))
+    return values.number(key, text.replace(",", "."), unit)
 
 
-def _coding_rate(text: str) -> int:
+def _read(key: str, text: str, read: Callable[[str, str], Any]) -> Any:
     try:
-        return values.coding_rate("cr", re.sub(r"[.,]0+$", "", text))
-    except ParameterError:
-        raise checks.refuse(
-            "cr", text, "1 to 4 for 4/5 to 4/8, which a spreadsheet may turn into a date"
-        ) from None
+        return read(key, text)
+    except ParameterError as error:
+        raise ParameterError(f"{error}, and keep a spreadsheet from making it a date") from None
 
 
 def _payload(cells: dict[str, str]) -> str | None:
@@ -91,8 +93,8 @@ def _value(key: str, cell: str) -> Any:
         return None
     if kind is bool:
         return _BOOLEANS.get(text.lower(), text)
-    if key == "cr":
-        return _coding_rate(text)
+    if key in PARAMETERS and (read := PARAMETERS[key].read):
+        return _read(key, text, read)
     if kind is str:
         return text.lower()
     return (
@@ -119,7 +121,8 @@ def _csv_record(cells: dict[str, str]) -> Record:
 @functools.lru_cache(maxsize=16)
 def _own_keys(version: int | None, kind: str | None, header: tuple[str, ...]) -> tuple[str, ...]:
     version = version if version is not None and 1 <= version <= LATEST_VERSION else 1
-    _require_columns(version, header)
+    if kind not in KINDS_WITHOUT_LINK:
+        _require_columns(version, header)
     known = {*columns_of(kind, version=version)} if kind in KEYS else {"version", "kind"}
     # As released, the columns of another kind are read too. They are empty in a file of ours.
     known |= {*columns_for([], *KEYS)} - PARAMETERS.keys()
@@ -128,10 +131,22 @@ def _own_keys(version: int | None, kind: str | None, header: tuple[str, ...]) ->
     return tuple(key for key in header if key in known)
 
 
+def _is_header(cells: list[str]) -> bool:
+    keys = set(map(_key, cells))
+    return "kind" in keys and not keys.isdisjoint(("sf", "version"))
+
+
+def _is_units(cells: dict[str, str]) -> bool:
+    """Whether a row holds units, such as dB or [Hz]. It has no kind and no number, so it is no record."""
+    return _key(cells["kind"]) not in KEYS and not any(
+        re.match(r"\s*-?[\d.,]+\s*$", cell) for cell in cells.values()
+    )
+
+
 def _find_header(lines: list[str]) -> tuple[int, str]:
     for index, line in enumerate(lines[:_HEADER_SEARCH_LINES]):
         for delimiter in _DELIMITERS:
-            if {"kind", "sf"} <= {_key(cell) for cell in line.split(delimiter)}:
+            if _is_header(line.split(delimiter)):
                 return index, delimiter
     raise InputError("no header row with the columns kind and sf: use a file from --output or --format csv")
 
@@ -141,7 +156,6 @@ def _header(row: list[str]) -> tuple[list[str], int]:
     header = [_key(cell) for cell in row]
     if twice := [key for key in _TYPES if header.count(key) > 1]:
         raise InputError(f"the column {twice[0]} stands twice: delete one")
-    _require_columns(1, header)
     return header, max(index for index, key in enumerate(header) if key) + 1
 
 
@@ -157,19 +171,29 @@ def _csv_rows(text: str) -> Iterator[tuple[int, Any]]:
     rows = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         header, width = _header(next(rows))
+        units_line = rows.line_num + 1
         for row in rows:
             if not "".join(row).strip() or row[0].startswith("#"):
                 continue
-            if "kind" in "".join(row).lower() and {"kind", "sf"} <= set(map(_key, row)):
+            if "kind" in "".join(row).lower() and _is_header(row):
                 header, width = _header(row)  # files were joined, or a stream gained columns
+                continue
+            cells = dict.fromkeys(header, "") | dict(zip(header, row, strict=False))
+            if rows.line_num == units_line and _is_units(cells):
                 continue
             if len(row) < width or "".join(row[len(header) :]).strip():
                 raise InputError(
                     f"the row has {len(row)} cells and the header {width}: mend or delete the row"
                 )
-            yield first + rows.line_num, _csv_record(dict(zip(header, row, strict=False)))
+            yield first + rows.line_num, _csv_record(cells)
     except (csv.Error, ValueError) as error:
         raise InputError(f"line {first + rows.line_num}: {error}") from None
+
+
+def _after_comments(text: str, position: int = 0) -> int:
+    while gap := _GAP.match(text, position):
+        position = gap.end()
+    return position
 
 
 def _json_rows(text: str) -> Iterator[tuple[int, Any]]:
@@ -179,20 +203,14 @@ def _json_rows(text: str) -> Iterator[tuple[int, Any]]:
         )
     # One value after another, so that indented JSON and an array of records open too.
     decoder, position, line = json.JSONDecoder(), 0, 1
-    while start := re.compile(r"\S").search(text, position):
-        line += text.count("\n", position, start.start())
+    while (start := _after_comments(text, position)) < len(text):
+        line += text.count("\n", position, start)
         try:
-            value, position = decoder.raw_decode(text, start.start())
+            value, position = decoder.raw_decode(text, start)
         except (ValueError, RecursionError):
             raise InputError(f"line {line}: this is not JSON: mend or delete it") from None
         yield from ((line, item) for item in (value if isinstance(value, list) else [value]))
-        line += text.count("\n", start.start(), position)
-
-
-def _unquoted(row: Any) -> Any:
-    if isinstance(row, dict) and isinstance(row.get("version"), str):
-        raise InputError("version is text: write it, and every other number, without quotes")
-    return row
+        line += text.count("\n", start, position)
 
 
 def _checked_against_counts(record: Record) -> Record:
@@ -222,9 +240,10 @@ def read_records(path: str | Path, *, progress: bool = False) -> list[Record]:
     records, done = [], 0
     try:
         with Meter(f"reading {path}", text.count("\n") or None, "lines", is_shown=progress) as meter:
-            for line, row in _json_rows(text) if re.match(r"\s*(\{|\[\s*[{\]])", text) else _csv_rows(text):
+            is_json = _JSON_START.match(text, _after_comments(text))
+            for line, row in _json_rows(text) if is_json else _csv_rows(text):
                 try:
-                    records.append(_checked_against_counts(checked_record(_unquoted(row))))
+                    records.append(_checked_against_counts(checked_record(row)))
                 except InputError as error:
                     raise InputError(f"line {line}: {error}") from None
                 meter.advance(line - done)

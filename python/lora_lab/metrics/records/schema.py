@@ -22,6 +22,9 @@ class Rate(float):
     """Marks the keys that hold a probability."""
 
 
+_PACKET_KEYS = {"packets": int, "packet_errors": int, "per": Rate, "per_low": Rate, "per_high": Rate}
+# These describe no one link. So none of their keys is a link's, not even `sf` or `receiver`.
+KINDS_WITHOUT_LINK = ("device", "cell")
 # The keys of each kind beside the common ones, in column order.
 KEYS: dict[str, dict[str, type]] = {
     "measured": {
@@ -45,17 +48,14 @@ KEYS: dict[str, dict[str, type]] = {
         "payload_errors": int,
         "frames_foreign": int,
         "snr_mean_db": float,
-        "packets": int,
-        "packet_errors": int,
-        "per": Rate,
-        "per_low": Rate,
-        "per_high": Rate,
+        **_PACKET_KEYS,
         "per_predicted": Rate,
         "per_predicted_bound": bool,
         "frames_dropped": int,
         "unmodelled": str,
         "offset_hz": float,
         "compared_len": int,
+        "device": str,
     },
     "predicted": {
         "method": str,
@@ -83,6 +83,22 @@ KEYS: dict[str, dict[str, type]] = {
         "offset_hz": float,
         "cancelled": int,
         "text": str,
+        "inverted": bool,
+        "level_dbfs": float,
+        "mtype": str,
+        "dev_addr": str,
+        "fcnt": int,
+    },
+    "device": {"dev_addr": str, "sf": int, **_PACKET_KEYS},
+    "cell": {
+        "nodes": int,
+        "receiver": str,
+        "sf": int,
+        **_PACKET_KEYS,
+        "lost_weak": int,
+        "lost_collision": int,
+        "lost_busy": int,
+        "lost_paths": int,
     },
 }
 # For each rate, the keys of its errors and its trials.
@@ -99,17 +115,19 @@ class Subject(NamedTuple):
 
     `unmodelled` says why the graph that was measured is no link that the theory covers, or is None.
     `offset_hz` names the channel, where one receiver counts errors on several.
+    `device` names the receiver outside the model that was measured.
     """
 
     link: Link
     unmodelled: str | None = None
     offset_hz: float | None = None
+    device: str | None = None
 
     @classmethod
     def of(cls, record: Mapping[str, Any], without: str | None = None) -> "Subject":
         """With `without`, such as "snr_db", it is the subject of the whole curve along that parameter."""
         link = Link.from_record({**record, without: None} if without else record)
-        return cls(link, record.get("unmodelled"), record.get("offset_hz"))
+        return cls(link, record.get("unmodelled"), record.get("offset_hz"), record.get("device"))
 
 
 def _plain(value: Any) -> Any:
@@ -122,6 +140,12 @@ def _plain(value: Any) -> Any:
 def make_record(kind: str, link: Link, **fields: Any) -> Record:
     """A record of `kind` that describes `link`. `fields` add keys, or replace the link's."""
     head = {"version": link.version, "kind": checks.choice("kind", kind, tuple(KEYS)), **link.as_dict()}
+    return head | {key: _plain(value) for key, value in fields.items()}
+
+
+def record_without_link(kind: str, **fields: Any) -> Record:
+    """A record of one of `KINDS_WITHOUT_LINK`, which came with version 3."""
+    head = {"version": 3, "kind": checks.choice("kind", kind, KINDS_WITHOUT_LINK)}
     return head | {key: _plain(value) for key, value in fields.items()}
 
 
@@ -193,12 +217,16 @@ def checked_record(candidate: object) -> Record:
     record = dict(candidate)
     try:
         version = record.get("version")
+        if isinstance(version, str):
+            raise InputError("version is text: write it, and every other number, without quotes")
         if isinstance(version, bool) or version not in range(1, LATEST_VERSION + 1):
             raise checks.refuse("version", version, f"version 1 to {LATEST_VERSION}, or a later gr-lora_lab")
         types = KEYS[checks.choice("kind", record.get("kind"), tuple(KEYS))]
         version = int(record["version"])
-        checked = Link.from_record(record)
-        link = {name: getattr(checked, name) for name in fields_of(version)} | {"version": version}
+        link: Record = {"version": version}
+        if record["kind"] not in KINDS_WITHOUT_LINK:
+            checked = Link.from_record(record)
+            link |= {name: getattr(checked, name) for name in fields_of(version)}
         for key, value in record.items():
             if value is None:
                 continue
@@ -209,7 +237,7 @@ def checked_record(candidate: object) -> Record:
             elif not isinstance(value, str | int | float) or _plain(value) is None:
                 raise checks.refuse(key[:40], value, "text, a finite number, true, false or null")
         for errors, trials in COUNT_KEYS.values():
-            if record["kind"] == "measured" and None not in (record.get(errors), record.get(trials)):
+            if errors in types and None not in (record.get(errors), record.get(trials)):
                 checks.whole(errors, record[errors], 0, record[trials])
     except ParameterError as error:
         raise InputError(str(error)) from None
