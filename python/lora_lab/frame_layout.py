@@ -6,15 +6,40 @@ LDRO_MODES = ("auto", "on", "off")
 MAX_PAYLOAD_LEN = 255
 FIRST_BLOCK_SYMBOLS = 8  # the first block always has the coding rate 4/8
 HEADER_NIBBLES = 5
+LDRO_AUTO_RULE = "on for symbols over 16 ms, and at SF11 and SF12 with an SX128x's bandwidths"
 
 _CRC_NIBBLES = 4
 _LDRO_SYMBOL_S = 16e-3
+_SX128X_BANDWIDTHS_HZ = tuple(1625e3 / divisor for divisor in (1, 2, 4, 8))
+_SX128X_LOWEST_LDRO_SF = 11
+_SAME_BANDWIDTH = 2e-3  # takes in a rounded label such as 812 kHz, and a sampling clock's error
 _LOWEST_REDUCED_SF = 7  # at SF5 and SF6 the first block uses every bit of its symbols
 
 
 def uses_ldro(ldro: str, sf: int, bw_hz: float = 125e3) -> bool:
-    """Whether low data rate optimisation is on. "auto" turns it on for symbols over 16 ms."""
-    return (1 << sf) / bw_hz > _LDRO_SYMBOL_S if ldro == "auto" else ldro == "on"
+    """Whether low data rate optimisation is on.
+
+    "auto" turns it on for symbols over 16 ms. An SX128x, which is known by its bandwidths, always uses it
+    at SF11 and SF12.
+
+    >>> uses_ldro("auto", 11, 250e3), uses_ldro("auto", 11, 812.5e3)
+    (False, True)
+    """
+    if ldro != "auto":
+        return ldro == "on"
+    if any(abs(bw_hz / own_hz - 1) < _SAME_BANDWIDTH for own_hz in _SX128X_BANDWIDTHS_HZ):
+        return sf >= _SX128X_LOWEST_LDRO_SF
+    return (1 << sf) / bw_hz > _LDRO_SYMBOL_S
+
+
+def link_ldro(ldro: str, sf: int, bw_hz: float) -> str:
+    """The `ldro` of a `Link` that stands for this setting at `bw_hz`. A link's own "auto" assumes 125 kHz.
+
+    >>> link_ldro("auto", 11, 250e3), link_ldro("auto", 12, 250e3)
+    ('off', 'auto')
+    """
+    is_on = uses_ldro(ldro, sf, bw_hz)
+    return ldro if is_on == uses_ldro(ldro, sf) else "on" if is_on else "off"
 
 
 def first_width(sf: int) -> int:

@@ -40,6 +40,15 @@ def test_the_time_on_air(sf, bw, payload_len, time_ms):
     assert answer["per"] is None
 
 
+@pytest.mark.parametrize(("bw", "time_ms"), [(1625e3, 177.1), (812.5e3, 354.1)])
+def test_an_sx128x_has_ldro_in_its_time_on_air(bw, time_ms):
+    assert round(1e3 * planning.plan(12, 50, bw=bw)["time_on_air_s"], 1) == time_ms
+
+
+def test_an_empty_uplink_has_no_port():
+    assert [planning.plan(7, length, lorawan=True)["payload_len"] for length in (0, 1)] == [12, 14]
+
+
 def test_a_plan_fits_a_terminal_and_states_its_assumptions(lora_lab_cli):
     result = lora_lab_cli("plan", "--sf", "7,8", "--cr", "4/5,4/8", "--power", "-126", "--bw", "41.7k")
     assert max(map(len, result.stdout.splitlines())) <= 80

@@ -154,6 +154,11 @@ def test_automatic_ldro_starts_above_16_ms(sf, bw, on):
     assert FrameSettings(sf=sf, bw=bw).uses_ldro is on
 
 
+@pytest.mark.parametrize("bw", [203_125, 406_250, 812_500, 1_625_000, 1.6e6])
+def test_an_sx128x_uses_ldro_at_sf11_and_sf12(bw):
+    assert [sf for sf in range(5, 13) if FrameSettings(sf, bw, 2e6).uses_ldro] == [11, 12]
+
+
 def test_test_frames_keep_their_format():
     # Two releases must agree on this, or a bench with both counts errors that never happened.
     symbols = phy.encode_test_frame(7, FrameSettings(test_len=5)).tolist()

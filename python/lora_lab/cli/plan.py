@@ -47,7 +47,7 @@ def _powers_dbm(flag: str, text: str | None) -> list[float | None]:
 
 
 def _bandwidth_hz(args: argparse.Namespace) -> float:
-    typed_hz = values.number("--bw", args.bw)
+    typed_hz = values.number("--bw", args.bw, "Hz")
     used_hz = typed_hz if args.literal_bw else true_bandwidth_hz(typed_hz)
     if used_hz != typed_hz and (note := label_note(typed_hz, used_hz, "--literal-bw")):
         tell(note)
@@ -67,7 +67,7 @@ def run(args: argparse.Namespace) -> None:
     radio = {
         "bw": _bandwidth_hz(args),
         "literal_bw": True,
-        "noise_figure_db": values.number("--noise-figure", args.noise_figure),
+        "noise_figure_db": values.number("--noise-figure", args.noise_figure, "dB"),
         "lorawan": args.lorawan,
         "preamble_len": values.integer("--preamble-len", args.preamble_len),
     }

@@ -6,13 +6,13 @@ from typing import Any
 
 from .. import checks, theory
 from ..errors import ParameterError
-from ..frame_layout import MAX_PAYLOAD_LEN
+from ..frame_layout import MAX_PAYLOAD_LEN, link_ldro
 from ..link import Link
 from ..metrics.records.schema import Record, predicted_record
 from ..phy import FrameSettings, frame_duration_s
 from ..theory.thresholds import Target, level_for
+from .regions import LORAWAN_OVERHEAD_BYTES
 
-LORAWAN_OVERHEAD_BYTES = 13  # MAC header, address, control, counter, port and integrity code
 DEFAULT_NOISE_FIGURE_DB = 6.0
 # Transmitters that know nothing of each other, and the decoding of a LoRa radio.
 REALISTIC = {"model": "continuous", "interferer_cfo": "random", "overlap": "random", "decoding": "hard"}
@@ -56,7 +56,8 @@ def checked_power_dbm(name: str, power_dbm: float | None) -> float | None:
 def bytes_on_air(payload_len: int, lorawan: bool) -> int:
     """The length of the LoRa payload that carries `payload_len` bytes of the application."""
     overhead = LORAWAN_OVERHEAD_BYTES * checks.choice("lorawan", lorawan, (False, True))
-    return checks.whole("payload_len", payload_len, 0, MAX_PAYLOAD_LEN - overhead) + overhead
+    payload_len = checks.whole("payload_len", payload_len, 0, MAX_PAYLOAD_LEN - overhead)
+    return payload_len + overhead - (lorawan and payload_len == 0)  # an empty uplink has no port
 
 
 def _at_snr(link: Link, interferer_over_noise_db: float | None, snr_db: float) -> Link:
@@ -119,8 +120,7 @@ def plan(
     packet = Link(sf, payload_len=bytes_on_air(payload_len, lorawan), **REALISTIC | link)
     # The sample rate only has to hold the channel.
     radio = FrameSettings(sf, bw, 2 * bw, ldro=packet.ldro, preamble_len=preamble_len, literal_bw=literal_bw)
-    if radio.uses_ldro != packet.layout.ldro:  # a link's "auto" assumes 125 kHz
-        packet = packet.replace(ldro="on" if radio.uses_ldro else "off")
+    packet = packet.replace(ldro=link_ldro(packet.ldro, packet.sf, radio.bw))
 
     noise_dbm = noise_floor_dbm(radio.bw, noise_figure_db)
     over_noise_db = None if interferer_power_dbm is None else interferer_power_dbm - noise_dbm

@@ -54,7 +54,8 @@ class FrameSettings:
         sample_rate: Samples a second, from `bw` up, whole multiple or not.
         offset: Hz by which the channel's centre lies above the centre of the samples.
         sync_word: 0 to 255, or an SX126x's form of it such as 0x1424. None lets a receiver take any.
-        ldro: Low data rate optimisation: "on", "off", or "auto" (on for symbols over 16 ms).
+        ldro: Low data rate optimisation: "on", "off", or "auto", which is on for symbols over 16 ms, and at
+            SF11 and SF12 with an SX128x's bandwidths.
         invert_iq: The chirps are mirrored about the channel's centre, as in a LoRaWAN downlink.
         cr: Coding rate 4/(4 + cr), 1 to 4 or "4/5" to "4/8". A receiver reads it from an explicit header.
         crc: The payload has a CRC. A receiver reads this from an explicit header.
