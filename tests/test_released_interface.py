@@ -8,10 +8,18 @@ import interface
 import pytest
 from gnuradio.lora_lab import Link, share_files, sweep
 
-V1 = Path(__file__).parent / "stored" / "v1"
-RELEASED = json.loads((V1 / "interface.json").read_text(encoding="utf-8"))
-SWEEPS = [json.loads(line) for line in (V1 / "seeded_counts.jsonl").read_text(encoding="utf-8").splitlines()]
+STORED = sorted((Path(__file__).parent / "stored").iterdir())
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+@pytest.fixture(params=STORED, ids=lambda folder: folder.name)
+def stored(request):
+    return request.param
+
+
+@pytest.fixture
+def released(stored):
+    return json.loads((stored / "interface.json").read_text(encoding="utf-8"))
 
 
 def broken_calls(old, new):
@@ -42,19 +50,23 @@ def test_the_comparison_notices_each_kind_of_break():
     assert broken_calls([a], [a, ["c", "KEYWORD_ONLY", None]]) == ["c"]
 
 
-@pytest.mark.parametrize("module_name", RELEASED["python"])
-def test_python_names_and_signatures(module_name):
-    module = importlib.import_module(module_name)
-    for name, old in RELEASED["python"][module_name].items():
-        new = interface.described(getattr(module, name))
-        assert broken_calls(old["signature"], new["signature"]) == [], name
-        for member, signature in old["members"].items():
-            assert broken_calls(signature, new["members"][member]) == [], f"{name}.{member}"
+def test_both_releases_are_pinned():
+    assert [folder.name for folder in STORED] == ["v1", "v2"]
 
 
-def test_commands_and_flags():
+def test_python_names_and_signatures(released):
+    for module_name, names in released["python"].items():
+        module = importlib.import_module(module_name)
+        for name, old in names.items():
+            new = interface.described(getattr(module, name))
+            assert broken_calls(old["signature"], new["signature"]) == [], name
+            for member, signature in old["members"].items():
+                assert broken_calls(signature, new["members"][member]) == [], f"{name}.{member}"
+
+
+def test_commands_and_flags(released):
     offered = interface.flags()
-    for command, flags in RELEASED["flags"].items():
+    for command, flags in released["flags"].items():
         for flag, old in flags.items():
             new = offered[command][flag]
             assert new["takes_value"] == old["takes_value"], (command, flag)
@@ -63,9 +75,9 @@ def test_commands_and_flags():
         assert [flag for flag in needed if not flags.get(flag, {}).get("required")] == [], command
 
 
-def test_companion_blocks_parameters_and_ports():
+def test_companion_blocks_parameters_and_ports(released):
     offered = interface.companion_blocks()
-    for block, old in RELEASED["companion"].items():
+    for block, old in released["companion"].items():
         new = offered[block]
         for parameter, options in old["parameters"].items():
             assert set(options) <= set(new["parameters"][parameter] or options), (block, parameter)
@@ -73,21 +85,23 @@ def test_companion_blocks_parameters_and_ports():
             assert all(new[side].count(port) >= old[side].count(port) for port in old[side]), (block, side)
 
 
-def test_examples_open_by_name():
-    assert set(RELEASED["examples"]) <= set(share_files.examples())
+def test_examples_open_by_name(released):
+    assert set(released["examples"]) <= set(share_files.examples())
 
 
-def test_record_keys():
+def test_record_keys(released):
     offered = interface.record_keys()
-    for kind, keys in RELEASED["records"].items():
+    for kind, keys in released["records"].items():
         assert set(keys) <= set(offered[kind]), kind
 
 
 @pytest.mark.parametrize("engine", ["array", "flowgraph"])
-def test_seeded_sweeps_give_the_released_records(engine):
-    links = [Link.from_record(record) for record in SWEEPS]
+def test_seeded_sweeps_give_the_released_records(stored, engine):
+    lines = (stored / "seeded_counts.jsonl").read_text(encoding="utf-8").splitlines()
+    sweeps = [json.loads(line) for line in lines]
+    links = [Link.from_record(record) for record in sweeps]
     records = sweep.simulate(links, errors=60, max_symbols=6000, seed=5, engine=engine, method=None)
-    for record, released in zip(records, SWEEPS, strict=True):
+    for record, released in zip(records, sweeps, strict=True):
         assert list(record) == list(released)
         for key, value in released.items():
             assert record[key] == (pytest.approx(value, rel=1e-9) if isinstance(value, float) else value), key

@@ -7,15 +7,20 @@ import argparse
 import importlib
 import inspect
 import json
+import re
 
 import yaml
 
 PACKAGE = "gnuradio.lora_lab"
 # These list their public names in __all__.
 LISTED = ("", ".cli", ".metrics", ".metrics.plot", ".metrics.zeromq", ".phy", ".phy.receiver")
-LISTED += (".recording", ".sweep", ".theory")
+LISTED += (".recording", ".sweep", ".theory", ".listening", ".planning", ".figures")
 # The manual imports these, so all that they define is public.
 WHOLE = (".blocks.base", ".checks", ".errors", ".link")
+
+
+def _spelt(default):
+    return re.sub(r" at 0x\w+", "", repr(default))
 
 
 def signature(function):
@@ -24,7 +29,7 @@ def signature(function):
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
         return None
-    return [[p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in parameters]
+    return [[p.name, p.kind.name, None if p.default is p.empty else _spelt(p.default)] for p in parameters]
 
 
 def members(cls):

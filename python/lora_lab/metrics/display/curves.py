@@ -39,7 +39,7 @@ _DEFAULT_PHRASES = {
     "fading": "no fading",
     "sir_db": "no interferer",
 }
-_SUBJECT_KEYS = ("version", "kind", "unmodelled", "offset_hz", "device", *LINK_FIELDS)
+_SUBJECT_KEYS = ("version", "kind", "unmodelled", "offset_hz", "device", *LINK_FIELDS, "frames_missed")
 _NO_INTERFERER = {name: each.default for name, each in PARAMETERS.items() if each.about == "interferer"}
 
 
@@ -68,7 +68,8 @@ def _subject(values: tuple[Any, ...]) -> Subject:
 
 def subject_of(record: Record, axis: str) -> Subject:
     """The subject of the record's curve along `axis`. Records repeat, and checking a link takes time."""
-    return _subject(tuple(None if key == axis else record.get(key) for key in _SUBJECT_KEYS))
+    values = (None if key == axis else record.get(key) for key in _SUBJECT_KEYS[:-1])
+    return _subject((*values, None if record.get("frames_missed") is None else 0))
 
 
 @functools.lru_cache(maxsize=4096)

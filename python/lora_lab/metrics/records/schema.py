@@ -71,6 +71,10 @@ KEYS: dict[str, dict[str, type]] = {
         "per_error": Rate,
         "quick": bool,
         "sought": str,
+        **dict.fromkeys(
+            ("power_dbm", "interferer_power_dbm", "noise_figure_db", "noise_dbm", "bw_hz"), float
+        ),
+        **dict.fromkeys(("time_on_air_s", "power_10pct_dbm", "power_1pct_dbm", "range_m"), float),
     },
     "frame": {
         "payload": str,
@@ -127,6 +131,8 @@ class Subject(NamedTuple):
     def of(cls, record: Mapping[str, Any], without: str | None = None) -> "Subject":
         """With `without`, such as "snr_db", it is the subject of the whole curve along that parameter."""
         link = Link.from_record({**record, without: None} if without else record)
+        if link.receiver == "ideal" and record.get("frames_missed") is not None:
+            link = link.replace(receiver="external")  # before version 3 only this key told a radio's record
         return cls(link, record.get("unmodelled"), record.get("offset_hz"), record.get("device"))
 
 
