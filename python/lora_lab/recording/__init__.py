@@ -2,9 +2,10 @@
 
 from .names import IQ_FORMATS, WRITTEN_FORMATS
 from .opening import open_recording
-from .reader import Piece, Recording
+from .reader import Recording
 from .samples import Segment
 from .sniffing import WrongFormatError
+from .source import Piece, SampleSource
 from .writer import write_recording
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "WRITTEN_FORMATS",
     "Piece",
     "Recording",
+    "SampleSource",
     "Segment",
     "WrongFormatError",
     "open_recording",

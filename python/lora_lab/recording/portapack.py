@@ -22,7 +22,7 @@ def labels_beside(path: Path) -> Labels | None:
     for line in filter(None, map(_LINE.match, read_text(notes, _MAX_BYTES, lenient=True).splitlines())):
         key = line[1].lower()
         try:
-            value = checks.real(key, values.number(key, line[2]), *_LIMITS[key])
+            value = checks.real(key, values.number(key, line[2], "Hz"), *_LIMITS[key])
         except ParameterError as error:
             raise InputError(f"in {notes.name}, {error}") from None
         if found.setdefault(key, value) != value:

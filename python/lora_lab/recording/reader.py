@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,9 @@ from numpy.typing import NDArray
 from .. import checks
 from ..errors import InputError
 from ..progress import Meter
-from .samples import RAW_FORMATS, Dataset
+from .interpolation import interpolated, interpolated_length, rate_ratio
+from .samples import RAW_FORMATS, Dataset, Segment
+from .source import Piece, SampleSource
 from .streams import blocks_of, bytes_left
 
 _CHUNK_SAMPLES = 1 << 18
@@ -20,32 +23,11 @@ _PIPE_CHUNK_S = 0.25  # a live frame waits this long at most
 _KEPT_BYTES = 32 << 20
 
 
-class Piece(NamedTuple):
-    """Samples that were taken without a break, at one frequency.
-
-    Attributes:
-        samples: As they are stored, so that 0 Hz in them is `frequency_hz`.
-        frequency_hz: The radio's centre frequency, or None if the file does not tell it.
-        dropped: How many samples were lost just before these.
-    """
-
-    samples: NDArray[np.complex64]
-    frequency_hz: float | None
-    dropped: int
-
-
-class Recording:
+class Recording(SampleSource):
     """What `open_recording` gives. Read it once: iterate for complex64 arrays, or call `pieces`.
 
-    Attributes:
-        sample_rate: Samples a second.
-        iq_format: One of `IQ_FORMATS`.
-        frequency_hz: The centre frequency at the first sample, or None if the file does not tell it.
-        n_samples: How many samples the file holds, or None for a pipe.
-        segments: One `Segment` for the start, and one wherever the radio was retuned or samples were lost.
-        candidates: The other raw formats that the bytes could be, the likeliest first. Only decoding
-            can tell. It is empty where a header tells the format.
-        files: All that belong to it, such as both of a SigMF pair.
+    A file whose rate changes is given at its highest rate, to which the other segments are interpolated.
+    Its `n_samples` and `segments` then count samples at that rate.
     """
 
     def __init__(
@@ -58,16 +40,20 @@ class Recording:
         *,
         progress: bool = False,
     ) -> None:
-        self.sample_rate = sample_rate
-        self.iq_format = iq_format
-        self.segments = dataset.segments
-        self.frequency_hz = dataset.segments[0].frequency_hz
-        self.candidates = dataset.candidates
-        self.files = dataset.files
+        scale = sample_rate / (dataset.sample_rate or sample_rate)  # a given rate replaces the first
+        rates = tuple(rate * scale for rate in dataset.rates) or (sample_rate,) * len(dataset.segments)
+        highest = max(rates)
+        self._ratios = {rate: rate_ratio(highest, rate) for rate in set(rates)}
         size_bytes = bytes_left(dataset.stream) if dataset.length_bytes is None else dataset.length_bytes
-        self.n_samples = (
+        self._n_stored = (
             None if is_pipe or size_bytes is None else size_bytes // dataset.sample_format.sample_bytes
         )
+        segments, n_samples = dataset.segments, self._n_stored
+        if len(self._ratios) > 1:
+            segments, n_samples = _recounted(segments, [self._ratios[rate] for rate in rates], n_samples or 0)
+        super().__init__(highest, segments, n_samples)
+        self.iq_format, self.stored_rates = iq_format, rates
+        self.candidates, self.files = dataset.candidates, dataset.files
         self._dataset = dataset
         self._warn = warn
         self._shows_progress = progress and not is_pipe
@@ -77,28 +63,37 @@ class Recording:
             self._chunk_samples = min(_CHUNK_SAMPLES, max(1024, int(sample_rate * _PIPE_CHUNK_S)))
 
     def __iter__(self) -> Iterator[NDArray[np.complex64]]:
-        if len(self.segments) > 1:
+        if any(each.dropped or each.frequency_hz != self.frequency_hz for each in self.segments):
             self._warn("the radio was retuned or samples were lost, which only `pieces()` tells")
         return (piece.samples for piece in self.pieces())
 
     def pieces(self) -> Iterator[Piece]:
         """The samples in order, each `Piece` with its frequency and with what was lost before it."""
+        for index, group in itertools.groupby(self._chunks(), key=lambda pair: pair[0]):
+            _, frequency_hz, dropped = self.segments[index]
+            rate = self.stored_rates[index]
+            ratio, chunks = self._ratios[rate], (samples for _, samples in group)
+            for samples in chunks if ratio == 1 else interpolated(chunks, ratio):
+                piece, dropped = Piece(samples, frequency_hz, dropped), 0
+                piece.stored_rate = None if ratio == 1 else rate
+                yield piece
+
+    def _chunks(self) -> Iterator[tuple[int, NDArray[np.complex64]]]:
+        """The samples as they are stored, each chunk with the index of its segment."""
         dataset = self._dataset
         size = dataset.sample_format.sample_bytes
-        starts = {segment.start * size: segment for segment in self.segments}
-        digest, taken, frequency_hz = hashlib.sha512(), 0, self.frequency_hz
-        with Meter("reading", self.n_samples, "samples", is_shown=self._shows_progress) as meter:
+        starts = {segment.start * size: index for index, segment in enumerate(dataset.segments)}
+        digest, taken, index = hashlib.sha512(), 0, 0
+        with Meter("reading", self._n_stored, "samples", is_shown=self._shows_progress) as meter:
             for data in self._blocks():
-                dropped = 0
-                if taken in starts:
-                    _, frequency_hz, dropped = starts[taken]
+                index = starts.get(taken, index)
                 taken += len(data)
                 if dataset.sha512:
                     digest.update(data)
                 if self._kept is not None:
                     self._kept += data[: _KEPT_BYTES - len(self._kept)]
                 if len(data) >= size:
-                    yield Piece(dataset.sample_format.decode(data), frequency_hz, dropped)
+                    yield index, dataset.sample_format.decode(data)
                 meter.advance(len(data) // size)
         self._check_whole(taken, digest.hexdigest())
 
@@ -107,7 +102,7 @@ class Recording:
         dataset = self._dataset
         size, taken = dataset.sample_format.sample_bytes, 0
         limit = checks.MAX_COUNT if dataset.length_bytes is None else dataset.length_bytes
-        borders = {segment.start * size for segment in self.segments} | dataset.headers.keys()
+        borders = {segment.start * size for segment in dataset.segments} | dataset.headers.keys()
         for border in [*sorted(border for border in borders if border < limit), limit]:
             while taken < border:
                 if not (data := dataset.stream.read(min(self._chunk_samples * size, border - taken))):
@@ -144,3 +139,15 @@ class Recording:
         data = stream.read(n_bytes)
         stream.seek(position)
         return sample_format.decode(data)
+
+
+def _recounted(
+    segments: tuple[Segment, ...], ratios: list[Fraction], n_stored: int
+) -> tuple[tuple[Segment, ...], int]:
+    """The segments and the length, once each segment is interpolated by its ratio."""
+    ends = [min(segment.start, n_stored) for segment in segments[1:]] + [n_stored]
+    recounted, start = [], 0
+    for segment, end, ratio in zip(segments, ends, ratios, strict=True):
+        recounted.append(Segment(start, segment.frequency_hz, round(segment.dropped * ratio)))
+        start += interpolated_length(max(0, end - segment.start), ratio)
+    return tuple(recounted), start

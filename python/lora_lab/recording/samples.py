@@ -71,7 +71,7 @@ RAW_FORMATS = {
 
 
 class Segment(NamedTuple):
-    """A stretch of a recording that was taken without a break, at one frequency.
+    """A stretch of a recording that was taken without a break, at one frequency and one rate.
 
     Attributes:
         start: Its first sample's index among those that the file holds.
@@ -93,6 +93,7 @@ class Dataset:
         promised_bytes: With fewer, the file is truncated.
         sha512: Of the samples, in hexadecimal.
         headers: How many bytes to skip after so many bytes of samples.
+        rates: Each segment's sample rate, if they differ. `sample_rate` is then the first.
         candidates: The other raw formats that the bytes could be.
         files: Those that it was read from, if there are several.
     """
@@ -105,5 +106,6 @@ class Dataset:
     sha512: str | None = None
     segments: tuple[Segment, ...] = (Segment(),)
     headers: Mapping[int, int] = dataclasses.field(default_factory=dict)
+    rates: tuple[float, ...] = ()
     candidates: tuple[str, ...] = ()
     files: tuple[Path, ...] = ()

@@ -11,10 +11,12 @@ from sigmf.sigmffile import SigMFFile, dtype_info
 
 from .. import checks, values
 from ..errors import InputError, ParameterError
+from .interpolation import MAX_RATIO
 from .names import SIGMF_META
 from .samples import MAX_FREQUENCY_HZ, MAX_SAMPLE_RATE, Dataset, SampleFormat, Segment, Warn
 
 _DATATYPE = re.compile(r"[cr](f32|f64|[iu](8|16|32))(_[lb]e)?")
+_CAPTURE_RATE_KEYS = ("core:sample_rate", "sdrangel:sample_rate")
 _SHA512 = re.compile(r"[0-9a-f]{128}")
 # Parsed JSON takes many times the memory of its text.
 _MAX_OBJECTS = 400_000
@@ -29,6 +31,7 @@ class Metadata:
     sample_rate: float | None
     data_name: str | None
     segments: tuple[Segment, ...]
+    rates: tuple[float, ...]  # of each segment, if they differ
     headers: dict[int, int]  # their bytes, by the sample that they stand before
     trailing_bytes: int
     described_samples: int
@@ -51,6 +54,7 @@ class Metadata:
             self.sha512 if length_bytes == size_bytes else None,
             self.segments,
             headers,
+            self.rates,
         )
 
 
@@ -94,7 +98,7 @@ def _tidy_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for key, value in pairs:
         key = _tidy_key(key)
-        if key.startswith("core:") and key in fields and fields[key] != value:
+        if key.startswith(("core:", "sdrangel:sample_rate")) and key in fields and fields[key] != value:
             raise InputError(f"the SigMF metadata gives {key[:40]!r} twice, with different values: keep one")
         fields[key] = value
     return {key: value for key, value in fields.items() if value not in (None, "")}
@@ -102,7 +106,11 @@ def _tidy_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _number(fields: dict[str, Any], key: str, default: int | None = None) -> Any:
     value = fields.get(key, default)
-    return values.number(key, value) if isinstance(value, str) else value
+    return (
+        values.number(key, value, "Hz" if key.endswith(("rate", "frequency")) else None)
+        if isinstance(value, str)
+        else value
+    )
 
 
 def _count(fields: dict[str, Any], key: str) -> int:
@@ -161,6 +169,34 @@ def _segments(captures: list[tuple[int, dict[str, Any]]], warn: Warn) -> tuple[S
     return tuple(segments)
 
 
+def _with_rates(
+    segments: tuple[Segment, ...], captures: list[tuple[int, dict[str, Any]]], rate: float | None
+) -> tuple[tuple[Segment, ...], list[float]]:
+    """The segments, cut also where the rate changes, and the rate of each, if any is told.
+
+    SigMF has one rate for a file, but SDRangel tells one in each capture. There 0 means no change.
+    """
+    changes = {} if rate is None else {0: rate}
+    for start, capture in captures:
+        for key in _CAPTURE_RATE_KEYS:
+            if told := _number(capture, key):
+                changes[start if changes else 0] = checks.real(key, told, 1, MAX_SAMPLE_RATE)
+    if not changes:
+        return segments, []
+    if max(changes.values()) > MAX_RATIO * min(changes.values()):
+        raise InputError(
+            f"its sample rate changes between {min(changes.values()):.10g} and {max(changes.values()):.10g}, "
+            f"but the limit is a factor of {MAX_RATIO:,}: split the recording"
+        )
+    known = {segment.start: segment for segment in segments}
+    cut, rates = [segments[0]], [changes[0]]
+    for start in sorted(known.keys() | changes.keys())[1:]:
+        if start in known or changes[start] != rates[-1]:
+            cut.append(known.get(start, Segment(start, cut[-1].frequency_hz)))
+            rates.append(changes.get(start, rates[-1]))
+    return tuple(cut), rates
+
+
 def _placed(captures: list[dict[str, Any]], offset: int) -> list[tuple[int, dict[str, Any]]]:
     """In order, each with its first sample's index in the file. Some writers count that from `offset`."""
     starts = [_count(capture, "core:sample_start") for capture in captures]
@@ -177,7 +213,8 @@ def _metadata(document: Any, warn: Warn) -> Metadata:
     channels = _number(fields, "core:num_channels", 1)
     if channels != 1:
         raise checks.refuse("core:num_channels", channels, "a recording of one channel")
-    rate = _number(fields, "core:sample_rate")
+    if (rate := _number(fields, "core:sample_rate")) is not None:
+        rate = checks.real("core:sample_rate", rate, 1, MAX_SAMPLE_RATE)
     captures = _section(document, SigMFFile.CAPTURE_KEY)
     placed = _placed(captures, _count(fields, "core:offset"))
     headers: dict[int, int] = {}
@@ -188,12 +225,14 @@ def _metadata(document: Any, warn: Warn) -> Metadata:
         _count(item, "core:sample_start") + _count(item, "core:sample_count")
         for item in captures + _section(document, SigMFFile.ANNOTATION_KEY)
     )
+    segments, rates = _with_rates(_segments(placed, warn), placed, rate)
     sha512 = str(fields.get("core:sha512")).strip().lower()
     return Metadata(
         sample_format=_sample_format(fields.get("core:datatype")),
-        sample_rate=None if rate is None else checks.real("core:sample_rate", rate, 1, MAX_SAMPLE_RATE),
+        sample_rate=rates[0] if rates else None,
         data_name=_data_name(fields.get("core:dataset")),
-        segments=_segments(placed, warn),
+        segments=segments,
+        rates=tuple(rates) if len(set(rates)) > 1 else (),
         headers=headers,
         trailing_bytes=_count(fields, "core:trailing_bytes"),
         described_samples=max(0, max(ends, default=0) - _count(fields, "core:offset")),

@@ -4,13 +4,14 @@ Neither `wave` nor SciPy reads all that SDR programs write: floats, RF64, a pipe
 """
 
 import dataclasses
+import re
 import struct
 from collections.abc import Iterator
 from typing import IO
 
 from .. import checks
 from ..errors import InputError
-from .samples import Dataset, SampleFormat, Warn
+from .samples import Dataset, SampleFormat, Segment, Warn
 from .streams import blocks_of, bytes_left, joined
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
@@ -29,6 +30,7 @@ _OPEN_LENGTHS = (0, 0x7FFFF000, 0x7FFFFFFF, 0x80000000, 0xFFFFFFFF)
 _WRAP_BYTES = 1 << 32  # the length has 32 bits, and some programs go on writing when it overflows
 _USUAL_TRAILERS = (b"LIST", b"id3 ", b"ID3", b"JUNK", b"auxi", b"bext", b"iXML", b"cue ", b"_PMX")
 _TRAILER_BYTES = 1 << 16
+_XML_FREQUENCY = re.compile(rb'RadioCenterFreq="(\d{1,12}(?:\.\d{1,6})?)"')
 
 
 def is_wav(head: bytes) -> bool:
@@ -73,17 +75,47 @@ def read_wav_header(stream: IO[bytes], warn: Warn) -> Dataset:
         if not _is_chunk_name(name):
             raise InputError("the WAV header is damaged: it has no data chunk")
         body = take(length + length % 2)
-        if name in (b"fmt ", b"ds64"):
+        if name in (b"fmt ", b"ds64", b"auxi"):
             chunks[name] = body
     sample_format, sample_rate = _read_format(chunks.get(b"fmt ", b""))
     if length in _OPEN_LENGTHS:
         length = int.from_bytes(chunks.get(b"ds64", b"")[8:16], "little")
-    dataset = Dataset(stream, sample_format, sample_rate or None, None, length)
+    dataset = _tuned(Dataset(stream, sample_format, sample_rate or None, None, length), chunks.get(b"auxi"))
     if not length:
         return dataset
     if not stream.seekable():
         return dataclasses.replace(dataset, stream=joined(_piped_samples(stream, length, warn)))
-    return dataclasses.replace(dataset, length_bytes=_true_length(stream, length, warn))
+    length = _true_length(stream, length, warn)
+    return _tuned(dataclasses.replace(dataset, length_bytes=length), _trailing_auxi(stream, length))
+
+
+def _tuned(dataset: Dataset, auxi: bytes | None) -> Dataset:
+    """With the centre frequency that an auxi chunk tells.
+
+    Most programs write two times of 16 bytes each, and then the frequency. SDR Console writes XML in UTF-16.
+    """
+    auxi, frequency_hz = auxi or b"", 0.0
+    if (text := auxi.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe ")).startswith((b"<?xml", b"<SDR")):
+        frequency_hz = float(match[1]) if (match := _XML_FREQUENCY.search(text)) else 0.0
+    elif len(auxi) >= 36:
+        frequency_hz = float(int.from_bytes(auxi[32:36], "little"))
+    return dataclasses.replace(dataset, segments=(Segment(0, frequency_hz),)) if frequency_hz else dataset
+
+
+def _trailing_auxi(file: IO[bytes], length: int) -> bytes | None:
+    start = file.tell()
+    file.seek(start + length + length % 2)
+    chunks = _chunks_in(file.read(_TRAILER_BYTES))
+    file.seek(start)
+    return next((body for name, body in chunks if name == b"auxi"), None)
+
+
+def _chunks_in(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+    position = 0
+    while position + 8 <= len(data):
+        name, size = struct.unpack_from("<4sI", data, position)
+        yield name, data[position + 8 : position + 8 + size]
+        position += 8 + size + size % 2
 
 
 def _is_trailer(following: bytes, length: int) -> bool:
