@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import LoraLabError
-from . import companion, radio_drivers
+from ..radio import address, installed
+from . import companion
 
 _PYTHON = [sys.executable]
 _PIP = f"{shlex.quote(sys.executable)} -m pip"
@@ -144,13 +145,29 @@ def _accelerators() -> Iterator[Finding]:
 
 
 def _radios() -> Iterator[Finding]:
-    for radio in radio_drivers.RADIOS:
-        if missing := radio_drivers.missing_parts(radio):
+    for radio in installed.RADIOS:
+        if missing := installed.missing_parts(radio):
             yield Finding(
                 "note", f"to use {radio.name}, {' and '.join(missing)} must be installed", radio.cure
             )
         else:
             yield Finding("ok", f"the driver files for {radio.name} (no device was opened)")
+    yield Finding(
+        "note",
+        f"{' and '.join(address.SILENT_DRIVERS.values())} radios report no overflow, "
+        "so `receive` and the blocks count the frames in samples that they drop as lost",
+        "with those radios, keep the sample rate low and the computer idle",
+    )
+
+
+def _serial() -> Finding:
+    if (result := companion.probe(_PYTHON, "from serial import Serial")).returncode == 0:
+        return Finding("ok", f"pyserial {_version('pyserial')}")
+    return Finding(
+        "note",
+        f"`measure` cannot read a board on a serial port: {_reason(result)}",
+        f"apt install python3-serial, or {_PIP} install pyserial (the package named serial is another one)",
+    )
 
 
 def _companion() -> Iterator[Finding]:
@@ -179,6 +196,7 @@ def _findings() -> Iterator[Finding]:
     yield Finding("ok", f"Python {sys.version.split()[0]} at {sys.executable}")
     yield from _libraries()
     yield from _accelerators()
+    yield _serial()
     yield (gnu_radio := _gnu_radio())
     if gnu_radio.level != "ok":
         return

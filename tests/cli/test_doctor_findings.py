@@ -1,7 +1,8 @@
 """What `doctor` says of drivers and accelerators, on a made-up file system."""
 
 import pytest
-from gnuradio.lora_lab.cli import doctor, radio_drivers
+from gnuradio.lora_lab.cli import doctor
+from gnuradio.lora_lab.radio import installed
 
 # Where Debian 12's packages and uhd_images_downloader put them.
 DEBIAN_FILES = {
@@ -16,8 +17,8 @@ DEBIAN_FILES = {
 
 @pytest.fixture
 def machine(tmp_path, monkeypatch):
-    monkeypatch.setattr(radio_drivers, "PREFIXES", [tmp_path / "usr"])
-    monkeypatch.setattr(radio_drivers, "UDEV_FOLDERS", [tmp_path / "rules.d"])
+    monkeypatch.setattr(installed, "PREFIXES", [tmp_path / "usr"])
+    monkeypatch.setattr(installed, "UDEV_FOLDERS", [tmp_path / "rules.d"])
     for variable in ("UHD_IMAGES_DIR", "SOAPY_SDR_ROOT", "SOAPY_SDR_PLUGIN_PATH"):
         monkeypatch.delenv(variable, raising=False)
     for name in DEBIAN_FILES:
@@ -28,9 +29,9 @@ def machine(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(("name", "text"), DEBIAN_FILES.items())
 def test_each_missing_file_is_a_note_with_its_cure(machine, name, text):
-    assert [finding.level for finding in doctor._radios()] == ["ok"] * 3
+    assert [finding.level for finding in doctor._radios()] == ["ok", "ok", "ok", "note"]
     (machine / name).unlink()
-    (note,) = (finding for finding in doctor._radios() if finding.level != "ok")
+    note, _ = (finding for finding in doctor._radios() if finding.level != "ok")
     assert note.level == "note" and text in note.text and "scripts/setup radios" in note.cure
 
 
@@ -38,7 +39,7 @@ def test_folders_in_the_environment_count(machine, monkeypatch):
     (machine / "usr").rename(machine / "elsewhere")
     monkeypatch.setenv("UHD_IMAGES_DIR", str(machine / "elsewhere/share/uhd/images"))
     monkeypatch.setenv("SOAPY_SDR_ROOT", str(machine / "elsewhere"))
-    assert [finding.level for finding in doctor._radios()] == ["ok"] * 3
+    assert [finding.level for finding in doctor._radios()] == ["ok", "ok", "ok", "note"]
 
 
 def test_an_accelerator_that_is_off_or_broken_is_a_note(tmp_path, monkeypatch):
@@ -49,3 +50,14 @@ def test_an_accelerator_that_is_off_or_broken_is_a_note(tmp_path, monkeypatch):
     fftw, numba = doctor._accelerators()
     assert (fftw.level, numba.level) == ("note", "note")
     assert "another NumPy" in fftw.text and "numpy==" in fftw.cure and "LORA_LAB_NUMBA" in numba.cure
+
+
+def test_the_radios_that_report_no_overflow_are_named(machine):
+    assert "Lime and Pluto radios report no overflow" in list(doctor._radios())[-1].text
+
+
+def test_the_wrong_package_named_serial_is_a_note(tmp_path, monkeypatch):
+    (tmp_path / "serial.py").touch()
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    finding = doctor._serial()
+    assert finding.level == "note" and "install pyserial" in finding.cure
