@@ -2,10 +2,10 @@
 
 import numpy as np
 from gnuradio.lora_lab.phy import FrameSettings, frame_duration_s
-from gnuradio.lora_lab.phy.frame.waveform import frame_chirps, frame_phase_cycles, phasor
+from gnuradio.lora_lab.phy.channel.free_running import CARRIER_HZ
+from gnuradio.lora_lab.traffic import Trace, Transmitter, render
 from numpy.typing import NDArray
 
-CARRIER_HZ = 868e6
 MAX_CLOCK_ERROR = 20e-6
 
 
@@ -22,17 +22,24 @@ def sent(
     carrier also drifts by `ramp_hz_s`, and the true sample rate is lower than said by `rate_error`.
     """
     error = rng.uniform(-MAX_CLOCK_ERROR, MAX_CLOCK_ERROR)
-    duration_s = frame_duration_s(symbols.size, settings)
-    t_s = np.arange(round((duration_s + 2 * settings.symbol_s) * settings.sample_rate)) / settings.sample_rate
-    t_s /= 1 - rate_error
-    sender_s = (t_s - rng.uniform(0, settings.symbol_s)) * (1 + error)
-    cycles = frame_phase_cycles(
-        np.maximum(sender_s, 0) * settings.bw, frame_chirps(symbols, settings), settings
+    start_s, phase_cycles = rng.uniform(0, settings.symbol_s), rng.random()
+    stretch = 1 / (1 - rate_error)  # true seconds in each second of the samples
+    transmitter = Transmitter(
+        np.exp(2j * np.pi * phase_cycles),
+        (1 + error) * stretch - 1,
+        (settings.offset + error * CARRIER_HZ) * stretch - settings.offset,
+        (lambda t_s: ramp_hz_s / 2 * (start_s + stretch * t_s) ** 2) if ramp_hz_s else None,
     )
-    carrier_hz = settings.offset + error * CARRIER_HZ + ramp_hz_s / 2 * t_s
-    samples = phasor(cycles + carrier_hz * t_s + rng.random())
-    samples *= (sender_s >= 0) & (sender_s < duration_s)
-    return samples
+    duration_s = frame_duration_s(symbols.size, settings) + 2 * settings.symbol_s
+    return render(
+        Trace(start_s / stretch, settings.sf, 0, 0, 0),
+        settings,
+        noise_figure_db=None,
+        full_scale_dbm=0,
+        n_samples=round(duration_s * settings.sample_rate),
+        symbols=[symbols],
+        transmitters=[transmitter],
+    ).samples()
 
 
 def noise(

@@ -4,12 +4,12 @@ import json
 
 import numpy as np
 import pytest
-import receiver_air
 from gnuradio.lora_lab import InputError, ParameterError, phy
 from gnuradio.lora_lab.phy import FrameSettings, decode_frame, encode_frame
 from gnuradio.lora_lab.phy.frame import codec, uncoded
 from hypothesis import given
 from hypothesis import strategies as st
+from reference_waveform import reference_frame
 
 any_settings = st.builds(
     FrameSettings,
@@ -194,7 +194,7 @@ def test_burst_is_the_integral_of_the_chirps_frequency(settings):
     symbols = encode_frame(b"burst", settings)
     burst = phy.modulate_frame(symbols, settings)
     assert burst.dtype == np.complex64 and burst.size == phy.burst_length(symbols.size, settings)
-    np.testing.assert_allclose(burst, receiver_air.chirps(symbols, settings), atol=1e-4)
+    np.testing.assert_allclose(burst, reference_frame(symbols, settings), atol=1e-4)
 
 
 def test_a_transmitter_needs_a_sync_word():

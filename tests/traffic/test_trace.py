@@ -5,7 +5,7 @@ import pytest
 from gnuradio.lora_lab.errors import InputError, ParameterError
 from gnuradio.lora_lab.phy import FrameSettings
 from gnuradio.lora_lab.traffic import Trace, read_trace, write_trace
-from gnuradio.lora_lab.traffic.table import Column, read_table
+from gnuradio.lora_lab.traffic.number_files import NumberColumn, read_table
 
 HEADER = "time_s,sf,channel,power_dbm,payload_len\n"
 ROWS = [(1234.5, 7, 0, -109.62, 33), (0.25, 12, 3, -120.0, 0)]
@@ -96,8 +96,8 @@ def test_a_column_that_is_not_used_gets_a_warning(saved, caplog):
 
 
 def test_optional_cells_and_columns_are_nan(saved):
-    optional = Column(0, 9, optional=True)
-    table = read_table(saved("a,b\n1,\n2,3\n"), {"a": Column(0, 9), "b": optional, "c": optional})
+    optional = NumberColumn(0, 9, optional=True)
+    table = read_table(saved("a,b\n1,\n2,3\n"), {"a": NumberColumn(0, 9), "b": optional, "c": optional})
     np.testing.assert_array_equal(list(table.values()), [[1, 2], [np.nan, 3], [np.nan, np.nan]])
 
 

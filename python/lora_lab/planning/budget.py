@@ -10,10 +10,10 @@ from ..frame_layout import MAX_PAYLOAD_LEN, link_ldro
 from ..link import Link
 from ..metrics.records.schema import Record, predicted_record
 from ..phy import FrameSettings, frame_duration_s
+from ..phy.channel.noise import DEFAULT_NOISE_FIGURE_DB, noise_floor_dbm
 from ..theory.thresholds import Target, level_for
 from .regions import LORAWAN_OVERHEAD_BYTES
 
-DEFAULT_NOISE_FIGURE_DB = 6.0
 # Transmitters that know nothing of each other, and the decoding of a LoRa radio.
 REALISTIC = {"model": "continuous", "interferer_cfo": "random", "overlap": "random", "decoding": "hard"}
 # The key of each required power, and the loss that it allows.
@@ -21,24 +21,7 @@ REQUIRED_POWERS = {"power_10pct_dbm": 0.1, "power_1pct_dbm": 0.01}
 # What the powers decide, or what has no meaning for a planner's packets.
 NOT_FOR_PLANS = ("snr_db", "sir_db", "frame_len", "oversampling", "tau", "phase", "receiver")
 
-_THERMAL_NOISE_DBM_PER_HZ = -174.0  # kT at 290 K
 _POWER_RANGE_DBM = (-170.0, 10.0)
-_MAX_NOISE_FIGURE_DB = 50.0
-
-
-def noise_floor_dbm(bw: float = 125e3, noise_figure_db: float = DEFAULT_NOISE_FIGURE_DB) -> float:
-    """The noise power in the LoRa band: -174 dBm + 10·log10(bw) + the noise figure.
-
-    Args:
-        bw: LoRa bandwidth in Hz.
-        noise_figure_db: The receiver's noise figure, 0 to 50 dB.
-
-    >>> round(noise_floor_dbm(125e3, 6), 1)
-    -117.0
-    """
-    bw_db_hz = 10 * math.log10(checks.real("bw", bw, 1, 1e9))
-    figure_db = checks.real("noise_figure_db", noise_figure_db, 0, _MAX_NOISE_FIGURE_DB)
-    return _THERMAL_NOISE_DBM_PER_HZ + bw_db_hz + figure_db
 
 
 def checked_power_dbm(name: str, power_dbm: float | None) -> float | None:

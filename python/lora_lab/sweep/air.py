@@ -10,17 +10,17 @@ from ..link import Link
 from ..metrics.counting.counts import Counts
 from ..phy import FrameSettings, Noise, ReceivedFrame, Receiver, encode_frame
 from ..phy.channel.fading import fade_gains
-from ..phy.channel.free_running import Transmitter
+from ..phy.channel.free_running import CARRIER_HZ, CLOCK_PPM, Transmitter
 from ..phy.randomness import Purpose, RandomStream
+from ..traffic import Trace, render
 from .plan import Batch
 
 BW_HZ = 125e3
-CARRIER_HZ = 868e6
-MAX_CLOCK_ERROR = 10e-6
 # At one sample per chip a signal with a carrier offset would not fit, which no radio's front end allows.
 MIN_SAMPLES_PER_CHIP = 2
 
 _IDLE_SYMBOLS = 4  # before the first frame of a trial, and after its last
+_WANTED_DBM = -140.0  # any level serves that leaves room in a trace for every SIR
 
 
 class _Sent(NamedTuple):
@@ -66,11 +66,11 @@ class _Trials:
     def _payload(self) -> bytes:
         return self._payloads.symbols(self._link.layout.payload_len, 8).astype(np.uint8).tobytes()
 
-    def _transmitter(self, power: float, cfo_bins: float | str = 0.0) -> Transmitter:
+    def _transmitter(self, cfo_bins: float | str = 0.0) -> Transmitter:
         """Its crystal's error shifts the carrier by many bins, on top of `cfo_bins`."""
-        clock_error = MAX_CLOCK_ERROR * (2 * self._uniform() - 1)
+        clock_error = CLOCK_PPM / 1e6 * (2 * self._uniform() - 1)
         (fade,) = fade_gains(self._link, self._draws.uniform(2).reshape(1, 2))
-        gain = math.sqrt(power) * fade * np.exp(2j * np.pi * self._uniform())
+        gain = fade * np.exp(2j * np.pi * self._uniform())
         set_hz = (self._uniform() - 0.5 if isinstance(cfo_bins, str) else cfo_bins) / self.settings.symbol_s
         return Transmitter(gain, clock_error, clock_error * CARRIER_HZ + set_hz)
 
@@ -89,21 +89,30 @@ class _Trials:
 
     def next(self) -> tuple[NDArray[np.complex64], _Sent]:
         """The samples of a trial, and the wanted frame in them."""
-        link, wanted, payload = self._link, self._transmitter(1.0), self._payload()
+        link, wanted, payload = self._link, self._transmitter(), self._payload()
         wanted_s = wanted.duration_s(link.frame_len, self.settings)
-        frames = [(wanted, 0.0, wanted_s, payload, self.settings)]
+        frames = [(0.0, wanted_s, link.sf, 0.0, wanted, encode_frame(payload, self.settings))]
         if link.sir_db is not None:
+            level_db = -link.sir_db - 10 * math.log10(link.interferers)
             for _ in range(link.interferers):
-                other = self._transmitter(10 ** (-link.sir_db / 10) / link.interferers, link.interferer_cfo)
+                other = self._transmitter(link.interferer_cfo)
                 theirs_s = other.duration_s(self._their_symbols, self._theirs)
                 for start_s in self._starts_s(wanted_s, theirs_s):
-                    frames.append((other, start_s, start_s + theirs_s, self._payload(), self._theirs))
+                    data = encode_frame(self._payload(), self._theirs)
+                    frames.append((start_s, start_s + theirs_s, self._theirs.sf, level_db, other, data))
+        starts_s, ends_s, sfs, levels_db, transmitters, symbols = zip(*frames, strict=True)
         idle_s = _IDLE_SYMBOLS * self.settings.symbol_s
-        lead_s = idle_s + self._uniform() * self.settings.symbol_s - min(frame[1] for frame in frames)
-        total_s = lead_s + max(frame[2] for frame in frames) + idle_s
-        air = np.zeros(math.ceil(total_s * self.settings.sample_rate), dtype=np.complex64)
-        for transmitter, start_s, _, content, settings in frames:
-            transmitter.add_frame(air, lead_s + start_s, encode_frame(content, settings), settings)
+        lead_s = idle_s + self._uniform() * self.settings.symbol_s - min(starts_s)
+        air = render(
+            Trace(np.add(lead_s, starts_s), sfs, 0, np.add(_WANTED_DBM, levels_db), len(payload)),
+            self.settings,
+            seed=0,
+            noise_figure_db=None,  # one stream of noise runs through all trials
+            full_scale_dbm=_WANTED_DBM,
+            n_samples=math.ceil((lead_s + max(ends_s) + idle_s) * self.settings.sample_rate),
+            symbols=symbols,
+            transmitters=transmitters,
+        ).samples()
         self._noise.add(air, link.snr_db, self._samples_per_chip, air)
         return air, _Sent(payload, lead_s, wanted.cfo_hz)
 

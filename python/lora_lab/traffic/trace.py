@@ -14,15 +14,15 @@ from ..errors import ParameterError
 from ..frame_layout import MAX_PAYLOAD_LEN
 from ..phy import FrameSettings, frame_duration_s
 from ..text_files import replacing
-from .table import Column, read_table
+from .number_files import NumberColumn, read_table
 
 MAX_CHANNELS = 1000
 TRACE_COLUMNS = {
-    "time_s": Column(-1e10, 1e10, unit="s"),  # room for Unix times
-    "sf": Column(checks.MIN_SF, checks.MAX_SF, whole=True, unit="SF"),
-    "channel": Column(0, MAX_CHANNELS - 1, whole=True, default=0),
-    "power_dbm": Column(-300, 60, unit="dBm"),
-    "payload_len": Column(0, MAX_PAYLOAD_LEN, whole=True, unit="bytes"),
+    "time_s": NumberColumn(-1e10, 1e10, unit="s"),  # room for Unix times
+    "sf": NumberColumn(checks.MIN_SF, checks.MAX_SF, whole=True, unit="SF"),
+    "channel": NumberColumn(0, MAX_CHANNELS - 1, whole=True, default=0),
+    "power_dbm": NumberColumn(-400, 60, unit="dBm"),
+    "payload_len": NumberColumn(0, MAX_PAYLOAD_LEN, whole=True, unit="bytes"),
 }
 _TYPES = dict(zip(TRACE_COLUMNS, (np.float64, np.int8, np.int16, np.float64, np.int16), strict=True))
 _WRITTEN_ROWS = 1 << 14

@@ -9,7 +9,26 @@ from ... import checks
 from ..randomness import Purpose, RandomStream
 from ..slicing import SLICE_SAMPLES, Polar, floats, loops_for, slices
 
+DEFAULT_NOISE_FIGURE_DB = 6.0
+
+_THERMAL_NOISE_DBM_PER_HZ = -174.0  # kT at 290 K
+_MAX_NOISE_FIGURE_DB = 50.0
 _TAIL_BITS = 16  # the rarest 2^-16 of the powers are drawn again
+
+
+def noise_floor_dbm(bw: float = 125e3, noise_figure_db: float = DEFAULT_NOISE_FIGURE_DB) -> float:
+    """The noise power in the LoRa band: -174 dBm + 10·log10(bw) + the noise figure.
+
+    Args:
+        bw: LoRa bandwidth in Hz.
+        noise_figure_db: The receiver's noise figure, 0 to 50 dB.
+
+    >>> round(noise_floor_dbm(125e3, 6), 1)
+    -117.0
+    """
+    bw_db_hz = 10 * math.log10(checks.real("bw", bw, 1, 1e9))
+    figure_db = checks.real("noise_figure_db", noise_figure_db, 0, _MAX_NOISE_FIGURE_DB)
+    return _THERMAL_NOISE_DBM_PER_HZ + bw_db_hz + figure_db
 
 
 def noise_power(snr_db: float, oversampling: int = 1) -> float:
