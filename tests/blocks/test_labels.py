@@ -1,6 +1,7 @@
 """A record names the link that was really sent, or says why the theory does not cover it."""
 
 import math
+import time
 
 import numpy as np
 import pmt
@@ -11,6 +12,8 @@ from gnuradio.lora_lab import awgn_channel as channel
 from gnuradio.lora_lab import fading_channel as fade
 from gnuradio.lora_lab import interferer_source as interferer
 from gnuradio.lora_lab import modulator as mod
+from gnuradio.lora_lab.blocks.base import Block
+from gnuradio.lora_lab.blocks.runtime import counted_source
 from live_support import Chain, wait_until
 
 
@@ -29,6 +32,20 @@ def stock_noise():
 
 def tone():
     return analog.sig_source_c(1, analog.GR_COS_WAVE, 0.1, 1)
+
+
+class Dribble(Block, gr.sync_block):
+    """Passes one symbol, and the rest after a pause."""
+
+    def __init__(self):
+        gr.sync_block.__init__(self, "dribble", [np.int16], [np.int16])
+
+    def work(self, input_items, output_items):
+        done = self.nitems_written(0)
+        time.sleep(0.1 * (done == 1))
+        count = len(output_items[0]) if done else 1
+        output_items[0][:count] = input_items[0][:count]
+        return count
 
 
 def points(sink, *keys):
@@ -89,11 +106,12 @@ def test_labels_survive_a_block_that_passes_no_tag():
 
 
 @pytest.mark.parametrize("before_the_modulator", [False, True])
-def test_frames_are_the_interferers_wherever_symbols_are_skipped(before_the_modulator):
+@pytest.mark.parametrize("is_slow", [False, True])
+def test_frames_are_the_interferers_wherever_symbols_are_skipped(before_the_modulator, is_slow):
     graph, source, add, sink = gr.top_block(), symbols(4003), blocks.add_cc(), lora_lab.fer_sink()
     sent = blocks.skiphead(2, 3)
     graph.connect(source, sent, sink)
-    graph.connect(sent if before_the_modulator else source, mod(), add)
+    graph.connect(sent if before_the_modulator else source, *[Dribble()] * is_slow, mod(), add)
     graph.connect(
         add, blocks.skiphead(8, 0 if before_the_modulator else 3 * 128), lora_lab.demodulator(), (sink, 1)
     )
@@ -104,6 +122,24 @@ def test_frames_are_the_interferers_wherever_symbols_are_skipped(before_the_modu
     # A frame fails if its fade is above the mean, with a chance of 1/e. One across two fades fails more.
     assert sink.trials == 399 + before_the_modulator
     assert abs(sink.errors - 400 / math.e) < 4 * (400 / math.e * (1 - 1 / math.e)) ** 0.5
+
+
+@pytest.mark.parametrize("skipped", [3, 300])
+def test_a_skip_head_is_seen_though_its_first_items_come_long_before_the_rest(skipped):
+    graph, sent, sink = gr.top_block(), blocks.skiphead(2, skipped), lora_lab.fer_sink()
+    source = lora_lab.packet_source(count=12, seed=1)
+    graph.connect(source, sent, Dribble(), mod(), lora_lab.demodulator(), (sink, 1))
+    graph.connect(sent, Dribble(), sink)
+    lora_lab.run(graph)
+    assert (sink.errors, sink.trials) == (0, 12 - math.ceil(skipped / 38))
+
+
+def test_a_block_that_drops_the_symbols_tags_is_warned_of_and_not_waited_for(caplog, monkeypatch):
+    monkeypatch.setattr(counted_source, "_MAX_PAUSES", 3)
+    deaf = blocks.copy(2)
+    deaf.set_tag_propagation_policy(gr.TPP_DONT)
+    record = Chain(symbols(), before=[deaf, mod()]).only_record()
+    assert (record["symbols"], record["symbol_errors"]) == (40, 0) and "drops the tags" in caplog.text
 
 
 @pytest.mark.parametrize("has_new_sink", [False, True])
@@ -290,9 +326,9 @@ def test_a_link_that_the_theory_covers_has_its_true_label(case):
 
 
 UNCOVERED = {
-    "sf is 7 in demodulator but 8 in modulator": lambda: {"before": [mod(8)]},
-    "oversampling is 1 in demodulator but 2 in modulator": lambda: {"before": [mod(7, 2)]},
-    "but 4 in awgn_channel": lambda: {"after": [channel(0, 4)]},
+    "oversampling is 1 in demodulator but 2 in modulator": lambda: {
+        "before": [mod(7, 2), filter.fir_filter_ccf(2, [1])]
+    },
     "no whole SF7 symbols": lambda: {"others": [interferer(sf=5, sir_db=0)]},
     "frame_len is 3 here but 8": lambda: {
         "others": [interferer(sir_db=0, frame_len=8, overlap=6)],

@@ -7,8 +7,8 @@ from gnuradio import gr
 
 from ..link import Link
 from ..phy.chirp import modulate
+from .runtime.counted_source import index_shift
 from .runtime.stage import Role, Stage
-from .runtime.tags import index_shift
 
 
 class modulator(Stage, gr.interp_block):

@@ -2,6 +2,7 @@
 
 import functools
 import logging
+import time
 import weakref
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -56,6 +57,7 @@ class Block:
     wiring = Wiring()
     _detail: Any = None
     _failed_to_start = False
+    _failed_s = 0.0
     _takes_records = False
     _interned_bytes = 0
     _buffer_multiple = 0
@@ -90,7 +92,7 @@ class Block:
 
     def fail(self, error: BaseException) -> None:
         """Keeps and logs an error that ends the block."""
-        self.error = error
+        self._failed_s, self.error = time.monotonic(), error
         _log.error(
             "%s stopped: %s", self.name(), error, exc_info=None if isinstance(error, LoraLabError) else error
         )

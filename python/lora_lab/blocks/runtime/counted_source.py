@@ -1,13 +1,20 @@
 """What `symbol_source` and `packet_source` share: a count that holds across `lock` and `unlock`."""
 
+import time
+
 import numpy as np
+import pmt
 from numpy.typing import NDArray
 
 from ... import checks
 from ...link import Link
 from .base import WORK_DONE, Block
 from .stage import Setting, Stage
-from .tags import END_KEY, INDEX_KEY, add_marker, add_own_offset
+from .tags import END_KEY, INDEX_KEY, add_marker, add_milestones, add_own_offset
+
+_ALL_ITEMS = 1 << 62
+_PAUSE_S = 0.005
+_MAX_PAUSES = 400  # counted, not timed, so that a busy or suspended machine waits longer
 
 
 def trials_at(setting: Setting, offset: int) -> int:
@@ -63,6 +70,29 @@ class CountedSource(Stage):
             if offset < end <= offset + count:
                 add_marker(self, end - 1, END_KEY)
         out[:count] = self._symbols(count)
-        add_own_offset(self, offset + count - 1, INDEX_KEY)  # the last item, as Skip Head drops the first
+        if offset == 0 and count > 1:
+            add_own_offset(self, 0, INDEX_KEY)
+        add_milestones(self, offset, offset + count - 1, INDEX_KEY)
+        add_own_offset(self, offset + count - 1, INDEX_KEY)  # whatever a Skip Head leaves, it leaves this one
         self._sent = trials_at(setting, offset + count)
         return count
+
+
+def index_shift(block: Block, port: int) -> int:
+    """The item of this input at which a source's first symbol lies, or would if it had not been skipped.
+
+    Call it in the first `work`. A stock block may hand over its first items before the one that has the
+    source's tag, so this waits for the tag. If none comes, a block drops tags, and is taken to move nothing.
+    """
+    wiring = block.wiring
+    sources = wiring.ours(wiring.feeding(block.alias(), port), CountedSource)
+    for _ in range(_MAX_PAUSES):
+        if tags := block.get_tags_in_range(port, 0, _ALL_ITEMS, pmt.intern(INDEX_KEY)):
+            return tags[0].offset - pmt.to_long(tags[0].value)
+        if not sources or any(source.was_interrupted for source in sources):
+            return 0
+        time.sleep(_PAUSE_S)
+    block.warn(
+        f"a block drops the tags of {sources[0].name()}, so any symbols that it skips or adds go unseen"
+    )
+    return 0

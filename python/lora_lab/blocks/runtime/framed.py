@@ -3,6 +3,7 @@
 import functools
 
 from ...link import Link
+from .agreement import check_agreement
 from .pacing import wait_for_items
 from .stage import Follower, Role, Setting, Stage
 
@@ -35,6 +36,9 @@ class Framed(Stage):
         follows = link.frame_len == 1 and len(sources) > 0 and sources[0]._wanted.sf == link.sf
         self._packets = Follower(sources[0]) if follows else None
         self._origin = 0
+        if follows:  # it waits for the source's symbols, so it must use them up as fast as the modulator does
+            peers = [*sources[:1], *self.stages(signal, Role.MODULATOR), self]
+            check_agreement(self.wiring, peers, {sources[0].alias()})
         return started
 
     def _setting_for(self, wanted: Link, offset: int) -> Setting:

@@ -78,9 +78,10 @@ def run_graph(top_block: Any, *start_arguments: int) -> None:
     started = threading.Event()
 
     def new_errors() -> list[BaseException]:
-        return [
-            block.error for block in blocks_of(top_block) if block.error not in (None, earlier.get(id(block)))
+        failed = [
+            block for block in blocks_of(top_block) if block.error not in (None, earlier.get(id(block)))
         ]
+        return [block.error for block in sorted(failed, key=lambda block: block._failed_s)]
 
     def body() -> None:
         if outcome.set_running_or_notify_cancel():

@@ -11,7 +11,7 @@ import pmt
 
 from ...link import PARAMETERS, Link
 from .buffers import QuickWork
-from .tags import POSITION_KEY, add_link_tag, add_own_offset
+from .tags import POSITION_KEY, add_link_tag, add_milestones, add_own_offset
 
 
 class Role(enum.Enum):
@@ -27,6 +27,7 @@ class Role(enum.Enum):
 
 
 SOURCE_ROLES = (Role.SYMBOLS, Role.PACKETS)
+SAMPLE_ROLES = (Role.MODULATOR, Role.FADING, Role.INTERFERER, Role.NOISE)  # those that put out samples
 
 _TAGS_KEPT = 4096  # more than can be on their way to a sink
 
@@ -63,11 +64,13 @@ class Stage(QuickWork):
 
     Attributes:
         started_before: The blocks that were in the stage's graph at its start before the latest.
+        marks_its_rate: A sink has asked for tags from which it can tell how the samples are resampled.
     """
 
     role: Role
     seed: int | None
     started_before: frozenset[str] = frozenset()
+    marks_its_rate = False
 
     def make_stage(self, link: Link, tagged: tuple[str, ...], seed: int | None = None) -> None:
         """`link` holds the block's parameters, of which those in `tagged` go into its tags."""
@@ -89,6 +92,23 @@ class Stage(QuickWork):
             self._tag_values.clear()
         self._warn_of_a_shared_seed()
         return started
+
+    def _call_work(self, *arguments: Any) -> int:
+        made = super()._call_work(*arguments)
+        if made > 0 and self.marks_its_rate:
+            start = self.nitems_written(0)
+            add_milestones(self, max(start, self._wanted.samples_per_symbol), start + made, POSITION_KEY)
+        return made
+
+    @property
+    def is_silent(self) -> bool:
+        """It is set to add no noise, no interferer or no fading."""
+        link = self._wanted
+        return {
+            Role.NOISE: link.snr_db is None,
+            Role.INTERFERER: link.sir_db is None,
+            Role.FADING: link.fading == "none",
+        }.get(self.role, False)
 
     def stages(self, aliases: set[str], *roles: Role) -> list[Any]:
         """The stages of these roles among `aliases`."""
@@ -132,7 +152,7 @@ class Stage(QuickWork):
             follower.pending.append(setting)
         if fields := self._tag_fields(setting.link):
             self._tag_values.append(add_link_tag(self, setting.offset, fields))
-        if self.role not in (*SOURCE_ROLES, Role.DEMODULATOR):
+        if self.role in SAMPLE_ROLES:
             add_own_offset(self, setting.offset, POSITION_KEY)
 
     def _tag_fields(self, link: Link) -> dict[str, Any]:

@@ -19,8 +19,6 @@ POSITION_KEY = "lora_position"
 # The same for a sent symbol. The demodulator does not pass it on.
 INDEX_KEY = "lora_index"
 
-_ALL_ITEMS = 1 << 62
-
 
 def add_link_tag(block: Block, offset: int, fields: Mapping[str, Any]) -> Any:
     """Returns the tag's value, which stays the same PMT object on its way."""
@@ -37,13 +35,10 @@ def add_own_offset(block: Block, offset: int, key: str) -> None:
     block.add_item_tag(0, offset, pmt.intern(key), pmt.from_long(offset), block.alias_pmt())
 
 
-def index_shift(block: Block, port: int) -> int:
-    """The item of this input at which a source's first symbol lies, or would if it had not been skipped.
-
-    Call it in the first `work`. A source runs far ahead, so one of its tags is in the buffer by then.
-    """
-    tags = block.get_tags_in_range(port, 0, _ALL_ITEMS, pmt.intern(INDEX_KEY))
-    return tags[0].offset - pmt.to_long(tags[0].value) if tags else 0
+def add_milestones(block: Block, start: int, stop: int, key: str) -> None:
+    """Tags those of these items whose number is a power of two, so that some survive any Skip Head."""
+    for power in range(max(start - 1, 0).bit_length(), (stop - 1).bit_length()):
+        add_own_offset(block, 1 << power, key)
 
 
 def key_of(tag: Any) -> str:

@@ -63,7 +63,7 @@ class Wiring:
 
     def upstream(self, *aliases: str) -> set[str]:
         """Every block whose stream reaches one of these."""
-        return _reach(aliases, [(edge.target, edge.source) for edge in self.streams])
+        return reach(aliases, [(edge.target, edge.source) for edge in self.streams])
 
     def feeding(self, alias: str, port: int) -> set[str]:
         """Every block whose stream reaches this input."""
@@ -74,7 +74,7 @@ class Wiring:
 
     def downstream(self, *aliases: str) -> set[str]:
         """Every block that the stream of one of these reaches."""
-        return _reach(aliases, [(edge.source, edge.target) for edge in self.streams])
+        return reach(aliases, [(edge.source, edge.target) for edge in self.streams])
 
     def paths(self, source: str, target: str) -> int:
         """By how many ways the stream of one block reaches another."""
@@ -95,7 +95,8 @@ class Wiring:
         return {edge.source for edge in self.messages if (edge.target, edge.target_port) == (alias, port)}
 
 
-def _reach(starts: Iterable[str], steps: list[tuple[str, str]]) -> set[str]:
+def reach(starts: Iterable[str], steps: list[tuple[str, str]]) -> set[str]:
+    """Every block to which one or more of these `steps` lead from one of `starts`."""
     found: set[str] = set()
     front = set(starts)
     while front:
