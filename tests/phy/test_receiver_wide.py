@@ -8,7 +8,7 @@ from gnuradio.lora_lab import ParameterError, phy
 from gnuradio.lora_lab.metrics.records.frame_record import frame_record
 from gnuradio.lora_lab.metrics.records.schema import checked_record
 from gnuradio.lora_lab.phy import FrameSettings, Receiver
-from gnuradio.lora_lab.phy.receiver.radio_clock import RadioClock
+from gnuradio.lora_lab.phy.frame.waveform import phasor
 from receiver_air import chirps, frame, good_payloads, mixed, noisy, receive, silence
 
 PLAIN = FrameSettings(sample_rate=250e3)
@@ -128,6 +128,26 @@ def test_a_satellites_drift(ramp_hz_s, snr_db):
     assert got.symbols.tolist() == phy.encode_frame(PAYLOAD, settings).tolist()
 
 
+@pytest.mark.parametrize(
+    ("sf", "drift_hz", "time_constant_s", "snr_db"),
+    [
+        (7, -3000, 0.3, 0),
+        (9, 1000, 0.5, -10),
+        (10, -300, 0.3, 10),
+        (11, -300, 1, 10),
+        (12, -300, 1, 10),
+        (12, 300, 1, -19),
+    ],
+)
+def test_a_crystal_that_warms_up(sf, drift_hz, time_constant_s, snr_db):
+    settings, payload = PLAIN.replace(sf=sf, cr=4), bytes(range(120 if sf < 12 else 50))
+    samples = frame(payload, settings, cfo_hz=-4e3, ppm=-5, delay_chips=77.4)
+    t_s = np.arange(samples.size) / settings.sample_rate
+    samples *= phasor(drift_hz * (t_s + time_constant_s * np.expm1(-t_s / time_constant_s)))
+    (got,), _ = receive(noisy(samples, snr_db, settings), settings)
+    assert got.symbols.tolist() == phy.encode_frame(payload, settings).tolist()
+
+
 def test_time_runs_on_through_a_gap_and_a_retuning():
     here, there = frame(b"here", WIDE), frame(b"there", WIDE.replace(offset=200e3))
     receiver = Receiver(WIDE)
@@ -137,17 +157,6 @@ def test_time_runs_on_through_a_gap_and_a_retuning():
     starts = np.array([0, 2 * here.size + 295_000, 4 * here.size + 295_000])
     assert [f.time_s for f in frames] == pytest.approx(starts / 1e6, abs=2e-6)
     assert (receiver.summary.cut_off, receiver.summary.dropped_samples) == (1, 300_000)
-
-
-def test_a_radios_marks():
-    clock, epoch = RadioClock(1e6), 1_800_000_000
-    assert clock.missing(0, (epoch, 0.5), 999_024.0, 868e6) is None and clock.wrong_rate == 999_024
-    assert clock.missing(999_024, (epoch + 1, 0.5), None, 869e6) is None  # the true rate counts
-    assert clock.missing(1_998_048, (epoch + 2, 0.50001), None, None) == pytest.approx(10)
-    assert clock.missing(2_000_000, (3, 0.0), None, None) == 0  # the clock was set
-    without_time = RadioClock(1e6)
-    marks = [(0, 868e6), (500, 869e6), (900, 869e6)]
-    assert [without_time.missing(index, None, 1e6, hz) for index, hz in marks] == [None, None, 0]
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from .correlator import demodulate
 from .detector import RUN, TINY
 from .history import History
 from .kalman import corrected, side_equations, side_factors
-from .oscillator import first_covariance, wander
+from .oscillator import WarmUp, first_covariance, wander
 
 LEAD_IN = RUN + SYNC_SYMBOLS  # the first step: the preamble's last chirps and the sync word
 _MIN_STEP = 4  # symbols; fewer would say too little of the rates
@@ -62,6 +62,7 @@ class Track:
         self.done = 0
         self.safe_step = LEAD_IN
         self._tries = 0
+        self._warm_up = WarmUp(settings)
         self._knots: list[tuple[float, float, float]] = []
 
     def position(self, ahead: float) -> float:
@@ -95,18 +96,27 @@ class Track:
             (place + span, timing + span * drift, cfo_bins + span * ramp),
         )
         self.state = self.prior = [timing + elapsed * drift, cfo_bins + elapsed * ramp, drift, ramp]
+        ramp_walk = self._warm_up.ramp_walk(ramp, float(covariance[3, 3]), elapsed)
+        if ramp_walk:
+            covariance[1::2, 1::2] += (
+                ramp_walk * elapsed * np.array([[elapsed**2 / 3, elapsed / 2], [elapsed / 2, 1]])
+            )
         self.covariance = covariance
         self.origin += elapsed * self._period
         self.done += count
         self._tries = 0
+        self.safe_step = self._safe_step(ramp_walk)
+        return cfo_bins + ramp * last / 2
 
-        p: Any = covariance.tolist()
+    def _safe_step(self, ramp_walk: float) -> int:
+        p: Any = self.covariance.tolist()
         a, b, c = p[2][2] + p[3][3], p[0][2] + p[1][3], p[0][0] + p[1][1] - _STEP_SIGMA_CHIPS**2
         reach = (math.sqrt(b * b - a * c) - b) / a if c < 0 else 0
-        self.safe_step = max(
-            _MIN_STEP, min(int(reach) // _MIN_STEP * _MIN_STEP, self._max_step, 4 * self.done)
-        )
-        return cfo_bins + ramp * last / 2
+        if ramp_walk:
+            reach = min(reach, (3 * _STEP_SIGMA_CHIPS**2 / ramp_walk) ** (1 / 3))
+            if reach < _MIN_STEP:  # the carrier could slip by a whole bin within a longer step
+                return max(1, int(reach))
+        return max(_MIN_STEP, min(int(reach) // _MIN_STEP * _MIN_STEP, self._max_step, 4 * self.done))
 
 
 class Step(NamedTuple):
