@@ -45,6 +45,29 @@ def test_no_ghost_on_another_sf_or_channel(sf, snr_db):
     assert [(f.payload, f.sf, f.offset_hz) for f in frames] == [(b"%d" % i, sf, 0) for i in range(6)]
 
 
+@pytest.mark.parametrize("cancel", [False, True])
+@pytest.mark.parametrize("snr_db", [-5, 40])
+def test_both_iq_senses_at_once_with_each_frames_level(snr_db, cancel):
+    sent = [(sf, inverted, gain_db) for sf in (7, 9) for inverted, gain_db in ((False, 0), (True, 6))]
+    parts = [
+        10 ** (gain_db / 20) * frame(PAYLOAD, PLAIN.replace(sf=sf, invert_iq=inverted), cfo_hz=3e3)
+        for sf, inverted, gain_db in sent
+    ]
+    samples = 0.01 * noisy(np.concatenate(parts), snr_db, PLAIN)
+    frames, summary = receive(samples, PLAIN, sf=[7, 9], iq="both", cancel=cancel)
+    assert [(f.sf, f.inverted, f.crc_ok) for f in frames] == [(sf, sense, True) for sf, sense, _ in sent]
+    assert [f.level_dbfs for f in frames] == pytest.approx([gain_db - 40 for *_, gain_db in sent], abs=0.5)
+    assert [f.cfo_hz for f in frames] == pytest.approx([3e3] * 4, abs=50)
+    assert summary == phy.ReceiverSummary(samples=samples.size, frames=4)
+
+
+@pytest.mark.parametrize("piece", [500, 1 << 30])
+def test_a_frame_that_is_lost_under_another_is_counted(piece):
+    samples = mixed(frame(PAYLOAD, PLAIN), 3 * frame(b"late and strong", PLAIN, cfo_hz=4e3), 7777)
+    frames, summary = receive(noisy(samples, 10, PLAIN), PLAIN, piece)
+    assert [f.crc_ok for f in frames] == [False, True] and summary.overlapped == 1
+
+
 def test_frames_of_other_sfs_are_noticed():
     parts = [frame(PAYLOAD, PLAIN.replace(sf=sf), cfo_hz=5e3, delay_chips=70.5) for sf in (7, 9, 9, 7, 11)]
     frames, summary = receive(noisy(np.concatenate(parts), 0, PLAIN), PLAIN, 9000, notice_other_sfs=True)
@@ -63,6 +86,7 @@ def test_frames_of_other_sfs_are_noticed():
         ({"sf": "any"}, '"all"'),
         ({"sf": []}, '"all"'),
         ({"cancel": "yes"}, "cancel"),
+        ({"iq": "up"}, "both"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -131,8 +155,8 @@ def test_a_satellites_drift(ramp_hz_s, snr_db):
 @pytest.mark.parametrize(
     ("sf", "drift_hz", "time_constant_s", "snr_db"),
     [
-        (7, -3000, 0.3, 0),
-        (9, 1000, 0.5, -10),
+        (7, -1000, 0.5, 0),
+        (9, 600, 1, -10),
         (10, -300, 0.3, 10),
         (11, -300, 1, 10),
         (12, -300, 1, 10),

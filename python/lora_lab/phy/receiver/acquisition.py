@@ -21,10 +21,10 @@ from ..frame.settings import FrameSettings
 from ..frame.waveform import DOWNCHIRPS, SYNC_SYMBOLS, phasor
 from .channel_filter import SAMPLES_PER_CHIP
 from .correlator import correlate
-from .detector import RUN, SPREAD, TINY, Candidate
+from .detector import DETECTED_CHIRPS, SPREAD, TINY, Candidate
 from .history import History, copy_rows
 from .kernels import CACHED_SAMPLES, kernel, scratch
-from .run_fit import RunFit, fit_runs
+from .preamble_fit import PreambleFit, fit_preambles
 
 # The downchirps are sought 0 to 7 symbols after a candidate. A peak at 7 may be only their edge.
 _SEARCH_SYMBOLS = 8
@@ -34,7 +34,9 @@ _SAME_FRAME_CHIPS = 3  # and as many bins
 _ALIASED_BELOW = 1.5  # samples per chip
 # Powers are in units of the noise in a bin. The usual largest of n noise powers is ln n.
 _DOWN_SHARE = 0.6  # of an upchirp's power, which the downchirps must reach; they should have 2.25 times it
-_OVER_NOISE = 32  # by which run and downchirps together must pass the peaks of noise. Hours of it stay below.
+_OVER_NOISE = (
+    32  # by which preamble and downchirps together must pass the peaks of noise. Hours of it stay below.
+)
 _CLEAR_OVER_NOISE = (
     7  # by which the downchirps alone must, to be counted in the summary: noise does 1 in 1000
 )
@@ -85,7 +87,7 @@ def _downchirp_filter(sf: int) -> NDArray[np.complex64]:
 
 def acquire(history: History, candidates: Sequence[Candidate], settings: FrameSettings) -> list[Lock]:
     """A lock for each candidate that downchirps follow."""
-    fits = fit_runs(np.array([candidate.peaks for candidate in candidates]), settings)
+    fits = fit_preambles(np.array([candidate.peaks for candidate in candidates]), settings)
     half = SAMPLES_PER_CHIP * settings.n_chips // 2
     positions = np.array([candidate.position for candidate in candidates])
     lags, strengths = _find_downchirps(history, positions - half, fits, settings)
@@ -101,7 +103,7 @@ def _is_aliased(settings: FrameSettings) -> bool:
 
 
 def _find_downchirps(
-    history: History, starts: NDArray[np.int64], fits: Sequence[RunFit], settings: FrameSettings
+    history: History, starts: NDArray[np.int64], fits: Sequence[PreambleFit], settings: FrameSettings
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The samples from each start to the best match, and its power over the mean."""
     period = SAMPLES_PER_CHIP * settings.n_chips
@@ -113,9 +115,16 @@ def _find_downchirps(
     for first in range(0, starts.size, most):
         part, count = slice(first, first + most), min(most, starts.size - first)
         rows, spectra = scratch("rows", count, response.size), scratch("spectra", count, response.size)
-        # The rows start half a symbol before the run's last chirp, and the turn is that of its middle.
+        # The rows start half a symbol before the preamble's last chirp, and the turn is that of its middle.
         without_turn(
-            samples, places[part], turns[part], ramps[part], (RUN - 3) / 2, period, settings.invert_iq, rows
+            samples,
+            places[part],
+            turns[part],
+            ramps[part],
+            (DETECTED_CHIRPS - 3) / 2,
+            period,
+            settings.invert_iq,
+            rows,
         )
         fft.fft(rows, out=spectra)
         spectra *= response
@@ -160,36 +169,41 @@ def best_matches(
     )
 
 
-def _lock(settings: FrameSettings, position: int, run: RunFit, lag: float, down: float) -> Lock | None:
+def _lock(
+    settings: FrameSettings, position: int, preamble: PreambleFit, lag: float, down: float
+) -> Lock | None:
     """Judge one candidate, whose best match with the downchirps lies `lag` on and has the power `down`."""
     period = SAMPLES_PER_CHIP * settings.n_chips
     symbols = round(lag / period)
     noise_peak = math.log(_SEARCH_SYMBOLS * period)
-    is_faint = down < max(noise_peak, _DOWN_SHARE * run.energy / RUN)
-    is_faint |= run.energy + down < 2 * noise_peak + _OVER_NOISE
+    is_faint = down < max(noise_peak, _DOWN_SHARE * preamble.energy / DETECTED_CHIRPS)
+    is_faint |= preamble.energy + down < 2 * noise_peak + _OVER_NOISE
     if is_faint or symbols >= _SEARCH_SYMBOLS - 1:
         return None
     # Both peaks as they would be at the first downchirp.
-    up_lag = run.lag + run.slope * symbols
-    fraction = run.turn + run.ramp * (symbols + (RUN - 1) / 2)
-    drift_chips = run.slope / SAMPLES_PER_CHIP + run.ramp
+    up_lag = preamble.lag + preamble.slope * symbols
+    fraction = preamble.turn + preamble.ramp * (symbols + (DETECTED_CHIRPS - 1) / 2)
+    drift_chips = preamble.slope / SAMPLES_PER_CHIP + preamble.ramp
     down_lag = lag - symbols * period + SAMPLES_PER_CHIP * (fraction - drift_chips * (DOWNCHIRPS - 1) / 2)
     by_peaks = (down_lag - up_lag) / (2 * SAMPLES_PER_CHIP)
     by_phase = fraction + round(by_peaks - fraction)
     # Noise, other users and aliasing all shift the peaks, so only clean ones may overrule the phase.
-    is_clean = run.typical > settings.n_chips / 2 and not _is_aliased(settings)
+    is_clean = preamble.typical > settings.n_chips / 2 and not _is_aliased(settings)
     # In noise, only a gross disagreement counts: near half a bin, the phase would pick a wrong whole bin.
     slack = (
         _CLEAN_SLACK_BINS
         if is_clean
-        else max(_NOISY_SLACK_BINS, _SLACK_SIGMAS / math.sqrt(run.typical + TINY))
+        else max(_NOISY_SLACK_BINS, _SLACK_SIGMAS / math.sqrt(preamble.typical + TINY))
     )
     coherent = _is_aliased(settings) or abs(by_peaks - by_phase) < slack
     cfo_bins = by_phase if coherent else by_peaks
     start = position + symbols * period + up_lag + SAMPLES_PER_CHIP * cfo_bins
-    # A frame of the opposite IQ gives faint or uneven runs, and its upchirps pass for strong downchirps.
-    clear = noise_peak + _CLEAR_OVER_NOISE < down < _CLEAR_MOST * run.typical and run.typical > noise_peak
-    return Lock(start, cfo_bins, drift_chips, run.ramp, coherent, clear, run.is_fast)
+    # A frame of the opposite IQ gives faint or uneven preambles, and its upchirps pass for strong downchirps.
+    clear = (
+        noise_peak + _CLEAR_OVER_NOISE < down < _CLEAR_MOST * preamble.typical
+        and preamble.typical > noise_peak
+    )
+    return Lock(start, cfo_bins, drift_chips, preamble.ramp, coherent, clear, preamble.is_fast)
 
 
 def _correlate_preambles(
@@ -221,7 +235,7 @@ def _best_halves(history: History, locks: list[Lock], settings: FrameSettings) -
 
 def _refitted(history: History, lock: Lock, settings: FrameSettings) -> Lock:
     """The timing, fitted anew with the carrier offset gone: an offset chirp's alias distorts its peak."""
-    chirps = np.arange(-RUN, 0) - SYNC_SYMBOLS
+    chirps = np.arange(-DETECTED_CHIRPS, 0) - SYNC_SYMBOLS
     steady = lock._replace(drift_chips=0)
     middle = lock.position + SAMPLES_PER_CHIP * lock.drift_chips * chirps.mean()
     shifted = [steady._replace(position=middle + shift) for shift in range(SAMPLES_PER_CHIP)]
@@ -229,6 +243,6 @@ def _refitted(history: History, lock: Lock, settings: FrameSettings) -> Lock:
     chips, shifts = np.divmod(np.arange(-SPREAD, SPREAD + 1), SAMPLES_PER_CHIP)
     correlation = _correlate_preambles(history, shifted, chirps, settings)
     correlation /= np.sqrt(np.mean(np.abs(correlation) ** 2) + TINY)
-    (run,) = fit_runs(correlation[shifts, :, -chips].T[None], settings)
-    position = middle + run.lag + run.slope * (SYNC_SYMBOLS + 1)
-    return lock._replace(position=position, drift_chips=run.slope / SAMPLES_PER_CHIP)
+    (preamble,) = fit_preambles(correlation[shifts, :, -chips].T[None], settings)
+    position = middle + preamble.lag + preamble.slope * (SYNC_SYMBOLS + 1)
+    return lock._replace(position=position, drift_chips=preamble.slope / SAMPLES_PER_CHIP)

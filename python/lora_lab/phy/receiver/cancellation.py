@@ -19,11 +19,11 @@ from ..frame.settings import FrameSettings
 from .acquisition import Lock
 from .channel import Channel
 from .heard import Heard, clusters, longer_preamble, overlaps
-from .lane import Lane
 from .reception import Reception
 from .replica import rebuild
 from .results import ReceivedFrame, ReceiverSummary, Tuning
-from .search import UNSEEN_SYMBOLS
+from .search import LOCK_DELAY_SYMBOLS
+from .sf_receiver import SfReceiver
 from .tones import UNCLEANED_SAMPLES
 
 # A frame is held, and can be subtracted, for this long after its start. The longest payload at SF12,
@@ -42,14 +42,16 @@ class CancellingChannel(Channel):
 
     def __init__(
         self,
-        lanes: Sequence[FrameSettings],
+        all_settings: Sequence[FrameSettings],
         tuning: Tuning,
         summary: ReceiverSummary,
         other_sfs: Sequence[int],
     ) -> None:
-        super().__init__(lanes, tuning, summary, other_sfs)
-        self._period = max(lane.period for lane in self._lanes)
-        self._unseen = max((UNSEEN_SYMBOLS + longer_preamble(lanes[0])) * self._period, UNCLEANED_SAMPLES)
+        super().__init__(all_settings, tuning, summary, other_sfs)
+        self._period = max(sf_receiver.period for sf_receiver in self._sf_receivers)
+        self._unseen = max(
+            (LOCK_DELAY_SYMBOLS + longer_preamble(all_settings[0])) * self._period, UNCLEANED_SAMPLES
+        )
         self._reach = max(_REACH_SYMBOLS * self._period, _MIN_REACH_SAMPLES)
         self._heard: list[Heard] = []
         self._reading: dict[Reception, Heard] = {}
@@ -57,7 +59,7 @@ class CancellingChannel(Channel):
     @staticmethod
     def _look_back_symbols(settings: FrameSettings) -> int:
         # Over a frame's whole preamble, and then over that of a frame which it overlaps.
-        return 2 * UNSEEN_SYMBOLS + longer_preamble(settings)
+        return 2 * LOCK_DELAY_SYMBOLS + longer_preamble(settings)
 
     @property
     def awaits_tail(self) -> bool:
@@ -71,11 +73,11 @@ class CancellingChannel(Channel):
     def _decode(self, *, without_tail: bool, is_last: bool) -> list[ReceivedFrame]:
         while True:
             read = []
-            for lane in self._lanes:
-                settled = self._settled(lane.period, is_last)
-                self._admit(lane, self._locks(lane, settled))
-                self._read_again(lane)
-                for reception in lane.follow(settled, without_tail=without_tail):
+            for sf_receiver in self._sf_receivers:
+                settled = self._settled(sf_receiver.period, is_last)
+                self._admit(sf_receiver, self._locks(sf_receiver, settled))
+                self._read_again(sf_receiver)
+                for reception in sf_receiver.follow(settled, without_tail=without_tail):
                     if not reception.wanted:
                         read.append(self._reading.pop(reception))
                         read[-1].take_reading()
@@ -84,25 +86,25 @@ class CancellingChannel(Channel):
             neighbours = overlaps(self._heard)
             for heard in read:
                 if heard.is_sure:
-                    self._bystanders.stop_mirroring()
+                    self._preamble_counter.stop_mirroring()
                 heard.cancelled = sum(other.is_gone for other in neighbours[heard])
             has_subtracted = self._subtract(neighbours, without_tail=without_tail)
             if not (has_subtracted or any(map(self._wants_reading, self._heard))):
                 return self._give(neighbours, without_tail=without_tail, is_last=is_last)
 
     def _is_in_reach(self, heard: Heard) -> bool:
-        return not heard.is_given and heard.start > self._history.oldest + UNSEEN_SYMBOLS * self._period
+        return not heard.is_given and heard.start > self._history.oldest + LOCK_DELAY_SYMBOLS * self._period
 
-    def _admit(self, lane: Lane, locks: list[Lock]) -> None:
+    def _admit(self, sf_receiver: SfReceiver, locks: list[Lock]) -> None:
         if not locks:
             return
-        known = [each for each in self._heard if each.lane is lane]
+        known = [each for each in self._heard if each.sf_receiver is sf_receiver]
         positions = np.array([each.lock.position for each in known])
         for lock in locks:
-            near = map(int, np.flatnonzero(np.abs(positions - lock.position) < lane.period))
+            near = map(int, np.flatnonzero(np.abs(positions - lock.position) < sf_receiver.period))
             same = next((known[i] for i in near if known[i].lock.is_same_frame(lock)), None)
             if same is None:
-                self._heard.append(Heard(lane, lock))
+                self._heard.append(Heard(sf_receiver, lock))
             elif same.is_outdated and not same.is_sure:
                 same.lock, same.is_found_again = lock, True
 
@@ -112,15 +114,15 @@ class CancellingChannel(Channel):
         is_due = heard.is_outdated and heard.is_promising and not (heard.is_sure or heard.is_being_read)
         return is_due and heard.readings < _MAX_READINGS and self._is_in_reach(heard)
 
-    def _read_again(self, lane: Lane) -> None:
+    def _read_again(self, sf_receiver: SfReceiver) -> None:
         for heard in self._heard:
-            if heard.lane is lane and self._wants_reading(heard):
+            if heard.sf_receiver is sf_receiver and self._wants_reading(heard):
                 self._put_back(heard)
                 reception = Reception(
-                    heard.lock, lane.settings, self._tuning, self._summary, reads_foreign=True
+                    heard.lock, sf_receiver.settings, self._tuning, self._summary, reads_foreign=True
                 )
                 heard.begin_reading(reception)
-                lane.receptions.append(reception)
+                sf_receiver.receptions.append(reception)
                 self._reading[reception] = heard
 
     def _is_settled(self, heard: Heard, without_tail: bool) -> bool:
@@ -147,8 +149,10 @@ class CancellingChannel(Channel):
                 self._subtract_one(heard, others)
                 if is_first or heard.is_sure:
                     revealing.append(heard)
-        for lane in self._lanes:
-            _search_again(lane, [(each.start, each.stop) for each in revealing if _can_hide(each, lane)])
+        for sf_receiver in self._sf_receivers:
+            _search_again(
+                sf_receiver, [(each.start, each.stop) for each in revealing if _can_hide(each, sf_receiver)]
+            )
         return has_subtracted
 
     def _has_turn(self, heard: Heard, others: list[Heard]) -> bool:
@@ -171,7 +175,9 @@ class CancellingChannel(Channel):
             self._put_back(each)
         for each in (heard, *(each for each in later if each.is_sure)):
             assert each.reception is not None
-            each.replica = rebuild(self._history, each.reception, each.lane.settings, self._tuning.tuned_hz)
+            each.replica = rebuild(
+                self._history, each.reception, each.sf_receiver.settings, self._tuning.tuned_hz
+            )
             self._history.span(each.replica.start, each.replica.stop)[:] -= each.replica.wave
         if heard.note_subtraction():
             for other in others:
@@ -213,19 +219,19 @@ class CancellingChannel(Channel):
         return frames
 
 
-def _can_hide(heard: Heard, lane: Lane) -> bool:
+def _can_hide(heard: Heard, sf_receiver: SfReceiver) -> bool:
     # On its own spreading factor, however far under the noise, its downchirps can outdo another frame's.
-    return heard.lane is lane or bool(heard.frame and heard.frame.snr_db > _HIDES_FROM_DB)
+    return heard.sf_receiver is sf_receiver or bool(heard.frame and heard.frame.snr_db > _HIDES_FROM_DB)
 
 
-def _search_again(lane: Lane, spans: list[tuple[float, float]]) -> None:
+def _search_again(sf_receiver: SfReceiver, spans: list[tuple[float, float]]) -> None:
     merged: list[list[int]] = []
     for start, stop in sorted(spans):
-        first = int(start) - _SEARCH_BEFORE_SYMBOLS * lane.period
-        last = int(stop) + _SEARCH_AFTER_SYMBOLS * lane.period
+        first = int(start) - _SEARCH_BEFORE_SYMBOLS * sf_receiver.period
+        last = int(stop) + _SEARCH_AFTER_SYMBOLS * sf_receiver.period
         if merged and first < merged[-1][1] + _SEARCH_THROUGH_SAMPLES:
             merged[-1][1] = max(merged[-1][1], last)
         else:
             merged.append([first, last])
     for first, last in merged:
-        lane.search.add_span(first, last)
+        sf_receiver.search.add_span(first, last)

@@ -1,4 +1,4 @@
-"""One channel: its samples at two per chip, and a lane for each spreading factor."""
+"""One channel: its samples at two per chip, and a receiver for each spreading factor and IQ sense."""
 
 from __future__ import annotations
 
@@ -9,19 +9,20 @@ from numpy.typing import NDArray
 
 from ..frame.settings import FrameSettings
 from .acquisition import LOOKAHEAD_SYMBOLS, Lock
-from .bystanders import Bystanders
 from .channel_filter import REACH, SAMPLES_PER_CHIP
 from .detector import overrun
 from .history import History
-from .lane import Lane
+from .overlaps import OverlapCounter
+from .preamble_counter import PreambleCounter
 from .reception import Reception
 from .results import ReceivedFrame, ReceiverSummary, Tuning
-from .search import UNSEEN_SYMBOLS
+from .search import LOCK_DELAY_SYMBOLS
+from .sf_receiver import SfReceiver
 from .tones import UNCLEANED_SAMPLES, ToneRemover
 from .tracking import max_step
 
 _FLUSH_SYMBOLS = LOOKAHEAD_SYMBOLS + 2  # of silence, which bring out every lock
-_LOOK_BACK_SYMBOLS = UNSEEN_SYMBOLS + 4
+_LOOK_BACK_SYMBOLS = LOCK_DELAY_SYMBOLS + 4
 _SHORTEST_FRAME_SYMBOLS = 17
 
 
@@ -29,7 +30,7 @@ class Channel:
     """Gives each frame as soon as its last sample is in.
 
     Args:
-        lanes: The settings for each spreading factor.
+        all_settings: The settings for each spreading factor and IQ sense.
         tuning: Where the channel lies in frequency and time.
         summary: Is kept up to date.
         other_sfs: Spreading factors whose preambles are only counted.
@@ -37,18 +38,21 @@ class Channel:
 
     def __init__(
         self,
-        lanes: Sequence[FrameSettings],
+        all_settings: Sequence[FrameSettings],
         tuning: Tuning,
         summary: ReceiverSummary,
         other_sfs: Sequence[int],
     ) -> None:
-        sfs = [*(settings.sf for settings in lanes), *other_sfs]
-        depth = max((max_step(sf) + self._look_back_symbols(lanes[0])) * SAMPLES_PER_CHIP << sf for sf in sfs)
+        sfs = [*(settings.sf for settings in all_settings), *other_sfs]
+        depth = max(
+            (max_step(sf) + self._look_back_symbols(all_settings[0])) * SAMPLES_PER_CHIP << sf for sf in sfs
+        )
         lookahead = max((_FLUSH_SYMBOLS + overrun(sf)) * SAMPLES_PER_CHIP << sf for sf in sfs)
         self._history = History(depth + UNCLEANED_SAMPLES, lookahead, quiet=SAMPLES_PER_CHIP << max(sfs))
         self._tones = ToneRemover(self._history)
-        self._lanes = [Lane(settings, self._history) for settings in lanes]
-        self._bystanders = Bystanders(lanes, other_sfs, summary)
+        self._sf_receivers = [SfReceiver(settings, self._history) for settings in all_settings]
+        self._preamble_counter = PreambleCounter(all_settings, other_sfs, summary)
+        self._overlaps = OverlapCounter()
         self._tuning = tuning
         self._summary = summary
 
@@ -64,8 +68,11 @@ class Channel:
     def awaits_tail(self) -> bool:
         """Whether `decode` would give more frames `without_tail`."""
         if not self._tones.final:
-            return any(self._history.end > _SHORTEST_FRAME_SYMBOLS * lane.period for lane in self._lanes)
-        return any(lane.awaits_tail for lane in self._lanes)
+            return any(
+                self._history.end > _SHORTEST_FRAME_SYMBOLS * sf_receiver.period
+                for sf_receiver in self._sf_receivers
+            )
+        return any(sf_receiver.awaits_tail for sf_receiver in self._sf_receivers)
 
     def decode(self, *, without_tail: bool = False, is_last: bool = False) -> list[ReceivedFrame]:
         """The frames that the samples so far complete. `is_last` ends the stream."""
@@ -74,9 +81,11 @@ class Channel:
         if is_last:
             self._history.close()
         frames = self._decode(without_tail=without_tail, is_last=is_last)
-        self._bystanders.count(self._history, lambda sf: self._settled(SAMPLES_PER_CHIP << sf, is_last))
+        self._preamble_counter.count(self._history, lambda sf: self._settled(SAMPLES_PER_CHIP << sf, is_last))
         if is_last:
-            self._summary.cut_off += sum(each.is_cut_off for lane in self._lanes for each in lane.receptions)
+            self._summary.cut_off += sum(
+                each.is_cut_off for sf_receiver in self._sf_receivers for each in sf_receiver.receptions
+            )
         else:
             self._history.release(self._needed_from())
         return frames
@@ -88,16 +97,20 @@ class Channel:
     def _needed_from(self) -> int:
         return self._history.end
 
-    def _locks(self, lane: Lane, settled: int) -> list[Lock]:
-        locks = lane.search.locks(self._history, settled)
-        return [lock for lock in locks if self._tuning.is_nearest(lock.cfo_bins, lane.settings)]
+    def _locks(self, sf_receiver: SfReceiver, settled: int) -> list[Lock]:
+        locks = sf_receiver.search.locks(self._history, settled)
+        return [lock for lock in locks if self._tuning.is_nearest(lock.cfo_bins, sf_receiver.settings)]
 
     def _decode(self, *, without_tail: bool, is_last: bool) -> list[ReceivedFrame]:
         frames, summary = [], self._summary
-        for lane in self._lanes:
-            settled = self._settled(lane.period, is_last)
-            for lock in self._locks(lane, settled):
-                lane.receptions.append(Reception(lock, lane.settings, self._tuning, summary))
-            for reception in lane.follow(settled, without_tail=without_tail):
+        for sf_receiver in self._sf_receivers:
+            settled = self._settled(sf_receiver.period, is_last)
+            for lock in self._locks(sf_receiver, settled):
+                sf_receiver.receptions.append(Reception(lock, sf_receiver.settings, self._tuning, summary))
+            for reception in sf_receiver.follow(settled, without_tail=without_tail):
                 frames += reception.hand_out()
+                if not reception.wanted:
+                    summary.overlapped += self._overlaps.add(reception)
+        starts = [each.track.start for sf_receiver in self._sf_receivers for each in sf_receiver.receptions]
+        self._overlaps.forget(min([self._history.oldest, *starts]))
         return frames

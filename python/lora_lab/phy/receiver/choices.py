@@ -1,4 +1,4 @@
-"""Checks the spreading factors and the channels that a receiver is asked to listen to."""
+"""Checks the spreading factors, channels and IQ senses that a receiver is asked to listen to."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,6 +10,7 @@ from ..frame.settings import FrameSettings
 
 ALL_SFS = tuple(range(checks.MIN_SF, checks.MAX_SF + 1))
 MAX_CHANNELS = 64  # as many as LoRaWAN's largest plan has at 125 kHz
+IQ_SENSES = {"normal": (False,), "inverted": (True,), "both": (False, True)}  # the values of `invert_iq`
 
 SfChoice = int | str | Iterable[int] | None
 OffsetChoice = float | Iterable[float] | None

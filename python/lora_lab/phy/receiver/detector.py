@@ -1,4 +1,4 @@
-"""Finds where a run of equal upchirps ends, whatever its level."""
+"""Finds where a preamble ends, whatever its level."""
 
 from __future__ import annotations
 
@@ -17,26 +17,29 @@ from .history import History, copy_rows
 from .kernels import CACHED_SAMPLES, kernel, scratch
 from .oscillator import fastest_ramp_bins
 
-RUN = MIN_PREAMBLE_LEN
-SPREAD = 7  # samples kept on either side of each peak: the steepest run, and an interpolator's taps
+DETECTED_CHIRPS = MIN_PREAMBLE_LEN
+SPREAD = 7  # samples kept on either side of each peak: the steepest preamble, and an interpolator's taps
 TINY = np.float32(1e-36)  # keeps silence from dividing by zero
-_KEPT = RUN + 2  # symbols of correlation that the next call looks back on
+_KEPT = DETECTED_CHIRPS + 2  # symbols of correlation that the next call looks back on
 _FEWEST_SYMBOLS = 4  # are worth a scan. A lock must wait for longer in any case.
-_STORE_SAMPLES, _STORE_SYMBOLS = 1 << 16, 32  # are correlated before their runs are sought, whichever is more
+_STORE_SAMPLES, _STORE_SYMBOLS = (
+    1 << 16,
+    32,
+)  # are correlated before their preambles are sought, whichever is more
 _SLOPES = (0.6, 1.0)  # samples in a symbol, by which a drifting carrier moves the peak
 
 
-class RunRules(NamedTuple):
-    """When powers, in units of their symbol's mean, are the end of a run.
+class DetectionRules(NamedTuple):
+    """When powers, in units of their symbol's mean, are the end of a preamble.
 
     Attributes:
         cap: Counts at most for one chirp, so that no fewer than three reach the threshold, however strong.
-        threshold: For the sum over a run. Noise alone reaches it at about one sample in a million.
-        evenness: The share of a run's mean power that all of its chirps but one must reach.
-        strong_cap: A strong run's cap, as a share of its median. The sidelobes of the sync word stay below
-            it, and would otherwise prolong the run.
-        slope_weight: A sloping run counts for so much less, so that noise seldom bends a level one.
-        sidelobe_samples: On either side, a run must be stronger than any other.
+        threshold: For the sum over a preamble. Noise alone reaches it at about one sample in a million.
+        evenness: The share of a preamble's mean power that all of its chirps but one must reach.
+        strong_cap: A strong preamble's cap, as a share of its median. The sync word's sidelobes stay below
+            it, and would otherwise prolong the preamble.
+        slope_weight: A sloping preamble counts for so much less, so that noise seldom bends a level one.
+        sidelobe_samples: On either side, a preamble must be stronger than any other.
     """
 
     cap: float = 8.0
@@ -47,15 +50,15 @@ class RunRules(NamedTuple):
     sidelobe_samples: int = 24
 
 
-_RULES = RunRules()
+_RULES = DetectionRules()
 
 
 class Candidate(NamedTuple):
     """The likely end of a preamble.
 
     Attributes:
-        position: The sample at which the run's last chirp seems to start. A carrier offset shifts it.
-        peaks: The correlation around each chirp's peak, in units of its RMS, [RUN, 2·SPREAD + 1].
+        position: The sample at which the preamble's last chirp seems to start. A carrier offset shifts it.
+        peaks: The correlation around each chirp's peak, in units of its RMS, [DETECTED_CHIRPS, 2·SPREAD + 1].
     """
 
     position: int
@@ -79,10 +82,10 @@ def _matched_filter(sf: int, size: int, inverted: bool) -> NDArray[np.complex64]
 
 @functools.lru_cache(maxsize=32)
 def _lines(period: int, steepest: float) -> NDArray[np.int64]:
-    """From a run's first chirp to the symbol before, each chirp, and the symbol after, [slope, RUN + 2]."""
+    """From a preamble's first chirp to the symbol before, each chirp, and the symbol after, [slope, chirp]."""
     slopes = [0, *(sign * slope for slope in _SLOPES if slope < steepest for sign in (-1, 1))]
-    chirps = np.arange(-1, RUN + 1)
-    return chirps * period + np.rint(np.outer(slopes, chirps - (RUN - 1) / 2)).astype(np.int64)
+    chirps = np.arange(-1, DETECTED_CHIRPS + 1)
+    return chirps * period + np.rint(np.outer(slopes, chirps - (DETECTED_CHIRPS - 1) / 2)).astype(np.int64)
 
 
 class Detector:
@@ -139,7 +142,7 @@ class Detector:
         first = self._next - _KEPT * period
         self._next += count * period
 
-        ends = run_ends(power, self._lines, _RULES)
+        ends = preamble_ends(power, self._lines, _RULES)
         if not ends.size:
             return []
         peaks = correlation.ravel()[ends[:, None, None] + _around_peaks(period)]
@@ -148,7 +151,7 @@ class Detector:
 
 @functools.cache
 def _around_peaks(period: int) -> NDArray[np.int64]:
-    return np.arange(1 - RUN, 1)[:, None] * period + np.arange(-SPREAD, SPREAD + 1)
+    return np.arange(1 - DETECTED_CHIRPS, 1)[:, None] * period + np.arange(-SPREAD, SPREAD + 1)
 
 
 @kernel
@@ -168,8 +171,10 @@ def normalise(
 
 
 @kernel
-def run_ends(power: NDArray[np.float32], lines: NDArray[np.int64], rules: RunRules) -> NDArray[np.int64]:
-    """Flat indices into `power` [symbol, lag] at which the sum over a run peaks, across lags and in time."""
+def preamble_ends(
+    power: NDArray[np.float32], lines: NDArray[np.int64], rules: DetectionRules
+) -> NDArray[np.int64]:
+    """Flat indices into `power` [symbol, lag] at which a preamble's sum peaks, in lag and in time."""
     period, flat = power.shape[1], power.ravel()
     capped = np.minimum(power, np.float32(rules.cap))
     pairs = capped[:-1] + capped[1:]
@@ -185,9 +190,9 @@ def run_ends(power: NDArray[np.float32], lines: NDArray[np.int64], rules: RunRul
     # A drifting clock moves a peak by a sample.
     chirps = flat[places + np.arange(-1, 2)[:, None, None]].max(axis=0)
     ranked = np.sort(chirps[:, 1:-1], axis=1)
-    caps = np.maximum(rules.cap, rules.strong_cap * ranked[:, RUN // 2])
+    caps = np.maximum(rules.cap, rules.strong_cap * ranked[:, DETECTED_CHIRPS // 2])
     before, first, *_, last, after = np.minimum(chirps.T, caps)
-    is_even = ranked[:, 1] > rules.evenness / RUN * ranked.sum(axis=1)
+    is_even = ranked[:, 1] > rules.evenness / DETECTED_CHIRPS * ranked.sum(axis=1)
     kept = np.flatnonzero(is_even & (last >= before) & (first > after))
 
     # Only the top of a peak counts; the nearest lags settle most cases. Each lag's extremes are
@@ -195,4 +200,4 @@ def run_ends(power: NDArray[np.float32], lines: NDArray[np.int64], rules: RunRul
     for reach in (1, rules.sidelobe_samples):
         around = flat[places[kept, None, 1:-1] + np.arange(-reach, reach + 1)[:, None]]
         kept = kept[np.sort(around)[..., 1:-2].sum(axis=2).argmax(axis=1) == reach]
-    return hits[kept] + (RUN - 1) * period
+    return hits[kept] + (DETECTED_CHIRPS - 1) * period

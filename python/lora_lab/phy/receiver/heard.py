@@ -13,10 +13,10 @@ from ..frame.waveform import DOWNCHIRPS, SYNC_SYMBOLS, extra_upchirps
 from .acquisition import Lock
 from .correlator import demodulate
 from .history import History
-from .lane import Lane
 from .reception import Reception
 from .replica import USUAL_PREAMBLE_LEN, Replica
 from .results import ReceivedFrame
+from .sf_receiver import SfReceiver
 from .snr import SnrMeter
 from .tracking import LEAD_IN
 
@@ -46,11 +46,12 @@ class Heard:
         cancelled: The other frames that had been subtracted from its span by the end of that reading.
     """
 
-    def __init__(self, lane: Lane, lock: Lock) -> None:
-        self.lane = lane
+    def __init__(self, sf_receiver: SfReceiver, lock: Lock) -> None:
+        self.sf_receiver = sf_receiver
         self.lock = lock
         self.start = (
-            lock.position - (min(lane.settings.preamble_len, _MAX_PREAMBLE_LEN) + SYNC_SYMBOLS) * lane.period
+            lock.position
+            - (min(sf_receiver.settings.preamble_len, _MAX_PREAMBLE_LEN) + SYNC_SYMBOLS) * sf_receiver.period
         )
         self.stop = math.inf
         self.reception: Reception | None = None
@@ -111,9 +112,9 @@ class Heard:
     def explains(self, other: Heard) -> bool:
         """Whether this has been subtracted, and `other` is a second view of it, an echo, or what is left."""
         ours, theirs = self.frame, other.frame
-        if not (ours and theirs and self.was_subtracted and self.lane is other.lane):
+        if not (ours and theirs and self.was_subtracted and self.sf_receiver is other.sf_receiver):
             return False
-        distance = abs(self.lock.position - other.lock.position) / self.lane.period
+        distance = abs(self.lock.position - other.lock.position) / self.sf_receiver.period
         if distance > _TWIN_SYMBOLS or other.was_subtracted or ours.crc_ok is False:
             return False
         is_faint = other.power < _RESIDUE * self.power
@@ -137,7 +138,7 @@ class Heard:
     def snr_db_now(self, history: History) -> float:
         """The SNR of a subtracted frame, against what is left in its span."""
         assert self.reception is not None and self.replica is not None
-        settings, (start, wave) = self.lane.settings, self.replica
+        settings, (start, wave) = self.sf_receiver.settings, self.replica
         count = self.reception.frame_symbols - LEAD_IN
         places = (
             np.arange(0, count, -(-count // _SNR_SYMBOLS))
@@ -151,7 +152,7 @@ class Heard:
         span -= wave
         meter = SnrMeter(settings.sf)
         meter.add(np.abs(read.around[:, 0]).astype(np.float32), read.floor)
-        return meter.snr_db()
+        return meter.snr_and_level_db()[0]
 
 
 def overlaps(frames: Sequence[Heard]) -> dict[Heard, list[Heard]]:
@@ -169,7 +170,7 @@ def overlaps(frames: Sequence[Heard]) -> dict[Heard, list[Heard]]:
 
 def _margin(first: Heard, second: Heard) -> float:
     """Frames that follow each other without a gap do not overlap, though their estimated edges may."""
-    return min(first.lane.period, second.lane.period) / 8
+    return min(first.sf_receiver.period, second.sf_receiver.period) / 8
 
 
 def clusters(frames: Sequence[Heard]) -> Iterator[list[Heard]]:

@@ -20,7 +20,7 @@ _inlined = jit(fastmath={"contract"}, forceinline=True)
 
 _SINE = tuple(float32((-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1)) for k in range(5))
 _COSINE = tuple(float32((-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k)) for k in range(6))
-_STRIP = 256  # sums of a run that are judged at once
+_STRIP = 256  # sums over a preamble that are judged at once
 
 
 @_inlined
@@ -99,10 +99,10 @@ def along_lines(around_peaks: Any, interpolators: Any) -> Any:
     chirps, taps, lines = interpolators.shape
     result = np.zeros((chirps, len(around_peaks), lines), np.complex64)
     for chirp in range(chirps):
-        for run in range(len(around_peaks)):
-            out = result[chirp, run].view(float32)
+        for r in range(len(around_peaks)):
+            out = result[chirp, r].view(float32)
             for tap in range(taps):
-                value, weights = around_peaks[run, chirp, tap], interpolators[chirp, tap]
+                value, weights = around_peaks[r, chirp, tap], interpolators[chirp, tap]
                 for i in range(lines):
                     out[2 * i] += value.real * weights[i]
                     out[2 * i + 1] += value.imag * weights[i]
@@ -135,30 +135,32 @@ def _sort(values: Any) -> None:
 
 
 @_loop
-def _ends_run(flat: Any, hit: int, lines: Any, rules: Any, chirps: Any, ranked: Any) -> bool:
-    run, slope, most = ranked.size, 0, -1.0
+def _ends_preamble(flat: Any, hit: int, lines: Any, rules: Any, chirps: Any, ranked: Any) -> bool:
+    n_chirps, slope, most = ranked.size, 0, -1.0
     for s in range(len(lines)):
         along = 0.0
-        for j in range(run):
+        for j in range(n_chirps):
             along += flat[hit + lines[s, j + 1]]
         along *= rules.slope_weight if s else 1.0
         if along > most:
             slope, most = s, along
-    for j in range(run + 2):
+    for j in range(n_chirps + 2):
         place = hit + lines[slope, j]
         chirps[j] = max(flat[place - 1], flat[place], flat[place + 1])
-    for j in range(run):
+    for j in range(n_chirps):
         ranked[j] = chirps[j + 1]
     _sort(ranked)
-    cap = max(rules.cap, rules.strong_cap * ranked[run // 2])
-    if min(chirps[run], cap) < min(chirps[0], cap) or min(chirps[1], cap) <= min(chirps[run + 1], cap):
+    cap = max(rules.cap, rules.strong_cap * ranked[n_chirps // 2])
+    if min(chirps[n_chirps], cap) < min(chirps[0], cap) or min(chirps[1], cap) <= min(
+        chirps[n_chirps + 1], cap
+    ):
         return False
-    if ranked[1] <= rules.evenness / run * ranked.sum():
+    if ranked[1] <= rules.evenness / n_chirps * ranked.sum():
         return False
     own = float32(0)
     for step in range(2 * rules.sidelobe_samples + 1):
         lag = (step + 1) // 2 * (-1 if step % 2 else 1)  # the nearest first
-        for j in range(run):
+        for j in range(n_chirps):
             ranked[j] = flat[hit + lines[slope, j + 1] + lag]
         _sort(ranked)
         middle = ranked[1] + ranked[2] + ranked[3]
@@ -170,7 +172,7 @@ def _ends_run(flat: Any, hit: int, lines: Any, rules: Any, chirps: Any, ranked: 
 
 
 @_loop
-def _run_sums(rows: Any, period: int, cap: Any, threshold: Any, sums: Any) -> int:
+def _chirp_sums(rows: Any, period: int, cap: Any, threshold: Any, sums: Any) -> int:
     """Fills `sums` from six rows, and tells how many pass the threshold."""
     a, b, c = rows, rows[period:], rows[2 * period :]
     d, e, f = rows[3 * period :], rows[4 * period :], rows[5 * period :]
@@ -190,18 +192,24 @@ def _run_sums(rows: Any, period: int, cap: Any, threshold: Any, sums: Any) -> in
 
 
 @_loop
-def run_ends(power: Any, lines: Any, rules: Any) -> Any:
-    period, flat, run = power.shape[1], power.ravel(), lines.shape[1] - 2
+def preamble_ends(power: Any, lines: Any, rules: Any) -> Any:
+    period, flat, n_chirps = power.shape[1], power.ravel(), lines.shape[1] - 2
     late = period + rules.sidelobe_samples
-    stop = flat.size - (run - 1) * period - late
-    sums, chirps, ranked = np.empty(_STRIP, float32), np.empty(run + 2, float32), np.empty(run, float32)
+    stop = flat.size - (n_chirps - 1) * period - late
+    sums, chirps, ranked = (
+        np.empty(_STRIP, float32),
+        np.empty(n_chirps + 2, float32),
+        np.empty(n_chirps, float32),
+    )
     ends = []
     for start in range(3 * period - late, stop, _STRIP):
         strip = sums[: stop - start]
-        if _run_sums(flat[start:], period, float32(rules.cap), float32(rules.threshold), strip):
+        if _chirp_sums(flat[start:], period, float32(rules.cap), float32(rules.threshold), strip):
             for i in range(strip.size):
-                if strip[i] > rules.threshold and _ends_run(flat, start + i, lines, rules, chirps, ranked):
-                    ends.append(start + i + (run - 1) * period)
+                if strip[i] > rules.threshold and _ends_preamble(
+                    flat, start + i, lines, rules, chirps, ranked
+                ):
+                    ends.append(start + i + (n_chirps - 1) * period)
     return np.array(ends, dtype=np.int64)
 
 

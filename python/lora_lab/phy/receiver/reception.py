@@ -14,7 +14,7 @@ from ..frame.settings import SYNC_STEP, FrameSettings
 from ..frame.waveform import SYNC_SYMBOLS
 from .acquisition import Lock
 from .channel_filter import SAMPLES_PER_CHIP
-from .detector import RUN
+from .detector import DETECTED_CHIRPS
 from .results import ReceivedFrame, ReceiverSummary, Tuning
 from .snr import SnrMeter
 from .soft_decoding import decoded_nibbles
@@ -50,6 +50,7 @@ class Reception:
         symbols: The hard decisions of each step, from the lead-in on.
         sync_symbols: The two symbols that carried the sync word.
         frame_symbols: How many of `symbols` belong to the lead-in and the frame.
+        has_sync_word: The preamble has passed its checks, and a sync word has been read.
         is_foreign: The sync word is another than the wanted one.
     """
 
@@ -68,7 +69,7 @@ class Reception:
         self.symbols: list[NDArray[np.int64]] = []
         self.sync_symbols = [0, 0]
         self.frame_symbols = 0
-        self.is_foreign = False
+        self.has_sync_word = self.is_foreign = False
         self._settings = settings
         self._tuning = tuning
         self._summary = summary
@@ -117,6 +118,16 @@ class Reception:
         """Whether a frame is lost if the stream ends now."""
         return self.lock.clear and self.frame is None and not self.is_foreign
 
+    @property
+    def is_lost(self) -> bool:
+        """Whether the header or the CRC has failed."""
+        return self._has_bad_header or (self.frame is not None and self.frame.crc_ok is False)
+
+    @property
+    def stop(self) -> float:
+        """The sample at which the frame ends, or without a frame the last symbol that was read."""
+        return self.track.position(self.frame_symbols - self.track.done if self.frame else 0)
+
     def hand_out(self) -> list[ReceivedFrame]:
         """Gives the frame once, and counts what happened. After the last symbol, call it only once."""
         summary = self._summary
@@ -137,15 +148,24 @@ class Reception:
         """The stages of a frame. Each yield waits for that many more symbols."""
         yield LEAD_IN
         lead_in = self._scores.pop()
-        # A chance run can pair up with a real frame's downchirps. Its peaks then lie elsewhere.
-        if np.count_nonzero(lead_in[:RUN, 0] > _PREAMBLE_MARGIN * lead_in[:RUN].max(axis=1)) < RUN // 2:
+        # A false detection can pair up with a real frame's downchirps. Its peaks then lie elsewhere.
+        if (
+            np.count_nonzero(
+                lead_in[:DETECTED_CHIRPS, 0] > _PREAMBLE_MARGIN * lead_in[:DETECTED_CHIRPS].max(axis=1)
+            )
+            < DETECTED_CHIRPS // 2
+        ):
             return
-        if self._is_from_beside(lead_in[:RUN]):
+        if self._is_from_beside(lead_in[:DETECTED_CHIRPS]):
             return
-        self._sync_word = self._read_sync_word(lead_in[RUN:])
+        self._sync_word, self.has_sync_word = self._read_sync_word(lead_in[DETECTED_CHIRPS:]), True
         for i, nibble in enumerate(divmod(self._sync_word, 16)):
             plain, signed = map(int, _nibble_bins(self._settings.n_chips)[:, nibble])
-            self.sync_symbols[i] = plain if lead_in[RUN + i, plain] >= lead_in[RUN + i, signed] else signed
+            self.sync_symbols[i] = (
+                plain
+                if lead_in[DETECTED_CHIRPS + i, plain] >= lead_in[DETECTED_CHIRPS + i, signed]
+                else signed
+            )
         self.is_foreign = self._settings.sync_word not in (None, self._sync_word)
         if self.is_foreign and not (self._reads_foreign and self.lock.clear):
             return
@@ -221,16 +241,19 @@ class Reception:
         skipped = LEAD_IN + (0 if sequence is None else uncoded.sequence_symbols(settings.sf))
         downchirps_s = self._tuning.start_s + self.lock.position / (SAMPLES_PER_CHIP * settings.bw)
         self.frame_symbols = self.track.done
+        snr_db, level_dbfs = self._meter.snr_and_level_db()
         self.frame = ReceivedFrame(
             payload=payload,
             crc_ok=crc_ok,
             cr=cr,
             cfo_hz=self._tuning.carrier_hz(self._cfo_bins, settings) - settings.offset,
-            snr_db=self._meter.snr_db(),
+            snr_db=snr_db,
             time_s=downchirps_s - (settings.preamble_len + SYNC_SYMBOLS) * settings.symbol_s,
             symbols=np.concatenate(self.symbols)[skipped:].astype(np.int16),
             sync_word=self._sync_word,
             sequence=sequence,
             sf=settings.sf,
             offset_hz=settings.offset,
+            inverted=settings.invert_iq,
+            level_dbfs=level_dbfs,
         )

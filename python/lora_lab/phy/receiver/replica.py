@@ -25,7 +25,7 @@ from ..frame.waveform import DOWNCHIRPS, extra_upchirps, phasor
 from . import channel_filter
 from .channel_filter import SAMPLES_PER_CHIP
 from .correlator import correlate
-from .detector import RUN, TINY
+from .detector import DETECTED_CHIRPS, TINY
 from .history import History
 from .kernels import kernel
 from .reception import Reception
@@ -76,7 +76,7 @@ def rebuild(history: History, reception: Reception, settings: FrameSettings, tun
     assert reception.frame is not None
     period = SAMPLES_PER_CHIP * settings.n_chips
     # One chirp more than expected shows whether the preamble is longer.
-    earlier = max(settings.preamble_len, USUAL_PREAMBLE_LEN) - RUN + 1
+    earlier = max(settings.preamble_len, USUAL_PREAMBLE_LEN) - DETECTED_CHIRPS + 1
     room = int((reception.track.start - history.oldest) / (period + 1)) - 1
     while True:
         earlier = max(0, min(earlier, room))
@@ -86,10 +86,12 @@ def rebuild(history: History, reception: Reception, settings: FrameSettings, tun
         chirps, cuts = chirps._replace(edges=chirps.edges - start), cuts - start
         template = _template(chirps, cuts, start, settings)
         wave, amplitudes = fit_chirps(samples, template, cuts)
-        absent = np.flatnonzero(amplitudes[:earlier] < _PRESENT * amplitudes[earlier : earlier + RUN].mean())
+        absent = np.flatnonzero(
+            amplitudes[:earlier] < _PRESENT * amplitudes[earlier : earlier + DETECTED_CHIRPS].mean()
+        )
         if absent.size or earlier >= room:
             break
-        earlier = 4 * earlier + RUN
+        earlier = 4 * earlier + DETECTED_CHIRPS
     is_strong = reception.frame.snr_db > _FLAWS_FROM_DB
     if is_strong and (glitches := _glitches(samples, wave, cuts)).size:
         template[glitches] = 0

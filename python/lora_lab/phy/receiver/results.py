@@ -31,6 +31,8 @@ class ReceivedFrame:
         sf: The spreading factor on which it was heard.
         offset_hz: The channel on which it was heard, as its offset from the centre of the samples.
         cancelled: How many overlapping frames were subtracted before it was read.
+        inverted: Whether its IQ was inverted, as a LoRaWAN downlink's is.
+        level_dbfs: Its own power without the noise. Samples of magnitude 1 have 0 dB.
     """
 
     payload: bytes
@@ -45,6 +47,8 @@ class ReceivedFrame:
     sf: int | None = None
     offset_hz: float = 0.0
     cancelled: int = 0
+    inverted: bool = False
+    level_dbfs: float | None = None
 
 
 @dataclasses.dataclass
@@ -63,6 +67,8 @@ class ReceiverSummary:
         other_sync_words: For each other sync word, how many preambles had it.
         other_sfs: With `notice_other_sfs`, the preambles on each spreading factor that was not asked for.
         dropped_samples: Samples that `Receiver.skip` was told are missing.
+        overlapped: Without `cancel`, the bad headers and failed CRCs of frames that overlapped another
+            frame on their channel. A frame whose preamble is hidden by a far stronger one is not seen.
     """
 
     samples: int = 0
@@ -76,6 +82,7 @@ class ReceiverSummary:
     other_sync_words: collections.Counter[int] = dataclasses.field(default_factory=collections.Counter)
     other_sfs: collections.Counter[int] = dataclasses.field(default_factory=collections.Counter)
     dropped_samples: int = 0
+    overlapped: int = 0
 
 
 class Tuning(NamedTuple):

@@ -9,11 +9,11 @@ from .detector import Candidate, Detector
 from .history import History
 
 # From the end of the stream back to the start of a preamble of eight chirps that has no lock yet.
-UNSEEN_SYMBOLS = 20
+LOCK_DELAY_SYMBOLS = 20
 _RECENT_LOCKS = 8  # one preamble can give several candidates, which follow each other closely
 
 
-class Search:
+class PreambleSearch:
     """Holds each candidate until its downchirps can have arrived, and locks on to each frame once.
 
     With `is_endless` off, it searches only the spans that `add_span` names.

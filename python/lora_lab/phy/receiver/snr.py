@@ -50,11 +50,12 @@ class SnrMeter:
         self._peaks += float(peaks @ peaks)
         self._count += peaks.size
 
-    def snr_db(self) -> float:
-        """Signal power over the noise power in the bandwidth."""
+    def snr_and_level_db(self) -> tuple[float, float]:
+        """The signal's power over the noise power in the bandwidth, and over 1."""
         bin_gain, floor_gain = noise_gains(self._sf)
-        largest = self._peaks / (self._floors * bin_gain / floor_gain + float(TINY))
+        noise = self._floors * bin_gain / floor_gain + float(TINY)
+        largest = self._peaks / noise
         table = _mean_largest(self._sf)
         # In a weak frame the largest bin is often noise, which the table allows for.
         peak_snr = largest - 1 if largest > table[-1] else float(np.interp(largest, table, _PEAK_SNRS))
-        return 10 * math.log10(peak_snr * bin_gain)
+        return 10 * math.log10(peak_snr * bin_gain), 10 * math.log10(peak_snr * noise / max(self._count, 1))

@@ -18,7 +18,7 @@ from ..frame.waveform import head_symbols, modulate_frame
 from .cancellation import CancellingChannel
 from .channel import Channel
 from .channel_filter import SAMPLES_PER_CHIP, ChannelFilter
-from .choices import ALL_SFS, OffsetChoice, SfChoice, chosen_offsets, chosen_sfs
+from .choices import ALL_SFS, IQ_SENSES, OffsetChoice, SfChoice, chosen_offsets, chosen_sfs
 from .kernels import lending
 from .results import ReceivedFrame, ReceiverSummary, Tuning
 
@@ -44,10 +44,13 @@ class Receiver:
         offset: The Hz by which a channel's centre lies above the centre of the samples, or a list of up
             to 64 channels. None takes that of `settings`.
         notice_other_sfs: Count the preambles of the other spreading factors in `summary.other_sfs`.
+        iq: "normal", "inverted", or "both" for uplinks and downlinks at once. None follows the
+            `invert_iq` of `settings`.
 
     Attributes:
         sfs: The spreading factors that are received.
         offsets_hz: The channels that are received.
+        iq: The IQ senses that are received.
         summary: What has been seen so far, decoded or not.
 
     >>> from gnuradio.lora_lab import phy
@@ -66,6 +69,7 @@ class Receiver:
         sf: SfChoice = None,
         offset: OffsetChoice = None,
         notice_other_sfs: bool = False,
+        iq: str | None = None,
     ) -> None:
         if settings.implicit_header and not settings.test_len:
             codec.agreed_header(settings)
@@ -75,6 +79,8 @@ class Receiver:
         self.offsets_hz = chosen_offsets(settings.offset if offset is None else offset, settings)
         if not self.offsets_hz:
             raise checks.refuse("offset", offset, "at least one channel")
+        default_iq = "inverted" if settings.invert_iq else "normal"
+        self.iq = checks.choice("iq", default_iq if iq is None else iq, tuple(IQ_SENSES))
         self.summary = ReceiverSummary()
         self._other_sfs = [each for each in ALL_SFS if notice_other_sfs and each not in self.sfs]
         self._position = 0.0  # of the next sample, with the missing ones
@@ -155,10 +161,14 @@ class Receiver:
     def _begin(self) -> ChannelFilter:
         self._filter = ChannelFilter(self.settings, self.offsets_hz)
         for offset_hz, tuned_hz in zip(self.offsets_hz, self._filter.tuned_hz, strict=True):
-            lanes = [self.settings.replace(sf=sf, offset=offset_hz) for sf in self.sfs]
+            all_settings = [
+                self.settings.replace(sf=sf, offset=offset_hz, invert_iq=sense)
+                for sf in self.sfs
+                for sense in IQ_SENSES[self.iq]
+            ]
             tuning = Tuning(tuned_hz, self.time_s, self.offsets_hz)
             kind = CancellingChannel if self.cancel else Channel
-            self._channels.append(kind(lanes, tuning, self.summary, self._other_sfs))
+            self._channels.append(kind(all_settings, tuning, self.summary, self._other_sfs))
         return self._filter
 
     def _break_off(self) -> list[ReceivedFrame]:
@@ -183,7 +193,7 @@ class Receiver:
         with np.errstate(over="ignore", invalid="ignore"):
             samples = np.ascontiguousarray(values, dtype=np.complex64)
             parts = samples.view(np.float32)
-            if parts @ parts <= _MAX_AMPLITUDE**2:
+            if np.einsum("i,i", parts, parts) <= _MAX_AMPLITUDE**2:
                 # Numba would compile its loops a second time for an array that is read-only.
                 return samples if samples.flags.carray else samples.copy()
             good = (np.abs(parts) <= _MAX_AMPLITUDE).reshape(-1, 2).all(axis=1)

@@ -17,12 +17,12 @@ from ..frame.waveform import DOWNCHIRPS, SYNC_SYMBOLS, extra_upchirps
 from .acquisition import Lock
 from .channel_filter import SAMPLES_PER_CHIP
 from .correlator import demodulate
-from .detector import RUN, TINY
+from .detector import DETECTED_CHIRPS, TINY
 from .history import History
 from .kalman import corrected, side_equations, side_factors
 from .oscillator import WarmUp, first_covariance, wander
 
-LEAD_IN = RUN + SYNC_SYMBOLS  # the first step: the preamble's last chirps and the sync word
+LEAD_IN = DETECTED_CHIRPS + SYNC_SYMBOLS  # the first step: the preamble's last chirps and the sync word
 _MIN_STEP = 4  # symbols; fewer would say too little of the rates
 _STEP_SIGMA_CHIPS = 0.11  # a step ends where the prediction is this vague, which costs 0.2 dB there
 _RETRY_CHIPS = 0.12  # a step that proves to be further off is taken again
@@ -56,7 +56,7 @@ class Track:
         timing, cfo_bins = -LEAD_IN * drift, lock.cfo_bins - LEAD_IN * ramp
         self.state = [timing, cfo_bins, drift, ramp]
         # The lock's rates came from the chirps that the first step reads again, and must not count twice.
-        expected, middle = ramp * lock.is_fast, (RUN - 1) / 2
+        expected, middle = ramp * lock.is_fast, (DETECTED_CHIRPS - 1) / 2
         self.prior = [timing + middle * drift, cfo_bins + middle * (ramp - expected), 0.0, expected]
         self.covariance = first_covariance(settings)
         self.done = 0
@@ -145,7 +145,7 @@ def advance(
     ahead = np.arange(origins.size) - firsts.repeat(sizes)
     starts = origins + ahead * period + SAMPLES_PER_CHIP * (timing + ahead * drift)
     cfo_bins = cfo_bins + ahead * ramp
-    in_preamble = (is_new > 0) & (ahead < RUN)
+    in_preamble = (is_new > 0) & (ahead < DETECTED_CHIRPS)
 
     read = demodulate(history, starts, cfo_bins, in_preamble, settings)
     peaks = read.around[:, 0]

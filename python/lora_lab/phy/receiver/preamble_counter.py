@@ -1,7 +1,7 @@
 """Counts the preambles of frames that were not asked for: other spreading factors, and the opposite IQ.
 
-A full search for every other spreading factor would cost more than the reception itself. So a cheap
-glance comes first. It dechirps every third symbol at one sample per chip, and two such symbols in a
+A full search for every other spreading factor would cost more than the reception itself. So a
+coarse search comes first. It dechirps every third symbol at one sample per chip, and two such symbols in a
 row, which a preamble of seven chirps always fills, must have their peak in the same bin.
 """
 
@@ -18,10 +18,10 @@ from ..frame.settings import FrameSettings
 from .channel_filter import SAMPLES_PER_CHIP
 from .history import History
 from .results import ReceiverSummary
-from .search import Search
+from .search import PreambleSearch
 
-_GLANCE_EVERY = 3  # symbols
-_GLANCE_BATCH_SAMPLES = 1 << 15  # fewer are not worth the calls
+_COARSE_EVERY = 3  # symbols
+_COARSE_BATCH_SAMPLES = 1 << 15  # fewer are not worth the calls
 _OVER_NOISE_PEAK = 3  # a peak's power over the mean must pass ln N, the usual peak of noise, by this much
 _SYMBOLS_BEFORE, _SYMBOLS_AFTER = 9, 13  # around the second symbol, the span that gets the full search
 
@@ -29,7 +29,7 @@ _SYMBOLS_BEFORE, _SYMBOLS_AFTER = 9, 13  # around the second symbol, the span th
 class _OtherSf:
     def __init__(self, settings: FrameSettings) -> None:
         self.settings = settings
-        self._search = Search(settings, is_endless=False)
+        self._search = PreambleSearch(settings, is_endless=False)
         self._period = SAMPLES_PER_CHIP * settings.n_chips
         chirp = upchirp(settings.sf)
         self._dechirp = chirp if settings.invert_iq else chirp.conj()
@@ -38,13 +38,13 @@ class _OtherSf:
 
     def count(self, history: History, settled: int) -> int:
         """The new preambles before `settled`."""
-        if settled - self._next >= _GLANCE_BATCH_SAMPLES or settled > history.end:
-            self._glance(history, min(settled, history.end))
+        if settled - self._next >= _COARSE_BATCH_SAMPLES or settled > history.end:
+            self._search_coarsely(history, min(settled, history.end))
         return sum(lock.clear for lock in self._search.locks(history, settled))
 
-    def _glance(self, history: History, end: int) -> None:
+    def _search_coarsely(self, history: History, end: int) -> None:
         period, n_chips = self._period, self.settings.n_chips
-        starts = np.arange(self._next, end - period, _GLANCE_EVERY * period)
+        starts = np.arange(self._next, end - period, _COARSE_EVERY * period)
         if starts.size < 2:
             return
         self._next = int(starts[-1])
@@ -58,20 +58,24 @@ class _OtherSf:
         is_steady = stands_out[1:] & stands_out[:-1] & ((np.diff(bins) + 1) % n_chips <= 2)
         for start in starts[1:][is_steady].tolist():
             # The same preamble, or one that an earlier span holds whole, needs no second search.
-            if start + (_SYMBOLS_AFTER - 2 * _GLANCE_EVERY) * period > self._searched_to:
+            if start + (_SYMBOLS_AFTER - 2 * _COARSE_EVERY) * period > self._searched_to:
                 first = max(start - _SYMBOLS_BEFORE * period, self._searched_to - _SYMBOLS_BEFORE * period)
                 self._searched_to = start + _SYMBOLS_AFTER * period
                 self._search.add_span(first, self._searched_to)
 
 
-class Bystanders:
+class PreambleCounter:
     """Keeps `other_iq` and `other_sfs` of a summary up to date for one channel."""
 
     def __init__(
-        self, lanes: Sequence[FrameSettings], other_sfs: Sequence[int], summary: ReceiverSummary
+        self, all_settings: Sequence[FrameSettings], other_sfs: Sequence[int], summary: ReceiverSummary
     ) -> None:
-        self._mirrored = {each.sf: Search(each.replace(invert_iq=not each.invert_iq)) for each in lanes}
-        self._others = [_OtherSf(lanes[0].replace(sf=sf)) for sf in other_sfs]
+        senses = {each.invert_iq for each in all_settings}
+        mirrored = [each.replace(invert_iq=not each.invert_iq) for each in all_settings if len(senses) == 1]
+        self._mirrored = {each.sf: PreambleSearch(each) for each in mirrored}
+        self._others = [
+            _OtherSf(all_settings[0].replace(sf=sf, invert_iq=sense)) for sf in other_sfs for sense in senses
+        ]
         self._summary = summary
 
     def stop_mirroring(self) -> None:

@@ -1,4 +1,4 @@
-"""Fits a straight line through the correlation peaks of a run of upchirps."""
+"""Fits a straight line through the correlation peaks of a preamble."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..frame.settings import FrameSettings
 from .channel_filter import SAMPLES_PER_CHIP
-from .detector import RUN, SPREAD, TINY
+from .detector import DETECTED_CHIRPS, SPREAD, TINY
 from .kernels import kernel
 from .oscillator import fastest_ramp_bins, rate_sigmas
 
@@ -19,18 +19,20 @@ _DRIFT_STEP_CHIPS = 0.02  # between the slopes that are tried, and in bins betwe
 _FAST_UNLIKELINESS = 5.0  # as a logarithm: one frame in 150 is taken to come from a fast mover
 _FAST_SIGMAS = 2.5  # a ramp beyond so many deviations of a crystal's is a fast mover's
 _TAPER_SAMPLES = 2.5  # of the Gaussian that shortens the interpolator
-_OFFSETS = np.linspace(-1.5, 1.5, 25)  # samples, at the middle of the run
-_SQUARES = (np.arange(RUN) - (RUN - 1) / 2) ** 2
-_CURVATURE = 2 * (_SQUARES - _SQUARES.mean()) / (RUN * _SQUARES.var())  # least squares, from phases
+_OFFSETS = np.linspace(-1.5, 1.5, 25)  # samples, at the middle of the preamble
+_SQUARES = (np.arange(DETECTED_CHIRPS) - (DETECTED_CHIRPS - 1) / 2) ** 2
+_CURVATURE = (
+    2 * (_SQUARES - _SQUARES.mean()) / (DETECTED_CHIRPS * _SQUARES.var())
+)  # least squares, from phases
 
 
-class RunFit(NamedTuple):
-    """The best line through one run.
+class PreambleFit(NamedTuple):
+    """The best line through one preamble.
 
     Attributes:
         lag: Samples by which the last chirp's peak is late.
         slope: Samples by which each peak is later than the one before.
-        turn: Cycles by which the phase turns from one peak to the next, in the middle of the run.
+        turn: Cycles by which the phase turns from one peak to the next, in the middle of the preamble.
         ramp: How much that turn grows with each chirp.
         is_fast: The ramp is more than a crystal explains, as a satellite's is.
         energy: The sum of the peaks' powers.
@@ -51,7 +53,7 @@ def _lines(steps: int) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArra
     """The lag and slope of every line to try, and the interpolators along them, [chirp, tap, line]."""
     slopes = np.arange(-steps, steps + 1) * _DRIFT_STEP_CHIPS * SAMPLES_PER_CHIP
     offset, slope = (grid.ravel() for grid in np.meshgrid(_OFFSETS, slopes))
-    lags = offset + slope * (np.arange(RUN) - (RUN - 1) / 2)[:, None]
+    lags = offset + slope * (np.arange(DETECTED_CHIRPS) - (DETECTED_CHIRPS - 1) / 2)[:, None]
     distance = lags[:, None, :] - np.arange(-SPREAD, SPREAD + 1)[:, None]
     return (
         lags[-1],
@@ -60,8 +62,8 @@ def _lines(steps: int) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArra
     )
 
 
-def fit_runs(around_peaks: NDArray[np.complex64], settings: FrameSettings) -> list[RunFit]:
-    """A fit for each run in the correlations [run, RUN, 2·SPREAD + 1], whose noise has the power 1.
+def fit_preambles(around_peaks: NDArray[np.complex64], settings: FrameSettings) -> list[PreambleFit]:
+    """A fit for each preamble in the correlations [preamble, chirp, lag], whose noise has the power 1.
 
     Six weak chirps say little of a slope or a ramp, so both are drawn towards 0.
     """
@@ -84,23 +86,25 @@ def fit_runs(around_peaks: NDArray[np.complex64], settings: FrameSettings) -> li
     total = steps.sum(axis=0)
     weights = np.abs(steps) / (np.abs(steps).mean(axis=0) + TINY)
     ramps = _CURVATURE[1:] @ np.cumsum(weights * np.angle(steps * total.conj()), axis=0) / (2 * np.pi)
-    ramps *= energies / (energies + RUN * (_CURVATURE @ _CURVATURE) / (8 * np.pi**2 * ramp_sigma**2))
-    turns, typical = np.angle(total) / (2 * np.pi), powers[(RUN - 1) // 2]
+    ramps *= energies / (
+        energies + DETECTED_CHIRPS * (_CURVATURE @ _CURVATURE) / (8 * np.pi**2 * ramp_sigma**2)
+    )
+    turns, typical = np.angle(total) / (2 * np.pi), powers[(DETECTED_CHIRPS - 1) // 2]
     columns = lags[line], slopes[line], turns, fast_ramps + ramps, fast_ramps != 0, energies, typical
-    return list(map(RunFit, *(column.tolist() for column in columns)))
+    return list(map(PreambleFit, *(column.tolist() for column in columns)))
 
 
 @kernel
 def along_lines(
     around_peaks: NDArray[np.complex64], interpolators: NDArray[np.float32]
 ) -> NDArray[np.complex64]:
-    """Each chirp's correlation where each line passes it, [chirp, run, line]."""
+    """Each chirp's correlation where each line passes it, [chirp, preamble, line]."""
     return around_peaks.transpose(1, 0, 2) @ interpolators.astype(np.complex64)
 
 
 def _unramping(ramps: NDArray[np.float64]) -> NDArray[np.complex128]:
     """What takes these ramps out of the steps from peak to peak, [step, ramp]."""
-    return np.exp(-2j * np.pi * np.outer(np.arange(RUN - 1) - (RUN - 2) / 2, ramps))
+    return np.exp(-2j * np.pi * np.outer(np.arange(DETECTED_CHIRPS - 1) - (DETECTED_CHIRPS - 2) / 2, ramps))
 
 
 def _fast_ramps(
@@ -110,7 +114,7 @@ def _fast_ramps(
     drift_sigma: float,
     ramp_sigma: float,
 ) -> NDArray[np.float64]:
-    """Each run's ramp where it is fast, and otherwise 0.
+    """Each preamble's ramp where it is fast, and otherwise 0.
 
     The phases tell it but for whole bins. The slope settles those, as it is the clock's drift less the ramp.
     """

@@ -1,4 +1,4 @@
-"""One spreading factor on one channel: its search, and its frames in flight."""
+"""One spreading factor and IQ sense on one channel: its search, and its frames in flight."""
 
 from __future__ import annotations
 
@@ -6,22 +6,22 @@ from ..frame.settings import FrameSettings
 from .channel_filter import SAMPLES_PER_CHIP
 from .history import History
 from .reception import Reception
-from .search import Search
+from .search import PreambleSearch
 from .tracking import advance
 
 
-class Lane:
+class SfReceiver:
     """Takes all its receptions through their symbols together.
 
     Attributes:
-        settings: With this lane's `sf` and `offset`.
+        settings: With its own `sf`, `offset` and `invert_iq`.
         period: The samples in a symbol.
     """
 
     def __init__(self, settings: FrameSettings, history: History) -> None:
         self.settings = settings
         self.period = SAMPLES_PER_CHIP * settings.n_chips
-        self.search = Search(settings)
+        self.search = PreambleSearch(settings)
         self.receptions: list[Reception] = []
         self._history = history
 
