@@ -28,7 +28,7 @@ _BLOCKS = (
     "snr_sweep",
     "symbol_source",
 )
-_SUBMODULES = ("listening", "metrics", "phy", "planning", "recording", "sweep", "theory")
+_SUBMODULES = ("listening", "metrics", "phy", "planning", "recording", "sweep", "theory", "traffic")
 
 __all__ = ["InputError", "Link", "LoraLabError", "MissingDependencyError", "ParameterError", "run"]
 __all__ += _BLOCKS

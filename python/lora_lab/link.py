@@ -264,6 +264,10 @@ class Link:
             changes.setdefault("decoding", "soft")
         return dataclasses.replace(self, **changes)
 
+    def without_interferer(self) -> Link:
+        """The same link in noise alone, with all the interferer's parameters at their defaults."""
+        return self.replace(**_NO_INTERFERER)
+
     def uncoded(self) -> Link:
         """The same channel with uncoded frames of as many symbols, and the ideal receiver."""
         return self if (self.payload_len, self.receiver) == (None, "ideal") else self.replace(**_UNCODED)
@@ -286,23 +290,28 @@ class Link:
 
         `interferer` says whether there is one. By default that follows from `sir_db`.
         """
+        return list(self.phrases_by_name(interferer=interferer).values())
+
+    def phrases_by_name(self, *, interferer: bool | None = None) -> dict[str, str]:
+        """As `phrases`, each under the name of its parameter."""
         shown = {name for name, parameter in PARAMETERS.items() if getattr(self, name) != parameter.default}
         shown |= {"sf", "model", *(["overlap"] if self.frame_len > 1 else [])}
         if self.payload_len is not None:
             shown = shown - {"frame_len"} | {"cr", "decoding"}
-        groups: dict[bool, list[str]] = {False: [], True: []}
+        groups: dict[bool, dict[str, str]] = {False: {}, True: {}}
         for name, parameter in PARAMETERS.items():
             if name in shown:
-                groups[parameter.about == "interferer"].append(parameter.phrase(getattr(self, name)))
+                groups[parameter.about == "interferer"][name] = parameter.phrase(getattr(self, name))
         collides = self.sir_db is not None if interferer is None else interferer
-        return groups[False] + (groups[True] if collides else ["no interferer"])
+        return groups[False] | (groups[True] if collides else {"sir_db": "no interferer"})
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Link:
-        """The link that a record describes. Other keys are ignored; null or absent ones take defaults."""
+        """The link that a record describes. Other keys are ignored. Null, NaN or absent is the default."""
         # In version 1 the later names are not the link's: a received frame has a `cr` of its own.
         names = fields_of(1) if record.get("version") == 1 else LINK_FIELDS
-        return cls(**{name: record[name] for name in names if record.get(name) is not None})
+        given = {name: record[name] for name in names if record.get(name) is not None}
+        return cls(**{name: value for name, value in given.items() if value == value})
 
 
 PARAMETERS: dict[str, Parameter] = {
@@ -311,6 +320,7 @@ PARAMETERS: dict[str, Parameter] = {
 LINK_FIELDS = tuple(PARAMETERS)
 LATEST_VERSION = max(max([p.since, *p.later_words.values()]) for p in PARAMETERS.values())
 _UNCODED = {name: parameter.default for name, parameter in PARAMETERS.items() if parameter.about == "packet"}
+_NO_INTERFERER = {name: each.default for name, each in PARAMETERS.items() if each.about == "interferer"}
 
 
 def fields_of(version: int) -> tuple[str, ...]:

@@ -56,7 +56,7 @@ def test_on_a_terminal_the_table_is_redrawn_within_80_columns(publisher):
         try:
             while b"3000" not in screen:
                 screen += os.read(ours, 4096)
-            publisher.publish(measured(9, 2000, snr_db=-8, sir_db=3) | {"frames_missed": 7})
+            publisher.publish(measured(9, 2000, snr_db=-8, sir_db=3) | {"frames_dropped": 7})
             publisher.publish(FRAME | {"payload": "c0ffee\x1b[31m"})
             while not (b"c0ffee" in screen and screen.endswith(b"\x1b[J")):
                 screen += os.read(ours, 4096)
@@ -64,7 +64,11 @@ def test_on_a_terminal_the_table_is_redrawn_within_80_columns(publisher):
             monitor.kill()
     os.close(ours)
     last = screen.decode().split("\x1b[J")[-2]
-    assert "SIR 3 dB, fractional; prediction: exact; 7 frames missed" in last and "c0ffee?[31m" in last
+    assert (
+        "SIR 3 dB, fractional; prediction: exact; 7 frames dropped"
+        in " ".join(last.replace("\x1b[2K", "").split())
+        and "c0ffee?[31m" in last
+    )
     assert [line.split()[2:5] + line.split()[-1:] for line in last.splitlines() if "e-03" in line] == [
         ["2000", "9", "4.500e-03", "4.000e-03"],
         ["3000", "2", "6.667e-04", "-"],

@@ -2,19 +2,23 @@
 
 import io
 import itertools
+import math
 import random
+import types
 import warnings
 
+import numpy as np
 import pytest
 from gnuradio.lora_lab import InputError, Link, ParameterError
 from gnuradio.lora_lab.link import PARAMETERS
-from gnuradio.lora_lab.metrics import Counts, measured_record, predicted_record
+from gnuradio.lora_lab.metrics import Counts, ber_from_ser, measured_record, predicted_record
 from gnuradio.lora_lab.metrics.display import columns
 from gnuradio.lora_lab.metrics.display.board import Board
 from gnuradio.lora_lab.metrics.display.curves import curves_of, title_and_labels
 from gnuradio.lora_lab.metrics.display.table import Table
 from gnuradio.lora_lab.metrics.plot import plot_axes, save_figure
 from gnuradio.lora_lab.metrics.records.formats import write_records
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
@@ -225,4 +229,127 @@ def test_plot_draws_a_radios_packets_on_the_soft_prediction(lora_lab_cli, tmp_pa
     write_records(tmp_path / "radio.csv", [measured(SOFT, frames_missed=3)])
     for flags, is_predicted in ([], True), (["--no-predict"], False):
         assert lora_lab_cli("plot", "radio.csv", "-o", "a.svg", "--overwrite", *flags).returncode == 0
-        assert ("<!-- exact -->" in (tmp_path / "a.svg").read_text()) == is_predicted
+        assert ("<!-- exact, ideal receiver -->" in (tmp_path / "a.svg").read_text()) == is_predicted
+
+
+def sweep_of(**axes):
+    points = itertools.product(*axes.values(), (-9, -8))
+    links = [PACKET.replace(**dict(zip((*axes, "snr_db"), point, strict=True))) for point in points]
+    return [measured(link, per_predicted=0.04, method="exact") for link in links]
+
+
+def test_with_two_parameters_colour_shows_one_and_shape_the_other():
+    axes = plot_axes(sweep_of(sf=(7, 8, 9), decoding=("hard", "soft")))
+    assert legend_of(axes) == ["SF7", "SF8", "SF9", "hard decoding", "soft decoding"]
+    points = [(bars[0].get_color(), bars[0].get_marker()) for bars in axes.containers]
+    lines = [
+        (line.get_color(), line.get_linestyle()) for line in axes.lines if line.get_linestyle() != "None"
+    ]
+    for drawn in (points, lines):
+        inks, shapes = (list(dict.fromkeys(part)) for part in zip(*drawn, strict=True))
+        assert (len(inks), len(shapes), drawn) == (3, 2, list(itertools.product(inks, shapes)))
+    assert [ink for ink, _ in points] == [ink for ink, _ in lines]
+
+
+def test_a_sources_name_is_shown_only_where_nothing_else_tells_curves_apart():
+    seven, eight = sweep_of(sf=[7]), sweep_of(sf=[8])
+    assert legend_of(plot_axes({"a": seven, "b": eight})) == ["SF7", "SF8"]
+    assert legend_of(plot_axes({"a": seven, "b": seven})) == ["a", "b"]
+    devices = [measured(PACKET.replace(receiver="external"), device=name) for name in ("SX1262", "SX1276")]
+    assert legend_of(plot_axes({"a": devices[:1], "b": devices[1:]})) == ["SX1262", "SX1276"]
+
+
+def test_marks_for_zero_errors_neither_pile_up_nor_stretch_the_axes():
+    records = [
+        measured(PACKET.replace(sf=sf, snr_db=snr_db), *((50, 1000) if snr_db < -7 else (0, 10**9)))
+        for sf in (7, 8)
+        for snr_db in range(-9, 20)
+    ]
+    axes = plot_axes(records)
+    marks = [line for line in axes.lines if line.get_marker() == "v"]
+    assert [line.get_xdata().tolist() for line in marks] == [[-7], [-7]]
+    assert axes.get_ylim()[0] > 0.01 and axes.get_xlim()[1] < -6
+    first, second = (line.get_transform().transform(line.get_xydata())[0] for line in marks)
+    assert axes.bbox.contains(*first) and abs(first[0] - second[0]) > 5
+
+
+def test_a_predicted_rate_of_zero_is_reported(caplog):
+    plot_axes([predicted(PACKET), predicted(PACKET.replace(snr_db=9), 0.0, per_error=0.0)])
+    assert "1 of the predicted points" in caplog.text
+
+
+def test_the_bit_error_rate_is_that_of_counted_bits():
+    sf, rng = 5, np.random.default_rng(1)
+    sent = rng.integers(0, 1 << sf, 200_000)
+    bins = rng.normal(size=(len(sent), 1 << sf, 2)) @ [1, 1j]
+    bins[np.arange(len(sent)), sent] += 3
+    heard = abs(bins).argmax(axis=1)
+    wrong = ((sent ^ sent >> 1) ^ (heard ^ heard >> 1))[heard != sent]
+    bits = np.unpackbits(wrong.astype(np.uint8)[:, None], axis=1).sum(axis=1) / sf
+    ser, ber = len(wrong) / len(sent), bits.sum() / len(sent)
+    tolerance = 4 * bits.std() * len(wrong) ** 0.5 / len(sent)
+    assert abs(ber_from_ser(ser, sf) - ber) < tolerance < abs(ser / 2 - ber)
+    axes = plot_axes([predicted_record(Link(sf, 0), "exact", ser, None)], rate="ber")
+    assert axes.lines[0].get_ydata()[0] == pytest.approx(ber, abs=tolerance)
+
+
+def test_the_axes_ends_and_the_title_come_from_the_flags(lora_lab_cli, monkeypatch):
+    saved = []
+    monkeypatch.setattr("gnuradio.lora_lab.metrics.display.plot.save_figure", lambda *it: saved.append(it[0]))
+    command = ["predict", "--snr", "-9,-8", "--plot", "a.png", "--rate", "ber", "--title", "mine"]
+    assert lora_lab_cli(*command, "--xlim", "-12:0dB", "--ylim", "1e-5,10%").returncode == 0
+    (axes,) = saved[0].axes
+    assert (axes.get_xlim(), axes.get_ylim(), axes.get_title()) == ((-12, 0), (1e-5, 0.1), "mine")
+    for flag, text in ("--ylim", "0:1"), ("--xlim", "3"), ("--xlim", "3:3"):
+        result = lora_lab_cli(*command, flag, text)
+        assert (result.returncode, result.stdout, flag in result.stderr) == (2, "", True)
+
+
+def test_a_plan_is_drawn_against_its_power():
+    records = [
+        predicted(
+            PACKET.replace(snr_db=dbm + 117, sir_db=dbm - other), power_dbm=dbm, interferer_power_dbm=other
+        )
+        for other in (-130, -128)
+        for dbm in (-126, -125, -124)
+    ]
+    axes = plot_axes(records)
+    assert legend_of(axes) == ["interferer at -130 dBm", "interferer at -128 dBm"]
+    assert "dBm" in axes.get_xlabel() and axes.lines[0].get_xdata().tolist() == [-126, -125, -124]
+
+
+def test_a_legend_for_print_survives_trimming_and_hides_no_curve():
+    records = sweep_of(sf=range(7, 13), decoding=("hard", "soft"))
+    panels = Figure(figsize=(7, 2.6)).subplots(1, 2)
+    for axes in (
+        plot_axes(records, style="column"),
+        *(plot_axes(records, ax, style="column") for ax in panels),
+    ):
+        renderer = FigureCanvasAgg(axes.figure).get_renderer()
+        axes.figure.draw(renderer)
+        legend = axes.get_legend().get_window_extent(renderer)
+        assert not legend.overlaps(axes.bbox) and legend.y0 >= -1
+        assert axes.figure.get_tightbbox(renderer).y0 * axes.figure.dpi <= legend.y0 + 1e-6
+
+
+def test_a_data_frame_and_its_rows_are_records():
+    links = [
+        PACKET.replace(snr_db=snr_db, overlap=overlap) for overlap in ("random", 3) for snr_db in (-9, -8)
+    ]
+    records = [measured(link, per_predicted=0.04, method="exact") for link in links]
+    rows = [
+        {key: math.nan if value is None else value for key, value in record.items()}
+        | {"overlap": str(record["overlap"]), "payload_len": 16.0, "frames_missed": math.nan}
+        for record in records
+    ]
+    frame = types.SimpleNamespace(columns=list(rows[0]), to_dict={"records": rows}.get)
+    assert legend_of(plot_axes(frame)) == legend_of(plot_axes(rows)) == legend_of(plot_axes(records))
+    assert Link.from_record(rows[0]) == links[0]
+
+
+def test_a_long_payload_is_whole_within_80_columns():
+    text = "界" * 85
+    record = {"time_s": 1.0, "payload": text.encode().hex(), "text": text, "cr": 1}
+    _, first, *rest = Table(columns.frames()).lines([record])
+    assert "".join(rest).replace(" ", "") == f'{record["payload"]}"{text}"'
+    assert max(len(line) + line.count("界") for line in (first, *rest)) <= 80

@@ -175,7 +175,7 @@ def test_plot_overlays_files_and_keeps_names_and_titles_as_text(lora_lab_cli, tm
     command = ["plot", "_a $\\x$.CSV", "b.jsonl", "--title", "$\\frac$", "--output", "p.SVG"]
     assert lora_lab_cli(*command).returncode == 0
     picture = (tmp_path / "p.SVG").read_text()
-    assert all(text in picture for text in ("_a $\\x$, measured", "b, measured", "$\\frac$"))
+    assert all(text in picture for text in ("<!-- _a $\\x$ -->", "<!-- b -->", "$\\frac$"))
     assert "--overwrite" in lora_lab_cli(*command).stderr
 
 

@@ -15,7 +15,7 @@ LAYERS = [
     {"errors"},
     {"checks", "text_files", "share_files", "progress"},
     {"values", "frame_layout"},
-    {"parameters"},
+    {"parameters", "csv_files"},
     {"link"},
     {"phy", "recording"},
     {"metrics", "theory", "traffic"},
@@ -67,7 +67,19 @@ def test_only_blocks_load_gnu_radio_or_qt():
 
 
 @pytest.mark.parametrize(
-    "name", ["", ".phy", ".theory", ".metrics", ".sweep", ".recording", ".listening", ".planning", ".cli"]
+    "name",
+    [
+        "",
+        ".phy",
+        ".theory",
+        ".metrics",
+        ".sweep",
+        ".recording",
+        ".listening",
+        ".planning",
+        ".traffic",
+        ".cli",
+    ],
 )
 def test_every_listed_name_exists(name):
     module = importlib.import_module(f"gnuradio.lora_lab{name}")

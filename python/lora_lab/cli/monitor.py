@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> None:
     end_s = time.monotonic() + _duration_s(args.duration)
     if args.output:
         check_writable(args.output, overwrite=args.overwrite)
-    board, columns = Board(), columns_of("measured", "predicted", "frame")
+    board, columns = Board(), columns_of("measured", "predicted", "frame", "device")
     with contextlib.ExitStack() as stack:
         subscriber = stack.enter_context(Subscriber(args.endpoint, args.bind))
         writers: list[RecordWriter | LiveTable | ScrollingTable] = []

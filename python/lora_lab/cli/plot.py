@@ -6,11 +6,10 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..figures.predicted import with_predictions
-from ..metrics.display.curves import RATE_LABELS
 from ..metrics.display.plot import image_format, plot_records, save_figure
 from ..metrics.records.results_file import read_records
 from ..text_files import check_writable
-from . import options, outputs
+from . import outputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,14 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help=".png, .pdf or .svg (default: the first FILE's name, with .png)",
     )
-    parser.add_argument(
-        "--rate",
-        type=options.word,
-        choices=tuple(RATE_LABELS),
-        help="default: per for packets, fer for frames of several symbols, else ser",
-    )
-    parser.add_argument("--title", help="default: what the links share")
-    outputs.add_style_argument(parser)
+    outputs.add_plot_arguments(parser)
     parser.add_argument(
         "--predict",
         action=argparse.BooleanOptionalAction,
@@ -52,5 +44,5 @@ def run(args: argparse.Namespace) -> None:
         )
     if args.predict is not False:
         sources = with_predictions(sources, radios_only=not args.predict, progress=True)
-    save_figure(plot_records(sources, args.rate, args.title, style=args.style), output)
+    save_figure(plot_records(sources, **outputs.plot_options(args)), output)
     print(f"Wrote {output}", file=sys.stderr)

@@ -1,5 +1,6 @@
 """Counts, intervals, the record and its forms."""
 
+from .bit_errors import ber_from_ser
 from .counting.counts import Counts, Tally
 from .counting.frame_errors import FrameErrorCounter
 from .counting.intervals import binomial_interval, clustered_interval
@@ -21,6 +22,7 @@ __all__ = [
     "Record",
     "RecordWriter",
     "Tally",
+    "ber_from_ser",
     "binomial_interval",
     "checked_record",
     "clustered_interval",

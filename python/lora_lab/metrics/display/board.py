@@ -6,7 +6,7 @@ from ... import checks
 from ...link import Link
 from ..records.schema import COUNT_KEYS, Record, Subject
 from .curves import AXIS_LABELS, Curve, curves_of, predicted_subject, subject_of
-from .rates import is_bound, is_partly_compared
+from .rates import RATED_KINDS, is_bound, is_partly_compared
 
 MAX_RECORDS = 30_000
 
@@ -33,7 +33,7 @@ class Board:
         self._lock = threading.RLock()
 
     def add(self, record: Record) -> None:
-        if record["kind"] == "frame":
+        if record["kind"] not in RATED_KINDS:
             return
         subject = subject_of(record, self.axis)
         method = (record.get("method") or "predicted") if record["kind"] == "predicted" else None
@@ -68,6 +68,8 @@ class Board:
         """The measurements that `record` is or predicts, each with the rates predicted at its point."""
         if record["kind"] == "measured":
             return [self._compared(record)]
+        if record["kind"] != "predicted":
+            return []
         shared = predicted_subject(subject_of(record, self.axis), self.axis)
         points = [(None, record.get(self.axis), has_packets) for has_packets in (False, True)]
         with self._lock:

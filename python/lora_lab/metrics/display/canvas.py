@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import logging
+import math
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
@@ -13,14 +14,15 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
 
 from ... import checks
 from ...text_files import replacing
-from ..records.formats import printable
 from .styles import IMAGE_FORMATS, STYLES, Style
+from .table import printable
 
-# Every curve differs from its neighbours in marker and dashes too, so that colour is never needed.
 _COLOURS = ("#0b3c8c", "#d55e00", "#009e73", "#000000", "#cc79a7", "#3d9bd6", "#8c564b", "#e69f00", "#7b3fa0")
 _MARKERS = "osD^Pph*X<>"  # "v" is for bounds
 _DASHES = (
@@ -34,9 +36,14 @@ _DASHES = (
     (9, 1.5, 3, 1.5),
 )
 _MAX_LEGEND_ROWS_INSIDE = 8
+_MAX_LEGEND_SHARE = 0.25  # of the axes' area
 _MAX_LEGEND_ROWS = 30
 _CHARACTER_WIDTH = 0.56  # of the font's size, on average
 _PT_PER_INCH = 72
+_BELOW: dict[str, Any] = {"frameon": False, "borderaxespad": 0, "labelspacing": 0.3, "columnspacing": 1.0}
+
+
+N_COLOURS, N_DASHES = len(_COLOURS), len(_DASHES)
 
 
 def colour(index: int) -> str:
@@ -69,6 +76,11 @@ class _Figure(Figure):
     def draw(self, renderer: Any) -> None:
         with _without_glyph_warnings():
             super().draw(renderer)
+
+    def get_default_bbox_extra_artists(self) -> list[Any]:
+        """A legend under the axes is kept out of the layout, and bbox_inches="tight" would cut it off."""
+        legends = [axes.get_legend() for axes in self.axes if axes.get_legend()]
+        return [*super().get_default_bbox_extra_artists(), *legends]
 
 
 def _lacking(font_file: str, letters: frozenset[str]) -> frozenset[str]:
@@ -109,11 +121,16 @@ def set_text(artist: Any, text: str, width: int | None = None) -> None:
 
 @dataclasses.dataclass(frozen=True)
 class Canvas:
-    """Axes to draw on, and the style to draw in. `is_ours` is false for axes that a caller gave."""
+    """Axes to draw on, and the style to draw in. `is_ours` is false for axes that a caller gave.
+
+    `xlim` and `ylim` are the ends that the user wants for each axis.
+    """
 
     axes: Axes
     style: Style
     is_ours: bool
+    xlim: Sequence[float] | None = None
+    ylim: Sequence[float] | None = None
 
     @classmethod
     def of(cls, style: str, axes: Axes | None = None) -> "Canvas":
@@ -142,26 +159,37 @@ class Canvas:
         self.axes.grid(which="major", alpha=0.5, linewidth=0.6 * self.style.line_pt)
         self.axes.grid(which="minor", alpha=0.15, linewidth=0.6 * self.style.line_pt)
 
+    def limit(self) -> None:
+        """Sets the ends of each axis for which the user gave them."""
+        for name, ends, axis in (("xlim", self.xlim, self.axes.xaxis), ("ylim", self.ylim, self.axes.yaxis)):
+            if ends is not None:
+                self.axes.set(**{name: checked_limits(name, ends, is_log=axis.get_scale() == "log")})
+
     def legend(self, entries: Sequence[tuple[Any, str]], title: str = "", *, outside: bool = False) -> None:
-        """Inside the axes if it is short. Otherwise it stands beside them, or for print below them."""
-        size_pt = self.style.font_pt - 1
-        width = self._characters(size_pt) - 6
+        """Inside the axes if it is short and hides no curve. Otherwise beside them, or below them."""
+        self.limit()  # the ends decide where there is room
+        width = self._characters(self.style.font_pt - 1) - 6
+        if not outside and len(entries) <= _MAX_LEGEND_ROWS_INSIDE:
+            inside = self._legend(entries, title, width, loc="best")
+            if not self._hides_anything(inside):
+                return
         longest = max(len(label) for _, label in entries)
-        place: dict[str, Any] = {"loc": "best"}
-        if (
-            self.is_ours
-            and self.style.is_for_print
-            and (outside or len(entries) > 3 or longest > width * 0.6)
-        ):
-            place = self._room_below(
-                entries, title, width, min(len(entries), max(1, (width + 22) // (longest + 7)))
+        below = _BELOW | {"ncol": min(len(entries), max(1, (width + 22) // (longest + 7)))}
+        if not self.is_ours:
+            self._legend_under_axes(entries, title, width, below)
+        elif self.style.is_for_print:
+            place = {"loc": "lower center", "bbox_to_anchor": (0.5, 0)}
+            drawn = self._legend(
+                entries, title, width, bbox_transform=self.axes.figure.transFigure, **place, **below
             )
-        elif self.is_ours and (outside or len(entries) > _MAX_LEGEND_ROWS_INSIDE):
-            place = {
-                "loc": "upper left",
-                "bbox_to_anchor": (1, 1),
-                "ncol": 1 + len(entries) // _MAX_LEGEND_ROWS,
-            }
+            drawn.set_in_layout(False)
+            self._make_taller(self._extent(drawn).height / self.axes.figure.dpi)
+        else:
+            across = 1 + len(entries) // _MAX_LEGEND_ROWS
+            self._legend(entries, title, width, loc="upper left", bbox_to_anchor=(1, 1), ncol=across)
+
+    def _legend(self, entries: Sequence[tuple[Any, str]], title: str, width: int, **place: Any) -> Any:
+        size_pt = self.style.font_pt - 1
         # The labels are set afterwards, because Matplotlib drops one that starts with an underscore.
         drawn = self.axes.legend(
             [handle for handle, _ in entries],
@@ -172,18 +200,46 @@ class Canvas:
             handlelength=2.6,
             **place,
         )
-        drawn.set_in_layout("bbox_transform" not in place)
         for text, (_, label) in zip(drawn.get_texts(), entries, strict=True):
             set_text(text, label, width)
+        return drawn
 
-    def _room_below(
-        self, entries: Sequence[tuple[Any, str]], title: str, width: int, across: int
-    ) -> dict[str, Any]:
-        """Makes the figure taller by the legend's height, and returns the place for it."""
+    def _extent(self, artist: Any) -> Any:
+        """In pixels."""
+        with _without_glyph_warnings():
+            return artist.get_tightbbox(RendererAgg(1, 1, self.axes.figure.dpi))
+
+    def _hides_anything(self, legend: Any) -> bool:
+        box, room = self._extent(legend), self.axes.bbox
+        if box.width > room.width or box.width * box.height > _MAX_LEGEND_SHARE * room.width * room.height:
+            return True
+        for line in self.axes.lines:
+            path = line.get_transform().transform_path(line.get_path())
+            is_joined = line.get_linestyle() != "None"
+            if path.intersects_bbox(box, filled=False) if is_joined else box.count_contains(path.vertices):
+                return True
+        return False
+
+    def _legend_under_axes(
+        self, entries: Sequence[tuple[Any, str]], title: str, width: int, look: Any
+    ) -> None:
+        """In a caller's figure. A layout engine makes room for it, and without one the axes give some up."""
         figure: Any = self.axes.figure
-        lines = sum(len(textwrap.wrap(label, width)) or 1 for _, label in entries)
-        rows = -(-lines // across) + bool(title)
-        legend_in = (1.35 * rows + 1) * (self.style.font_pt - 1) / _PT_PER_INCH
+        drop_in = (self.axes.bbox.y0 - self._extent(self.axes.xaxis).y0) / figure.dpi
+        under_label = offset_copy(self.axes.transAxes, figure, y=-drop_in)
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": under_label}
+        drawn = self._legend(entries, title, width, **place, **look)
+        while look["ncol"] > 1 and self._extent(drawn).width > 1.1 * self.axes.bbox.width:
+            look = look | {"ncol": look["ncol"] - 1}
+            drawn = self._legend(entries, title, width, **place, **look)
+        box = self.axes.get_position()
+        extent = self._extent(drawn)
+        share = min(max(extent.height, -extent.y0) / figure.bbox.height, box.height / 2)
+        self.axes.set_position((box.x0, box.y0 + share, box.width, box.height - share))
+        self.axes.set_in_layout(True)  # set_position clears it
+
+    def _make_taller(self, legend_in: float) -> None:
+        figure: Any = self.axes.figure
         height_in = figure.get_figheight() + legend_in
         figure.set_figheight(height_in)
         share = legend_in / height_in
@@ -192,16 +248,18 @@ class Canvas:
         else:  # Matplotlib 3.5
             figure.set_constrained_layout(False)
             figure.tight_layout(rect=(0, share, 1, 1), pad=0.4)
-        return {
-            "loc": "lower center",
-            "bbox_to_anchor": (0.5, 0),
-            "bbox_transform": figure.transFigure,
-            "ncol": across,
-            "frameon": False,
-            "borderaxespad": 0,
-            "labelspacing": 0.3,
-            "columnspacing": 1.0,
-        }
+
+
+def checked_limits(name: str, ends: Any, *, is_log: bool = False) -> tuple[float, float]:
+    """The two ends of an axis."""
+    cure = "two different numbers above 0, as this axis is logarithmic" if is_log else "two different numbers"
+    try:
+        low, high = (checks.real(name, end, -math.inf, math.inf) for end in ends)
+    except (TypeError, ValueError):
+        raise checks.refuse(name, ends, cure) from None
+    if low == high or (is_log and min(low, high) <= 0):
+        raise checks.refuse(name, ends, cure)
+    return low, high
 
 
 def image_format(path: Path) -> str:

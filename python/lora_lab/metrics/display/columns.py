@@ -5,10 +5,9 @@ from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from ...link import PARAMETERS, Link
-from ..records.formats import table_cell
 from ..records.schema import COUNT_KEYS, Record
 from .rates import default_rate, is_bound, rates_of
-from .table import Column
+from .table import Column, table_cell
 
 _ALWAYS = ("sf", "sir_db", "snr_db")
 _LEVELS = ("sir_db", "snr_db")  # they vary fastest, so they stand last
@@ -32,7 +31,7 @@ _SHORT_STOPS = {"max_symbols": "budget", "max_trials": "budget", "end_of_stream"
 _SPARE_STOP, _SPARE_CONSTANT, _SPARE_LOW, _SPARE_DETAIL = 4, 3, 2, 1
 
 
-def _plain(key: str, heading: str, width: int, form: Callable[[Any], str] = str, spare: int = 0) -> Column:
+def of_value(key: str, heading: str, width: int, form: Callable[[Any], str] = str, spare: int = 0) -> Column:
     return Column(heading, width, lambda row: "-" if row.get(key) is None else form(row[key]), spare=spare)
 
 
@@ -73,7 +72,7 @@ def _scientific(value: float, decimals: int) -> str:
     return f"{value:.{max(0, decimals - (value < 1e-99))}e}"
 
 
-def _rate(key: str, heading: str | None = None, spare: int = 0, *, predicts: str | None = None) -> Column:
+def of_rate(key: str, heading: str | None = None, spare: int = 0, *, predicts: str | None = None) -> Column:
     """`predicts` names the rate where the column is a prediction, which may be only an upper bound."""
 
     def with_decimals(decimals: int, heading: str) -> Column:
@@ -91,33 +90,33 @@ def _rate(key: str, heading: str | None = None, spare: int = 0, *, predicts: str
     return dataclasses.replace(with_decimals(3, key), narrow=with_decimals(2, heading or key))
 
 
-def _count(key: str, heading: str, width: int, spare: int = 0) -> Column:
+def of_count(key: str, heading: str, width: int, spare: int = 0) -> Column:
     def text(count: int) -> str:
         return str(count) if count < 10**width else f"{count:.{max(0, width - 6)}e}"
 
-    return _plain(key, heading, width, text, spare)
+    return of_value(key, heading, width, text, spare)
 
 
-def _counted(rate: str, trials_width: int = 10) -> list[Column]:
+def counted(rate: str, trials_width: int = 10) -> list[Column]:
     errors, trials = COUNT_KEYS[rate]
     return [
-        _count(trials, trials, trials_width, _SPARE_DETAIL),
-        _count(errors, "errors", 7),
-        _rate(rate),
-        _rate(f"{rate}_low", spare=_SPARE_LOW),
-        _rate(f"{rate}_high"),
+        of_count(trials, trials, trials_width, _SPARE_DETAIL),
+        of_count(errors, "errors", 7),
+        of_rate(rate),
+        of_rate(f"{rate}_low", spare=_SPARE_LOW),
+        of_rate(f"{rate}_high"),
     ]
 
 
 def _prediction(rate: str) -> Column:
-    return _rate(f"{rate}_predicted", "predicted", predicts=rate)
+    return of_rate(f"{rate}_predicted", "predicted", predicts=rate)
 
 
 def measured(links: Sequence[Link]) -> list[Column]:
     """For `simulate`: the counts of the PER, or else the FER or the SER, beside the prediction."""
     rate = default_rate(links)
-    stop = _plain("stop_reason", "stop", 6, lambda reason: _SHORT_STOPS.get(reason, reason), _SPARE_STOP)
-    return [*of_links(links), *_counted(rate, 9), _prediction(rate), stop]
+    stop = of_value("stop_reason", "stop", 6, lambda reason: _SHORT_STOPS.get(reason, reason), _SPARE_STOP)
+    return [*of_links(links), *counted(rate, 9), _prediction(rate), stop]
 
 
 def predicted(links: Sequence[Link]) -> list[Column]:
@@ -130,7 +129,7 @@ def predicted(links: Sequence[Link]) -> list[Column]:
             return "-" if value is None or is_bound(row, rate) else _scientific(value, 1) if value else "0"
 
         columns += [
-            _rate(rate, spare=0 if rate == main else _SPARE_DETAIL, predicts=rate),
+            of_rate(rate, spare=0 if rate == main else _SPARE_DETAIL, predicts=rate),
             Column(f"{rate}+/-", 7, error, spare=0 if rate == main else _SPARE_STOP),
         ]
     return columns
@@ -140,21 +139,21 @@ def thresholds(links: Sequence[Link], level: str) -> list[Column]:
     """For `required-snr` and `required-sir`. `level`, "snr_db" or "sir_db", is the one that was sought."""
     return [
         *of_links(links, without=(level,)),
-        _plain(level, level, _LEVEL_WIDTH, "{:.2f}".format),
-        _rate("target", spare=_SPARE_CONSTANT),
-        _rate("floor"),
-        _plain("status", "status", len("unreachable")),
+        of_value(level, level, _LEVEL_WIDTH, "{:.2f}".format),
+        of_rate("target", spare=_SPARE_CONSTANT),
+        of_rate("floor"),
+        of_value("status", "status", len("unreachable")),
     ]
 
 
 def followed(rate: str, *, with_link: bool) -> list[Column]:
     """For `monitor`, which cannot know its links beforehand."""
     link = [_parameter("sf", [], 2), _parameter("sir_db", [], _LEVEL_WIDTH)] if with_link else []
-    return [*link, _parameter("snr_db", [], _LEVEL_WIDTH), *_counted(rate), _prediction(rate)]
+    return [*link, _parameter("snr_db", [], _LEVEL_WIDTH), *counted(rate), _prediction(rate)]
 
 
 def _channel(sf: bool, offset: bool) -> list[Column]:
-    return [_plain("sf", "sf", 2)] * sf + [_plain("offset_hz", "offset_hz", 8, "{:.0f}".format)] * offset
+    return [of_value("sf", "sf", 2)] * sf + [of_value("offset_hz", "offset_hz", 8, "{:.0f}".format)] * offset
 
 
 def _payload(row: Record) -> str:
@@ -165,7 +164,7 @@ def _payload(row: Record) -> str:
 def frames(
     *, test: bool = False, sf: bool = False, offset: bool = False, cancel: bool = False
 ) -> list[Column]:
-    """For received frames. The payload is never cut, so a long one runs past the table's width.
+    """For received frames.
 
     Args:
         test: They are test frames, which have a sequence number in place of a payload.
@@ -173,20 +172,20 @@ def frames(
         offset: The receiver listens on several channels.
         cancel: The receiver cancels frames.
     """
-    columns = [_plain("time_s", "time_s", 10, "{:.6f}".format)]
+    columns = [of_value("time_s", "time_s", 10, "{:.6f}".format)]
     columns += _channel(sf, offset)
     columns += [
-        _plain("snr_db", "snr_db", 5, "{:.1f}".format),
-        _plain("cfo_hz", "cfo_hz", 6, lambda hz: str(round(hz))),
+        of_value("snr_db", "snr_db", 5, "{:.1f}".format),
+        of_value("cfo_hz", "cfo_hz", 6, lambda hz: str(round(hz))),
     ]
-    columns += [_plain("cancelled", "cancelled", 1)] * cancel
+    columns += [of_value("cancelled", "cancelled", 1)] * cancel
     if test:
-        return [*columns, _plain("sequence", "sequence", 8)]
+        return [*columns, of_value("sequence", "sequence", 8)]
     return [
         *columns,
-        _plain("sync_word", "sync", 4, "0x{:02X}".format),
-        _plain("cr", "cr", 3, PARAMETERS["cr"].spell),
-        _plain("crc_ok", "crc_ok", 3, lambda is_ok: table_cell("crc_ok", is_ok)),
+        of_value("sync_word", "sync", 4, "0x{:02X}".format),
+        of_value("cr", "cr", 3, PARAMETERS["cr"].spell),
+        of_value("crc_ok", "crc_ok", 3, lambda is_ok: table_cell("crc_ok", is_ok)),
         Column("payload", 0, _payload),
     ]
 
@@ -206,15 +205,15 @@ def snr_bins(
     """
     columns = [*_channel(sf, offset), _parameter("snr_db", [], _LEVEL_WIDTH)]
     if test:
-        columns += [*_counted("ser", 9)[:3], _count("frames", "frames", 7), _rate("fer")]
+        columns += [*counted("ser", 9)[:3], of_count("frames", "frames", 7), of_rate("fer")]
     elif has_per:
-        columns += [*_counted("per", 7), _rate("ser", spare=_SPARE_STOP)]
+        columns += [*counted("per", 7), of_rate("ser", spare=_SPARE_STOP)]
     else:
         columns += [
-            _count("frames", "frames", 7),
-            _count("payload_errors", "wrong", 7),
-            _rate("ser"),
-            _rate("fer"),
+            of_count("frames", "frames", 7),
+            of_count("payload_errors", "wrong", 7),
+            of_rate("ser"),
+            of_rate("fer"),
         ]
-    columns += [_count("frames_missed", "missed", 6), *[_count("frames_dropped", "dropped", 7)] * dropped]
-    return columns + [_count("frames_foreign", "foreign", 7, _SPARE_LOW)] * (not test)
+    columns += [of_count("frames_missed", "missed", 6), *[of_count("frames_dropped", "dropped", 7)] * dropped]
+    return columns + [of_count("frames_foreign", "foreign", 7, _SPARE_LOW)] * (not test)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...link import LINK_FIELDS, PARAMETERS, Link
 from ..records.schema import Record, Subject
-from .rates import RATE_LABELS, is_bound, is_partly_compared
+from .rates import RATE_LABELS, RATED_KINDS, is_bound, is_partly_compared
 
 __all__ = [
     "AXIS_LABELS",
@@ -22,6 +22,14 @@ __all__ = [
 ]
 
 AXIS_LABELS = {"snr_db": "SNR in the LoRa band (dB)", "sir_db": "SIR (dB)"}
+# A plan's records are drawn against a power, from which both ratios follow.
+POWER_LABELS = {"power_dbm": "Received power (dBm)", "interferer_power_dbm": "Interferer's power (dBm)"}
+_BUDGET_PHRASES = {
+    "bw_hz": lambda hz: f"{hz / 1e3:g} kHz",
+    "noise_figure_db": "noise figure {:g} dB".format,
+    "power_dbm": "{:g} dBm".format,
+    "interferer_power_dbm": "interferer at {:g} dBm".format,
+}
 
 # For the defaults that a parameter's own label cannot put into words.
 _DEFAULT_PHRASES = {
@@ -40,7 +48,6 @@ _DEFAULT_PHRASES = {
     "sir_db": "no interferer",
 }
 _SUBJECT_KEYS = ("version", "kind", "unmodelled", "offset_hz", "device", *LINK_FIELDS, "frames_missed")
-_NO_INTERFERER = {name: each.default for name, each in PARAMETERS.items() if each.about == "interferer"}
 
 
 @dataclasses.dataclass
@@ -49,12 +56,14 @@ class Curve:
 
     `method` is None for a measured curve. A point is (rate, low, high). A prediction has no low and high.
     A rate of 0 with a `high` means that only this upper bound is known, whether measured or predicted.
+    `budget` has, for a plan, the phrases of the powers and the like that stay the same along the curve.
     """
 
     subject: Subject
     method: str | None
     epsilon: float | None = None
     points: dict[float, tuple[float, float | None, float | None]] = dataclasses.field(default_factory=dict)
+    budget: tuple[tuple[str, str], ...] = ()
 
     @property
     def link(self) -> Link:
@@ -68,6 +77,8 @@ def _subject(values: tuple[Any, ...]) -> Subject:
 
 def subject_of(record: Record, axis: str) -> Subject:
     """The subject of the record's curve along `axis`. Records repeat, and checking a link takes time."""
+    if axis in POWER_LABELS:
+        record = record | {"snr_db": None, "sir_db": None if record.get("sir_db") is None else 0.0}
     values = (None if key == axis else record.get(key) for key in _SUBJECT_KEYS[:-1])
     return _subject((*values, None if record.get("frames_missed") is None else 0))
 
@@ -82,13 +93,20 @@ def predicted_subject(subject: Subject, axis: str = "snr_db") -> Subject | None:
         return None
     link = subject.link.replace(receiver="ideal")
     is_alone = link.sir_db is None and axis != "sir_db"
-    return Subject(link.replace(**_NO_INTERFERER) if is_alone else link)
+    return Subject(link.without_interferer() if is_alone else link)
 
 
 def axis_of(records: Sequence[Record]) -> str:
-    """SNR, unless the records sweep the SIR at fewer SNRs."""
-    snrs, sirs = ({record.get(key) for record in records} - {None} for key in AXIS_LABELS)
-    return "sir_db" if len(snrs) <= 1 and len(sirs) > len(snrs) else "snr_db"
+    """The SNR, unless the records sweep the SIR at fewer SNRs. For a plan it is one of the two powers."""
+    is_plan = bool(records) and all(record.get("power_dbm") is not None for record in records)
+    wanted, interfering = POWER_LABELS if is_plan else AXIS_LABELS
+    own, other = ({record.get(key) for record in records} - {None} for key in (wanted, interfering))
+    return interfering if len(own) <= 1 and len(other) > len(own) else wanted
+
+
+def _budget(record: Record, axis: str) -> tuple[tuple[str, str], ...]:
+    keys = [key for key in _BUDGET_PHRASES if key != axis] if axis in POWER_LABELS else []
+    return tuple((key, _BUDGET_PHRASES[key](record[key])) for key in keys if record.get(key) is not None)
 
 
 def curves_of(records: Iterable[Record], rate: str = "ser", axis: str = "snr_db") -> list[Curve]:
@@ -96,17 +114,17 @@ def curves_of(records: Iterable[Record], rate: str = "ser", axis: str = "snr_db"
 
     Links that have the same prediction share one predicted curve.
     """
-    curves: dict[tuple[Subject, str | None, float | None], Curve] = {}
+    curves: dict[tuple[Any, ...], Curve] = {}
 
     def add(record: Record, subject: Subject | None, method: str | None, point: tuple[Any, Any, Any]) -> None:
         if subject and point[0] is not None:
-            key = (subject, method, record.get("epsilon"))
-            if key not in curves:
-                curves[key] = Curve(*key)
-            curves[key].points[record[axis]] = point
+            key, budget = (subject, method, record.get("epsilon")), _budget(record, axis)
+            if (key, budget) not in curves:
+                curves[key, budget] = Curve(*key, budget=budget)
+            curves[key, budget].points[record[axis]] = point
 
     for record in records:
-        if record["kind"] == "frame" or record.get(axis) is None:
+        if record["kind"] not in RATED_KINDS or record.get(axis) is None:
             continue
         subject, value = subject_of(record, axis), record.get(rate)
         if record["kind"] == "measured":
@@ -119,13 +137,29 @@ def curves_of(records: Iterable[Record], rate: str = "ser", axis: str = "snr_db"
     return list(curves.values())
 
 
+def _link_phrases(subject: Subject, axis: str) -> dict[str, str]:
+    phrases = subject.link.phrases_by_name(interferer=True if axis == "sir_db" else None)
+    if axis in POWER_LABELS and subject.link.sir_db is not None:
+        del phrases["sir_db"]
+    return phrases | ({"receiver": subject.device} if subject.device else {})
+
+
+def _other_phrases(subject: Subject) -> dict[str, str]:
+    phrases = (
+        {} if subject.offset_hz is None else {"offset_hz": f"channel {subject.offset_hz / 1e3:+.10g} kHz"}
+    )
+    return phrases | ({"unmodelled": f"no prediction: {subject.unmodelled}"} if subject.unmodelled else {})
+
+
 def describe(subject: Subject | Link, axis: str = "snr_db") -> list[str]:
     """Short phrases for what sets a subject or a link apart, such as "SF7" and "SIR 3 dB"."""
     subject = subject if isinstance(subject, Subject) else Subject(subject)
-    phrases = subject.link.phrases(interferer=True if axis == "sir_db" else None)
-    if subject.offset_hz is not None:
-        phrases.append(f"channel {subject.offset_hz / 1e3:+.10g} kHz")
-    return phrases + [f"no prediction: {subject.unmodelled}"] * bool(subject.unmodelled)
+    return [*_link_phrases(subject, axis).values(), *_other_phrases(subject).values()]
+
+
+def method_label(method: str, epsilon: float | None) -> str:
+    """A prediction's method, with the step of the delay if one was chosen."""
+    return method + (f", ε {epsilon:.3g}" if epsilon else "")
 
 
 def _default_phrase(name: str) -> str:
@@ -141,36 +175,47 @@ def _applies(name: str, link: Link, axis: str) -> bool:
     if name == "frame_len":
         return link.payload_len is None
     is_coding = PARAMETERS[name].about == "packet" and name != "payload_len"
-    # A radio's records leave `receiver` at its default, and must not be labelled "ideal".
-    return name not in ("rice_k_db", "receiver") and (not is_coding or link.payload_len is not None)
+    return name != "rice_k_db" and (not is_coding or link.payload_len is not None)
+
+
+def phrases_of(
+    subjects: Sequence[Subject | Link], axis: str = "snr_db", *, hidden: Sequence[str] = ()
+) -> list[dict[str, str]]:
+    """Each subject's phrases by parameter, but for the `hidden` ones.
+
+    Where the subjects differ in a parameter, each names its value, even if that is the default.
+    """
+    own = [subject if isinstance(subject, Subject) else Subject(subject) for subject in subjects]
+    differing = [
+        name
+        for name in PARAMETERS
+        if len({getattr(each.link, name) for each in own if _applies(name, each.link, axis)}) > 1
+    ]
+    found = []
+    for subject in own:
+        phrases = _link_phrases(subject, axis)
+        for name in differing:
+            if name not in phrases and _applies(name, subject.link, axis):
+                phrases[name] = _default_phrase(name)
+        left_out = [name for name in hidden if getattr(subject.link, name) is not None or name != "sir_db"]
+        phrases = {name: phrase for name, phrase in phrases.items() if name not in left_out}
+        found.append(phrases | _other_phrases(subject))
+    return found
+
+
+def split_shared(phrases: Sequence[dict[str, str]]) -> tuple[str, list[dict[str, str]]]:
+    """A title of the phrases that all have, and for each the rest."""
+    first = phrases[0] if phrases else {}
+    shared = {
+        name: phrase for name, phrase in first.items() if all(own.get(name) == phrase for own in phrases)
+    }
+    rest = [{name: phrase for name, phrase in own.items() if name not in shared} for own in phrases]
+    return ", ".join(shared.values()), rest
 
 
 def title_and_labels(
     subjects: Sequence[Subject | Link], axis: str = "snr_db", *, hidden: Sequence[str] = ()
 ) -> tuple[str, list[str]]:
-    """What all `subjects` share, and for each the rest. The `hidden` parameters are left out.
-
-    Where they differ in a parameter, each label names its value, even if that is the default.
-    """
-    links = [subject.link if isinstance(subject, Subject) else subject for subject in subjects]
-    differing = [
-        name
-        for name in PARAMETERS
-        if len({getattr(link, name) for link in links if _applies(name, link, axis)}) > 1
-        and name not in hidden
-    ]
-    phrases = []
-    for subject, link in zip(subjects, links, strict=True):
-        left_out = [
-            PARAMETERS[name].phrase(value) for name in hidden if (value := getattr(link, name)) is not None
-        ]
-        defaults = [
-            _default_phrase(name)
-            for name in differing
-            if getattr(link, name) == PARAMETERS[name].default and _applies(name, link, axis)
-        ]
-        own = describe(subject, axis)
-        own[len(describe(link, axis)) : 0] = defaults  # before the channel and "no prediction"
-        phrases.append([each for each in dict.fromkeys(own) if each not in left_out])
-    shared = [phrase for phrase in (phrases[0] if phrases else ()) if all(phrase in own for own in phrases)]
-    return ", ".join(shared), [", ".join(phrase for phrase in own if phrase not in shared) for own in phrases]
+    """What all `subjects` share, and for each the rest. The `hidden` parameters are left out."""
+    title, rest = split_shared(phrases_of(subjects, axis, hidden=hidden))
+    return title, [", ".join(own.values()) for own in rest]

@@ -6,6 +6,9 @@ from ...link import Link
 from ..records.schema import Record
 
 RATE_LABELS = {"ser": "Symbol error rate", "fer": "Frame error rate", "per": "Packet error rate"}
+# A plot can also show the bit error rate, which no record holds as it follows from the SER.
+PLOTTED_RATES = RATE_LABELS | {"ber": "Bit error rate before decoding"}
+RATED_KINDS = ("measured", "predicted")  # the records that hold a link's rates
 
 
 def rates_of(links: Collection[Link]) -> list[str]:

@@ -1,14 +1,33 @@
 """Prints records as an aligned table that fits a terminal. `columns` says what each table shows."""
 
 import dataclasses
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TextIO
+from typing import Any, TextIO
 
 from ...link import Link
-from ..records.formats import RecordWriter, printable
-from ..records.schema import Record
+from ..records.schema import KEYS, Rate, Record
 
 WIDTH = 80
+
+_INDENT = "    "
+_RATE_KEYS = {key for types in KEYS.values() for key, kind in types.items() if kind is Rate}
+_WIDTHS = {"model": 10, "symbols": 11, "frames": 10, "stop_reason": 11} | dict.fromkeys(_RATE_KEYS, 9)
+
+
+def printable(text: str) -> str:
+    """Text from a socket or from the air must not steer the terminal."""
+    return "".join(char if char.isprintable() else "?" for char in text)
+
+
+def table_cell(key: str, value: Any) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.3e}" if key in _RATE_KEYS and value else f"{value:.6g}"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return str(value)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -18,7 +37,7 @@ class Column:
     Attributes:
         heading: What stands above it.
         width: Of its widest cell, in characters. 0 is a last column of any length, aligned on the left,
-            which gets all the room that the others can give up.
+            which gets all the room that the others can give up. A longer cell goes on the next lines.
         cell: Gives the text for a record.
         narrow: The same column in less room, for a table that would be too wide.
         spare: Above 0, a table that is still too wide leaves it out. The highest goes first.
@@ -33,6 +52,23 @@ class Column:
     @property
     def room(self) -> int:
         return max(self.width, len(self.heading))
+
+
+def column_of(key: str) -> Column:
+    """Any key of a record, under its own name."""
+    return Column(key, _WIDTHS.get(key, 1), lambda record: table_cell(key, record.get(key)))
+
+
+def _cut(text: str, width: int) -> list[str]:
+    """Pieces that each fill at most `width` cells of a terminal, where some scripts take two for a letter."""
+    pieces, used = [""], 0
+    for letter in text:
+        room = 2 if unicodedata.east_asian_width(letter) in "WF" else 1
+        if used + room > width:
+            pieces, used = [*pieces, ""], 0
+        pieces[-1] += letter
+        used += room
+    return pieces
 
 
 def _layouts(columns: Sequence[Column]) -> Iterator[tuple[Sequence[Column], int]]:
@@ -50,9 +86,10 @@ def _layouts(columns: Sequence[Column]) -> Iterator[tuple[Sequence[Column], int]
 class Table:
     """Lines of text for records. A row is final once it is printed, so the widths are fixed beforehand."""
 
-    def __init__(self, columns: Sequence[Column], width: int = WIDTH) -> None:
+    def __init__(self, columns: Sequence[Column], width: int | None = WIDTH) -> None:
+        self._width = width
         for self._columns, self._gap in _layouts(columns):
-            if len(self.header()) <= width and all(column.width for column in columns):
+            if width is None or (len(self.header()) <= width and all(column.width for column in columns)):
                 break
 
     def _line(self, cells: Iterable[str]) -> str:
@@ -66,12 +103,19 @@ class Table:
         return self._line(column.heading for column in self._columns)
 
     def row(self, record: Record) -> str:
-        # Text from a socket or from the air must not steer the terminal.
-        return printable(self._line(column.cell(record) for column in self._columns))
+        """One line, or more if its last cell is too long for it."""
+        cells = [printable(column.cell(record)) for column in self._columns]
+        line = self._line(cells)
+        if self._width is None or self._columns[-1].width or len(_cut(line, self._width)) == 1:
+            return line
+        room = self._width - len(_INDENT)
+        parts = cells[-1:] if len(_cut(cells[-1], room)) == 1 else cells[-1].split("  ", 1)
+        rest = [_INDENT + piece for part in parts for piece in _cut(part, room)]
+        return "\n".join([self._line([*cells[:-1], ""]).rstrip(), *rest])
 
     def lines(self, records: Iterable[Record]) -> list[str]:
-        """The header, and a row for each record."""
-        return [self.header(), *map(self.row, records)]
+        """The header, and the lines of each record."""
+        return [self.header(), *(line for record in records for line in self.row(record).split("\n"))]
 
 
 class TableWriter:
@@ -88,8 +132,8 @@ class TableWriter:
         print("\n".join(lines).encode(encoding, "replace").decode(encoding), file=self._stream, flush=True)
 
 
-def writer_for(
-    stream: TextIO, form: str, columns: Sequence[Column], links: Sequence[Link] = ()
-) -> TableWriter | RecordWriter:
+def writer_for(stream: TextIO, form: str, columns: Sequence[Column], links: Sequence[Link] = ()) -> Any:
     """Writes the records of `links` as a table of `columns`, or whole as "csv" or "json"."""
+    from ..records.formats import RecordWriter
+
     return TableWriter(stream, columns) if form == "table" else RecordWriter(stream, form, links=links)

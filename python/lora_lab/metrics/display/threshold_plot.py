@@ -12,8 +12,9 @@ from matplotlib.ticker import MaxNLocator
 from ...errors import InputError
 from ...link import PARAMETERS, Link
 from ..records.schema import Record
-from .canvas import Canvas, colour, dashes, marker
-from .curves import AXIS_LABELS, title_and_labels
+from .canvas import Canvas
+from .curves import AXIS_LABELS, method_label, phrases_of, split_shared
+from .legends import Phrases, looks_of
 from .rate_plot import check_curve_count
 from .rates import RATE_LABELS
 
@@ -36,7 +37,7 @@ _MEANINGS = {"unreachable": "no level meets the target", "always": "any level me
 class _Threshold(NamedTuple):
     link: Link  # with the level that was sought left at 0 dB
     source: str
-    goal: str  # the target and the method, in words
+    goal: tuple[tuple[str, str], ...]  # the phrases of the target and the method
     level_db: float
     status: str
 
@@ -58,40 +59,39 @@ def _sought(records: Sequence[Record]) -> str:
 
 def _threshold(source: str, record: Record, level: str) -> _Threshold:
     rate = next((rate for rate in reversed(RATE_LABELS) if record.get(rate) is not None), "rate")
-    goal = [f"{rate.upper()} {record.get('target') or 0:g}", record.get("method") or "predicted"]
-    goal += [f"ε {record['epsilon']:.3g}"] if record.get("epsilon") else []
     level_db = record.get(level) if record["status"] == "ok" else None
     link = Link.from_record(record | {level: 0.0})
-    goal += ["no noise"] if link.snr_db is None else []
+    goal = {
+        "target": f"{rate.upper()} {record.get('target') or 0:g}",
+        "method": method_label(record.get("method") or "predicted", record.get("epsilon")),
+    } | ({"snr_db": "no noise"} if link.snr_db is None else {})
     return _Threshold(
-        link, source, ", ".join(goal), np.nan if level_db is None else level_db, record["status"]
+        link, source, tuple(goal.items()), np.nan if level_db is None else level_db, record["status"]
     )
 
 
-def _labels(points: Sequence[_Threshold], hidden: Sequence[str]) -> tuple[str, list[str]]:
-    """The title and each point's label, which leave out the `hidden` parameters."""
-    shared, labels = title_and_labels([point.link for point in points], hidden=hidden)
-    parts = [
-        [point.source, label, *point.goal.split(", ")] for point, label in zip(points, labels, strict=True)
+def _labels(points: Sequence[_Threshold], hidden: Sequence[str]) -> tuple[str, list[Phrases]]:
+    """The title and each point's phrases, which leave out the `hidden` parameters."""
+    phrases = [
+        own | dict(point.goal)
+        for point, own in zip(
+            points, phrases_of([point.link for point in points], hidden=hidden), strict=True
+        )
     ]
-    common = [part for part in parts[0] if all(part in own for own in parts)]
-    title = ", ".join(filter(None, [shared, *common]))
-    return title, [", ".join(part for part in own if part and part not in common) for own in parts]
+    if len({(point.link, point.goal) for point in points}) < len({point[:3] for point in points}):
+        phrases = [{"source": point.source} | own for point, own in zip(points, phrases, strict=True)]
+    return split_shared(phrases)
 
 
 def draw_thresholds(canvas: Canvas, sources: Mapping[str, Sequence[Record]], title: str | None) -> None:
     """A heat map if only the two spreading factors vary, and lines otherwise."""
     level = _sought([record for records in sources.values() for record in records])
-    points = [
-        _threshold(name if len(sources) > 1 else "", record, level)
-        for name, records in sources.items()
-        for record in records
-    ]
+    points = [_threshold(name, record, level) for name, records in sources.items() for record in records]
     values = {name: {point.value(name) for point in points} for name in _X_LABELS if name != level}
     if not any(point.link.interferer_sf for point in points):
         del values["interferer_sf"]  # it only follows the other
     shared, labels = _labels(points, (level, "sf", "interferer_sf"))
-    if len(set(labels)) == 1 and len(values["sf"]) > 1 and len(values.get("interferer_sf", ())) > 1:
+    if not any(labels) and len(values["sf"]) > 1 and len(values.get("interferer_sf", ())) > 1:
         _draw_map(canvas, points, level)
         canvas.label(_X_LABELS["interferer_sf"], "Wanted spreading factor", shared, title)
         return
@@ -134,23 +134,22 @@ def _draw_map(canvas: Canvas, points: Sequence[_Threshold], level: str) -> None:
     bar.ax.tick_params(labelsize=size_pt)
 
 
-def _draw_lines(canvas: Canvas, points: Sequence[_Threshold], labels: Sequence[str], x_name: str) -> None:
+def _draw_lines(canvas: Canvas, points: Sequence[_Threshold], labels: Sequence[Phrases], x_name: str) -> None:
     axes, style = canvas.axes, canvas.style
-    lines: dict[str, dict[float, _Threshold]] = {}
+    lines: dict[tuple[tuple[str, str], ...], dict[float, _Threshold]] = {}
     for point, label in zip(points, labels, strict=True):
-        lines.setdefault(label, {})[point.value(x_name)] = point
+        lines.setdefault(tuple(label.items()), {})[point.value(x_name)] = point
     check_curve_count(len(lines))
-    entries = []
-    for index, (label, line) in enumerate(lines.items()):
+    drawn = [True] * len(lines)
+    looks, entries = looks_of([dict(label) for label in lines], drawn, style, has_line=drawn)
+    for index, (own, line) in enumerate(zip(looks, lines.values(), strict=True)):
         look: dict[str, Any] = {
-            "color": colour(index),
+            "color": own.colour,
             "markersize": style.marker_pt,
             "linewidth": style.line_pt,
         }
         places = sorted(line)
-        levels_db = [line[x].level_db for x in places]
-        (handle,) = axes.plot(places, levels_db, linestyle=dashes(index), marker=marker(index), **look)
-        entries += [(handle, label)] if label else []
+        axes.plot(places, [line[x].level_db for x in places], linestyle=own.dashes, marker=own.marker, **look)
         for status, (_, shape, height) in _NO_LEVEL.items():
             if lacking := [x for x in places if line[x].status == status]:
                 heights = [height + (0.5 - height) * 0.07 * (index % 6)] * len(lacking)

@@ -12,7 +12,9 @@ from typing import Any, TextIO
 from ... import checks
 from ...link import LATEST_VERSION, Link, fields_of
 from ...text_files import write_text
-from .schema import COMMON_KEYS, KEYS, KINDS_WITHOUT_LINK, Rate, Record
+from ..display.table import Table, column_of
+from ..display.table import printable as printable
+from .schema import COMMON_KEYS, KEYS, KINDS_WITHOUT_LINK, Record
 
 FORMATS = ("table", "csv", "json")
 
@@ -26,9 +28,6 @@ _ALTERED_AS_NUMBER = re.compile(r"0\d+|\d+e\d+|\d{16,}")
 # The keys up to these are the first release's, and keep their places in a CSV.
 _LAST_RELEASED = {"measured": "snr_mean_db", "predicted": "status", "frame": "sequence"}
 _PACKET_KEY = re.compile(r"per(_|$)|packet")
-
-_RATE_KEYS = {key for types in KEYS.values() for key, kind in types.items() if kind is Rate}
-_TABLE_WIDTHS = {"model": 10, "symbols": 11, "frames": 10, "stop_reason": 11} | dict.fromkeys(_RATE_KEYS, 9)
 
 
 def record_to_json(record: Mapping[str, Any]) -> str:
@@ -71,20 +70,6 @@ def csv_cell(value: Any) -> Any:
     if isinstance(value, str) and value.startswith(TEXT_GUARDED):
         return f"'{value}"
     return value
-
-
-def printable(text: str) -> str:
-    return "".join(char if char.isprintable() else "?" for char in text)
-
-
-def table_cell(key: str, value: Any) -> str:
-    if value is None:
-        return "-"
-    if isinstance(value, float):
-        return f"{value:.3e}" if key in _RATE_KEYS and value else f"{value:.6g}"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return printable(str(value))  # text from a socket must not steer the terminal
 
 
 def _version_of(record: Record) -> int:
@@ -167,15 +152,9 @@ class RecordWriter:
         return None if payload is None else PAYLOAD_PREFIX + payload
 
     def _table(self, record: Record) -> None:
-        if not self._rows:
-            self._table_line(self._columns)
-        self._table_line([table_cell(key, record.get(key)) for key in self._columns])
-
-    def _table_line(self, cells: Sequence[str]) -> None:
-        widths = (max(len(key), _TABLE_WIDTHS.get(key, 0)) for key in self._columns)
-        self._stream.write(
-            "  ".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True)) + "\n"
-        )
+        table = Table([column_of(key) for key in self._columns], width=None)
+        lines = [table.row(record)] if self._rows else table.lines([record])
+        self._stream.write("\n".join(lines) + "\n")
 
 
 def records_as_text(records: Iterable[Record], form: str, columns: Sequence[str] | None = None) -> str:

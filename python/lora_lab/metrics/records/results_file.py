@@ -1,8 +1,6 @@
 """Reads records back from CSV or JSON Lines, also after a spreadsheet has saved them."""
 
-import csv
 import functools
-import io
 import json
 import re
 from collections.abc import Callable, Collection, Iterator
@@ -10,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import checks, values
+from ...csv_files import csv_rows
 from ...errors import InputError, ParameterError
 from ...link import LATEST_VERSION, PARAMETERS, fields_of
 from ...progress import Meter
@@ -17,11 +16,7 @@ from ...text_files import read_text
 from .formats import PAYLOAD_COPY, PAYLOAD_PREFIX, TEXT_GUARDED, columns_for, columns_of
 from .schema import COUNT_KEYS, KEYS, KINDS_WITHOUT_LINK, Rate, Record, checked_record
 
-_DELIMITERS = ",;\t|"
-_HEADER_SEARCH_LINES = 50
-# No file of ours comes near these within 64 MiB. Beyond them, parsing would take gigabytes.
-_MAX_LINES = 5_000_000
-_MAX_LINE_CHARACTERS = 1_000_000
+# No file of ours comes near this within 64 MiB. Beyond it, parsing would take gigabytes.
 _MAX_JSON_OBJECTS = 1_000_000
 _TYPES: dict[str, type] = (
     {"version": int, "kind": str}
@@ -38,11 +33,6 @@ _NUMBER_LIKE = re.compile(r"[\d., ]*(e[+-]?\d+)?|inf|#num!")
 _NULLS = ("", "null", "none", "na", "n/a", "#n/a", "nan", "-")
 _BOOLEANS = {"true": True, "false": False, "yes": True, "no": False, "1": True, "0": False}
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,. '’])\d{3}(\1\d{3})*")
-
-
-@functools.lru_cache(maxsize=1024)
-def _key(cell: str) -> str:
-    return re.sub(r"[\s-]+", "_", values.plain(cell).strip('"').lower())
 
 
 def _number(key: str, text: str, kind: type) -> float | int:
@@ -131,63 +121,20 @@ def _own_keys(version: int | None, kind: str | None, header: tuple[str, ...]) ->
     return tuple(key for key in header if key in known)
 
 
-def _is_header(cells: list[str]) -> bool:
-    keys = set(map(_key, cells))
-    return "kind" in keys and not keys.isdisjoint(("sf", "version"))
-
-
-def _is_units(cells: dict[str, str]) -> bool:
-    """Whether a row holds units, such as dB or [Hz]. It has no kind and no number, so it is no record."""
-    return _key(cells["kind"]) not in KEYS and not any(
-        re.match(r"\s*-?[\d.,]+\s*$", cell) for cell in cells.values()
-    )
-
-
-def _find_header(lines: list[str]) -> tuple[int, str]:
-    for index, line in enumerate(lines[:_HEADER_SEARCH_LINES]):
-        for delimiter in _DELIMITERS:
-            if _is_header(line.split(delimiter)):
-                return index, delimiter
-    raise InputError("no header row with the columns kind and sf: use a file from --output or --format csv")
-
-
-def _header(row: list[str]) -> tuple[list[str], int]:
-    """The keys, and how many cells a row needs."""
-    header = [_key(cell) for cell in row]
+@functools.lru_cache(maxsize=16)
+def _refuse_doubled(header: tuple[str, ...]) -> None:
     if twice := [key for key in _TYPES if header.count(key) > 1]:
         raise InputError(f"the column {twice[0]} stands twice: delete one")
-    return header, max(index for index, key in enumerate(header) if key) + 1
 
 
 def _csv_rows(text: str) -> Iterator[tuple[int, Any]]:
-    if max(text.count("\n"), text.count("\r")) > _MAX_LINES:
-        raise InputError(f"it has over {_MAX_LINES:,} lines, which is the limit: split the file")
-    lines = io.StringIO(text, newline=None).readlines()
-    if max(map(len, lines), default=0) > _MAX_LINE_CHARACTERS:
-        raise InputError(
-            f"a line has over {_MAX_LINE_CHARACTERS:,} characters, which is the limit: delete it"
-        )
-    first, delimiter = _find_header(lines)
-    rows = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True, strict=True)
-    try:
-        header, width = _header(next(rows))
-        units_line = rows.line_num + 1
-        for row in rows:
-            if not "".join(row).strip() or row[0].startswith("#"):
-                continue
-            if "kind" in "".join(row).lower() and _is_header(row):
-                header, width = _header(row)  # files were joined, or a stream gained columns
-                continue
-            cells = dict.fromkeys(header, "") | dict(zip(header, row, strict=False))
-            if rows.line_num == units_line and _is_units(cells):
-                continue
-            if len(row) < width or "".join(row[len(header) :]).strip():
-                raise InputError(
-                    f"the row has {len(row)} cells and the header {width}: mend or delete the row"
-                )
-            yield first + rows.line_num, _csv_record(cells)
-    except (csv.Error, ValueError) as error:
-        raise InputError(f"line {first + rows.line_num}: {error}") from None
+    for line, header, row in csv_rows(text, {"kind", "version"}, "use a file from --output or --format csv"):
+        try:
+            _refuse_doubled(header)
+            record = _csv_record(dict(zip(header, row, strict=False)))
+        except ValueError as error:
+            raise InputError(f"line {line}: {error}") from None
+        yield line, record
 
 
 def _after_comments(text: str, position: int = 0) -> int:

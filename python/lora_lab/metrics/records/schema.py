@@ -56,6 +56,8 @@ KEYS: dict[str, dict[str, type]] = {
         "offset_hz": float,
         "compared_len": int,
         "device": str,
+        "implementation_loss_db": float,
+        "implementation_loss_error_db": float,
     },
     "predicted": {
         "method": str,
@@ -93,7 +95,15 @@ KEYS: dict[str, dict[str, type]] = {
         "dev_addr": str,
         "fcnt": int,
     },
-    "device": {"dev_addr": str, "sf": int, **_PACKET_KEYS},
+    "device": {
+        "dev_addr": str,
+        **_PACKET_KEYS,
+        "frames_dropped": int,
+        "repeats": int,
+        "restarts": int,
+        "snr_mean_db": float,
+        "fcnt": int,
+    },
     "cell": {
         "nodes": int,
         "receiver": str,

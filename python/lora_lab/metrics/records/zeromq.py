@@ -28,6 +28,7 @@ _TCP = re.compile(r"(?:tcp://)?(?:(\[[0-9a-f:.]+\]|[\w.*-]*):)?(\d{1,5}|\*)", re
 _QUEUE_RECORDS = 1000  # for each subscriber; beyond it that subscriber loses records
 _TICK_S = 0.02
 _RESENDS_A_TICK = 200  # so that a long replay does not overflow the queue
+_RESENT = (b"predicted", b"measured", b"device")  # a late subscriber gets the latest of these
 _REDIAL_S = 0.5  # ZeroMQ redials a waiting peer every 0.1 to 0.2 s
 _LINGER_MS = 1000
 _MAX_WIRE_BYTES = 1 << 26  # ZeroMQ hangs up on a longer frame instead of storing it
@@ -50,7 +51,9 @@ def checked_endpoint(endpoint: object, bind: bool) -> str:
 
 
 def point_of(record: Mapping[str, Any]) -> Hashable:
-    """Equal for two measured or predicted records when the later replaces the earlier."""
+    """Equal for two records when the later replaces the earlier."""
+    if record["kind"] == "device":
+        return ("device", record.get("dev_addr"))
     method = record.get("method") if record["kind"] == "predicted" else None
     return (record["kind"], method, Subject.of(record))
 
@@ -100,7 +103,7 @@ class Publisher:
         self._socket = _open(zmq.XPUB, checked_endpoint(endpoint, bind), bind, options)
         self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self._redialled_s = time.monotonic() + _REDIAL_S
-        self._latest: dict[bytes, dict[Hashable, bytes]] = {b"predicted": {}, b"measured": {}}
+        self._latest: dict[bytes, dict[Hashable, bytes]] = {topic: {} for topic in _RESENT}
         self._to_resend: dict[tuple[bytes, Hashable], None] = {}  # an ordered set
         self._lock = threading.Lock()
         self._closing = threading.Event()
