@@ -124,12 +124,12 @@ class RadioSink:
 
         driver = self._device.driver
         chain = [blocks.file_descriptor_source(gr.sizeof_gr_complex, read_end)]  # it closes its end
-        chain[0].set_min_output_buffer(max(n_ahead, 4 * _STRANDED_SAMPLES))
+        chain[0].set_min_output_buffer(0, max(n_ahead, 4 * _STRANDED_SAMPLES))
         if self._chunk_rate != self.sample_rate:
             chain.append(_resampler(self.sample_rate / self._chunk_rate))
         chain.append(blocks.rotator_cc(2 * np.pi * self._offset_hz / self.sample_rate))
         for block in chain[1:]:
-            block.set_min_output_buffer(1 << 16)
+            block.set_min_output_buffer(0, 1 << 16)
         graph = gr.top_block("radio sink")
         graph.connect(*chain, driver.block)
         if driver.underflow_port:

@@ -58,7 +58,7 @@ class RadioSource(SampleSource):
             # A radio that would hide the loss is never held up: then the gap is ours, and is known.
             taker = SampleQueue(piece_samples, capacity, self._stopping, waits=self.reports_overflows)
             graph, block = gr.top_block("radio source"), self._device.driver.block
-            block.set_min_output_buffer(8 * piece_samples)
+            block.set_min_output_buffer(0, 8 * piece_samples)
             graph.connect(block, taker)
             self._device.run(graph)
             self._queue = taker.queue
