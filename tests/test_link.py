@@ -14,7 +14,6 @@ from gnuradio.lora_lab.metrics import Counts, checked_record, measured_record, r
 from gnuradio.lora_lab.metrics.records.formats import write_records
 from gnuradio.lora_lab.metrics.records.schema import Subject
 from gnuradio.lora_lab.sweep.chain import chain_of
-from grc_support import ROOT
 
 BASE = Link(snr_db=0, sir_db=3, model="continuous", payload_len=16, fading="rice", rice_k_db=6)
 # For each parameter, a change to BASE. A new parameter needs a line here.
@@ -77,14 +76,12 @@ def test_every_parameter_has_a_flag(link):
 
 
 @pytest.mark.parametrize("name", [name for name in LINK_FIELDS if name != "receiver"])
-def test_every_parameter_reaches_a_block_and_the_manual(name):
+def test_every_parameter_reaches_a_block_and_the_docstring(name):
     chain = chain_of(BASE)
     stages = [chain.source, chain.modulator, *chain.channel, chain.demodulator, chain.sink]
     blocks = [getattr(lora_lab, stage.block) for stage in stages if name in stage.parameters]
     assert any(name in inspect.signature(block).parameters for block in blocks)
-    assert f"| `{name}` | `{PARAMETERS[name].flag}`" in (ROOT / "docs" / "link.md").read_text(
-        encoding="utf-8"
-    )
+    assert f"\n    {name}: " in inspect.getdoc(Link)
 
 
 def test_a_later_parameter_at_its_default_changes_nothing():

@@ -56,8 +56,8 @@ def test_links_lead_somewhere(page):
             ]
 
 
-def test_the_command_page_names_every_command():
+def test_the_manual_shows_every_command():
     from gnuradio.lora_lab.cli.main import COMMANDS
 
-    text = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
-    assert [name for name in COMMANDS if f"| `{name}" not in text] == []
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert [name for name in COMMANDS if not re.search(rf"(lora-lab|scripts/run) {name}\b", text)] == []

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from ...link import LINK_FIELDS, PARAMETERS, Link
@@ -24,7 +24,7 @@ __all__ = [
 AXIS_LABELS = {"snr_db": "SNR in the LoRa band (dB)", "sir_db": "SIR (dB)"}
 # A plan's records are drawn against a power, from which both ratios follow.
 POWER_LABELS = {"power_dbm": "Received power (dBm)", "interferer_power_dbm": "Interferer's power (dBm)"}
-_BUDGET_PHRASES = {
+_BUDGET_PHRASES: dict[str, Callable[[float], str]] = {
     "bw_hz": lambda hz: f"{hz / 1e3:g} kHz",
     "noise_figure_db": "noise figure {:g} dB".format,
     "power_dbm": "{:g} dBm".format,
