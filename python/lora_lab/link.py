@@ -27,7 +27,7 @@ RECEIVERS = ("ideal", "real", "cancelling", "external")
 MAX_INTERFERERS = 16
 
 _MAX_PHASE_RAD = 1e6
-_MAX_CFO_BINS = 1 << checks.MAX_SF - 1
+_MAX_CFO_BINS = checks.MAX_OVERSAMPLING << checks.MAX_SF - 1  # half of the highest sample rate
 _MAX_RICE_K_DB = 60.0
 _OUR_RECEIVERS = ("real", "cancelling")
 _HARD = DefaultWord("hard")

@@ -91,6 +91,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, form):
         (CSV.replace("\n1,", "\n4,"), "version is 4"),
         (CSV.replace("-7.5", "7-May"), "snr_db is '7-May'"),
         ('{"version": 1, "kind": "predicted", "ser": NaN}', "ser is nan"),
+        ('{"version": 1, "kind": "predicted", "snr_db": NaN}', "snr_db is nan"),
         (CSV.replace("errors,0.01", "\ufffd,0.01"), "code page"),
         (CSV.replace(",2048,101,", ",100,101,"), "symbol_errors is 101"),
         ("PK\x03\x04\x00\x00", "binary"),

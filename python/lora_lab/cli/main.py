@@ -1,6 +1,7 @@
 """Finds the subcommand, and turns errors into one line and an exit status."""
 
 import argparse
+import collections
 import importlib
 import io
 import logging
@@ -39,6 +40,19 @@ _NEGATIVE_VALUE = re.compile(r"-(\d|\.\d|inf|nan)", re.IGNORECASE)
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise ParameterError(f"{message} (see `{self.prog} --help`)")
+
+
+class _Once(logging.Filter):
+    """A warning that is true of each point of a sweep is shown for the first."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._last: collections.deque[str] = collections.deque(maxlen=64)
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if is_new := record.getMessage() not in self._last:
+            self._last.append(record.getMessage())
+        return is_new
 
 
 def _join_negative_values(arguments: Sequence[str]) -> list[str]:
@@ -85,6 +99,8 @@ def _discard_output() -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs lora-lab and returns its exit status: 2 for a usage or input error, 130 after Ctrl-C."""
     logging.basicConfig(format="lora-lab: %(message)s")
+    logger, once = logging.getLogger("lora_lab"), _Once()
+    logger.addFilter(once)
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")  # GNU Radio would log among the results
     try:
         if sys.stdout is None:
@@ -108,4 +124,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _complain("interrupted")
         return 130
+    finally:
+        logger.removeFilter(once)
     return 2

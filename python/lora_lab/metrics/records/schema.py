@@ -247,6 +247,8 @@ def checked_record(candidate: object) -> Record:
             if value is None:
                 continue
             if key in link:
+                if value != value:
+                    raise checks.refuse(key, value, "a finite number, or null")
                 record[key] = link[key]
             elif key in types:
                 record[key] = _checked_value(key, value, types[key])
