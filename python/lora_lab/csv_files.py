@@ -54,8 +54,8 @@ def _find_header(lines: list[str], needed: Set[str], cure: str) -> tuple[int, st
 def csv_rows(text: str, needed: Set[str], cure: str) -> Iterator[tuple[int, tuple[str, ...], list[str]]]:
     """The line number, the header's keys and the cells of each row.
 
-    Titles above the header, empty rows and comments are skipped. A later header replaces the first, as
-    where files were joined.
+    Titles above the header, a row of units below it, empty rows and comments are skipped. A later header
+    replaces the first, as where files were joined.
 
     Args:
         text: The whole file.
@@ -67,13 +67,16 @@ def csv_rows(text: str, needed: Set[str], cure: str) -> Iterator[tuple[int, tupl
     rows = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True, strict=True)
     word = max(sorted(needed), key=len).partition("_")[0]  # a quick test that few rows of data pass
     header: tuple[str, ...] = ()
-    width = 0
+    width = header_line = 0
     try:
         for row in rows:
             joined = "".join(row)
             if word in joined.lower() and needed <= set(map(column_key, row)):
                 header = tuple(map(column_key, row))
                 width = max(index for index, key in enumerate(header) if key) + 1
+                header_line = rows.line_num
+            elif rows.line_num == header_line + 1 and not re.search(r"\d", joined):
+                continue  # a row of units
             elif joined.strip() and not row[0].startswith("#"):
                 if len(row) < width or (len(row) > len(header) and "".join(row[len(header) :]).strip()):
                     raise csv.Error(

@@ -6,6 +6,7 @@ import math
 import pytest
 from gnuradio.lora_lab import Link, ParameterError, planning, sweep, theory
 from gnuradio.lora_lab.metrics.display.matrix import matrix_lines
+from gnuradio.lora_lab.planning import report
 
 REALISTIC = {"model": "continuous", "interferer_cfo": "random", "overlap": "random"}
 
@@ -49,6 +50,69 @@ def test_an_empty_uplink_has_no_port():
     assert [planning.plan(7, length, lorawan=True)["payload_len"] for length in (0, 1)] == [12, 14]
 
 
+def test_a_neighbouring_channel_is_filtered_and_not_wrapped(lora_lab_cli):
+    flags = (
+        "--sf 7 --payload-len 4 --power -110 --interferer-power -100 --interferer-cfo 200kHz --format json"
+    )
+    (answer,) = records_of(lora_lab_cli("plan", *flags.split()))
+    assert answer["interferer_cfo"] == 204.8
+    assert answer["per"] < 1e-4
+    assert answer["power_1pct_dbm"] == pytest.approx(planning.plan(7, 4)["power_1pct_dbm"], abs=0.3)
+
+
+def test_the_range_is_where_the_required_power_arrives(lora_lab_cli):
+    flags = ["plan", "--region", "EU868", "--sf", "10", "--tx-power", "14dBm", "--path-loss", "hata-urban", "--format", "json"]
+    (answer,) = records_of(lora_lab_cli(*flags))
+    # Hata's formula at 868.1 MHz, 30 m and 1.5 m is 126.0 dB at 1 km, and rises by 35.22 dB a decade.
+    for key, power in (("range_m", "power_1pct_dbm"), ("range_10pct_m", "power_10pct_dbm")):
+        assert answer[key] == pytest.approx(1e3 * 10 ** ((14 - answer[power] - 126.0) / 35.22), rel=2e-3)
+    (there,) = records_of(lora_lab_cli(*flags, "--distance", answer["range_m"]))
+    assert there["per"] == pytest.approx(0.01, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--sf 12 --payload-len 200 --lorawan", "no LoRaWAN region allows over 51 bytes"),
+        ("--sf 10 --payload-len 12 --lorawan --region US915", "dwell time to 400 ms"),
+        ("--region EU868 --period 5s", "duty cycle to 1 %"),
+        ("--power 5", "--tx-power"),
+        ("--path-loss hata-urban --tx-power -20", "holds from 1 km to 20 km"),
+        ("--sf 12 --payload-len 51 --lorawan --region EU868 --period 5min --path-loss hata-urban", ""),
+    ],
+)
+def test_a_broken_limit_gets_a_warning_and_an_answer(lora_lab_cli, flags, words):
+    result = lora_lab_cli("plan", *flags.split())
+    warnings = [line for line in result.stderr.splitlines() if "predicting" not in line]
+    assert result.returncode == 0
+    assert words in " ".join(warnings) and bool(warnings) == bool(words)
+    assert all(figure in result.stdout for figure in ("3.9", "18 dB"))
+
+
+def test_the_stated_gap_to_the_datasheet_and_the_cost_of_fading_are_true():
+    sensitivities_dbm = {
+        125e3: (-124, -127, -130, -133, -135, -137),
+        500e3: (-116, -119, -122, -125, -128, -129),
+    }
+    gaps_db = [
+        datasheet_dbm - planning.plan(sf, 10, bw=bw)["power_1pct_dbm"]
+        for bw, row in sensitivities_dbm.items()
+        for sf, datasheet_dbm in enumerate(row, 7)
+    ]
+    assert max(gaps_db) == pytest.approx(report.DATASHEET_GAP_DB, abs=0.06)
+    for sf in (7, 12):
+        steady, faded = (
+            planning.plan(sf, 10, fading=each)["power_1pct_dbm"] for each in ("none", "rayleigh")
+        )
+        assert faded - steady == pytest.approx(report.RAYLEIGH_COST_DB, abs=0.5)
+
+
+def test_a_wide_plan_fits_a_terminal_and_is_plotted(lora_lab_cli, tmp_path):
+    flags = "--cr 1,4 --distance 2km,2.5km --path-loss hata-urban --period 10 --plot p.svg"
+    assert max(map(len, lora_lab_cli("plan", *flags.split()).stdout.splitlines())) <= 80
+    assert "dBm" in (tmp_path / "p.svg").read_text(encoding="utf-8")
+
+
 def test_a_plan_fits_a_terminal_and_states_its_assumptions(lora_lab_cli):
     result = lora_lab_cli("plan", "--sf", "7,8", "--cr", "4/5,4/8", "--power", "-126", "--bw", "41.7k")
     assert max(map(len, result.stdout.splitlines())) <= 80
@@ -64,7 +128,17 @@ def test_a_plan_fits_a_terminal_and_states_its_assumptions(lora_lab_cli):
         ("plan --power loud", "--power is 'loud': use a power in dBm"),
         ("plan --noise-figure -3", "--noise-figure is -3.0"),
         ("plan --interferer-sf 8", "use it with --interferer-power"),
-        ("plan --interferer-power -120 --interferer-cfo 1.5kHz", "use a number of bins"),
+        ("plan --interferer-power -120 --interferer-cfo 2MHz", "--interferer-cfo is 2000000.0"),
+        ("plan --interferer-power -120 --interferer-cfo 2000", "at most ±1792 bins"),
+        ("predict --snr 0 --sir 0 --interferer-cfo 1.5kHz", "use a number of bins"),
+        ("plan --power 14", "or --tx-power with --path-loss"),
+        ("plan --tx-power 14", "use it with --path-loss"),
+        ("plan --node-height 2", "--node-height is '2': use it with --path-loss"),
+        ("plan --path-loss hata-urban --frequency 2.4G", "--frequency is 2400000000.0: use 150M to 1500M"),
+        ("plan --path-loss hata-urban --distance 2km --power -100", "either it or --power"),
+        ("plan --path-loss hata-urban --distance 900km", "--distance is 900000.0"),
+        ("plan --period 10ms", "--period is 0.01"),
+        ("plan --plot p.png", "use it with --power or --distance"),
         ("required-sir --frame-len 10", "--fer"),
         ("required-snr --payload-len 5 --per 1%,10%", "--per is '1%,10%': use one rate"),
         ("predict --snr 0 --sir 0 --overlap 50%", "full, random, or"),

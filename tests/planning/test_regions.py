@@ -22,7 +22,7 @@ def test_the_payload_limits_are_the_longest_frames_within_the_dwell_time(name):
 
 def test_each_rule_is_named():
     assert broken("eu868", 12, 51, 280) == ""
-    assert "leave 279.3 s or more" in broken("EU868", 12, 51, 279)
+    assert "leave 279.4 s or more" in broken("EU868", 12, 51, 279)
     assert "no uplink data rate with SF12" in broken("US915", 12, 5)
     assert "unless the network lifts that" in broken("AS923", 10, 12)
     assert (region("EU868").sfs(), region("US915").sfs(500e3)) == ([7, 8, 9, 10, 11, 12], [8])

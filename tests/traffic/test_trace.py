@@ -28,7 +28,7 @@ def saved(tmp_path):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        (HEADER + "1234.5,7,0,-109.62,33\n0.25,12,3,-120,0", "utf-8-sig"),
+        (HEADER + "s,,,dBm\n1234.5,7,0,-109.62,33\n0.25,12,3,-120,0", "utf-8-sig"),
         (HEADER + '"1,234.5",7.0,0,\u2212109.62,33\r\n\r\n# late\r\n.25,12,3,-1.2e2,0\r\n,,,,\r\n', "utf-16"),
         ("Zürich\n" + HEADER.replace(",", ";") + "1.234,5;7;0;-109,62;33\n0,25;12;3;-120;0\n", "cp1252"),
         (

@@ -4,6 +4,7 @@ The data rates and limits are those in Semtech's stacks LoRa Basics Modem (SWL20
 without a repeater. The channels are The Things Network's, or the region's default ones.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -51,6 +52,10 @@ class Region(NamedTuple):
         """The spreading factors of the data rates with this bandwidth, lowest first."""
         return sorted(rate.sf for rate in self.data_rates.values() if rate.bw_hz == bw_hz)
 
+    def max_payload_len(self, sf: int, bw_hz: float) -> int | None:
+        """The application's bytes that an uplink may carry, or None if there is no such data rate."""
+        return {rate[:2]: rate.max_payload_len for rate in self.data_rates.values()}.get((sf, bw_hz))
+
     def violations(
         self, sf: int, bw_hz: float, bytes_on_air: int, time_on_air_s: float, period_s: float | None = None
     ) -> list[str]:
@@ -59,10 +64,7 @@ class Region(NamedTuple):
         >>> region("EU868").violations(12, 125e3, 213, 7.7)
         ["EU868 allows 51 bytes of payload at SF12 and 125 kHz (64 with LoRaWAN's own), not 200"]
         """
-        said, setting = [], f"SF{sf} and {bw_hz / 1e3:g} kHz"
-        limit = next(
-            (rate.max_payload_len for rate in self.data_rates.values() if rate[:2] == (sf, bw_hz)), None
-        )
+        said, setting, limit = [], _setting(sf, bw_hz), self.max_payload_len(sf, bw_hz)
         if limit is None:
             said.append(f"{self.name} has no uplink data rate with {setting}")
         elif bytes_on_air > limit + LORAWAN_OVERHEAD_BYTES:
@@ -76,17 +78,21 @@ class Region(NamedTuple):
                 f"{' unless the network lifts that' * self.dwell_is_optional}, and a frame of {bytes_on_air} "
                 f"bytes at SF{sf} lasts {1e3 * time_on_air_s:.1f} ms"
             )
-        if (
-            self.duty_cycle is not None
-            and period_s is not None
-            and time_on_air_s > self.duty_cycle * period_s
-        ):
-            said.append(
-                f"{self.name} limits the duty cycle to {100 * self.duty_cycle:g} % in a sub-band, and a "
-                f"frame at SF{sf} every {period_s:g} s takes {100 * time_on_air_s / period_s:.3g} %: leave "
-                f"{time_on_air_s / self.duty_cycle:.4g} s or more"
-            )
-        return said
+        return said + self.duty_cycle_violations(sf, time_on_air_s, period_s)
+
+    def duty_cycle_violations(self, sf: int, time_on_air_s: float, period_s: float | None) -> list[str]:
+        """The part of `violations` that depends on the period."""
+        if self.duty_cycle is None or period_s is None or time_on_air_s <= self.duty_cycle * period_s:
+            return []
+        return [
+            f"{self.name} limits the duty cycle to {100 * self.duty_cycle:g} % in a sub-band, and a frame at "
+            f"SF{sf} every {period_s:g} s takes {100 * time_on_air_s / period_s:.3g} %: leave "
+            f"{math.ceil(10 * time_on_air_s / self.duty_cycle) / 10:g} s or more"
+        ]
+
+
+def _setting(sf: int, bw_hz: float) -> str:
+    return f"SF{sf} and {bw_hz / 1e3:g} kHz"
 
 
 def _channels_hz(first_mhz: float, count: int) -> tuple[float, ...]:
@@ -134,3 +140,21 @@ def region(name: str) -> Region:
     if key not in REGIONS:
         raise checks.refuse("region", name, f"one of {', '.join(REGIONS)}")
     return REGIONS[key]
+
+
+def violations_anywhere(
+    sf: int, bw_hz: float, bytes_on_air: int, time_on_air_s: float, period_s: float | None = None
+) -> list[str]:
+    """As `Region.violations` for an unknown region: a payload that none allows, and the usual duty cycle."""
+    said, setting = [], _setting(sf, bw_hz)
+    limits = [limit for each in REGIONS.values() if (limit := each.max_payload_len(sf, bw_hz)) is not None]
+    if limits and bytes_on_air > max(limits) + LORAWAN_OVERHEAD_BYTES:
+        said.append(
+            f"no LoRaWAN region allows over {max(limits)} bytes of payload at {setting}, and this uplink has "
+            f"{bytes_on_air - LORAWAN_OVERHEAD_BYTES}"
+        )
+    elif limits and bytes_on_air > min(limits) + LORAWAN_OVERHEAD_BYTES:
+        said.append(
+            f"some LoRaWAN regions allow only {min(limits)} bytes of payload at {setting}: name yours"
+        )
+    return said + REGIONS["EU868"].duty_cycle_violations(sf, time_on_air_s, period_s)

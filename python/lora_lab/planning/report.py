@@ -1,5 +1,6 @@
 """Plans as a table, with their assumptions in words."""
 
+import dataclasses
 import textwrap
 from collections.abc import Sequence
 
@@ -8,7 +9,14 @@ from ..metrics.display import columns
 from ..metrics.display.rates import is_bound
 from ..metrics.display.table import WIDTH, Column, Table
 from ..metrics.records.schema import Record
-from .budget import LORAWAN_OVERHEAD_BYTES
+from . import regions
+from .path_loss import PathLoss, distance_text
+from .regions import LORAWAN_OVERHEAD_BYTES
+
+# How far the power for 1 % lies below the SX1272 datasheet's sensitivities at most, for 10 bytes at SF7 to
+# SF12 and 125 or 500 kHz. And what Rayleigh fading adds to that power, which hardly depends on the packet.
+DATASHEET_GAP_DB = 3.9
+RAYLEIGH_COST_DB = 18.0
 
 _OVERLAPS = {
     "random": "lasts as long as the packet and overlaps it by a random amount",
@@ -16,8 +24,12 @@ _OVERLAPS = {
 }
 
 
-def _number(key: str, heading: str, scale: float = 1.0) -> Column:
-    return Column(heading, 6, lambda row: "-" if row.get(key) is None else f"{row[key] * scale:.1f}")
+def _number(key: str, heading: str, scale: float = 1.0, decimals: int = 1) -> Column:
+    return Column(heading, 6, lambda row: "-" if row.get(key) is None else f"{row[key] * scale:.{decimals}f}")
+
+
+def _spare(column: Column, rank: int) -> Column:
+    return dataclasses.replace(column, spare=rank)
 
 
 def _loss(row: Record) -> str:
@@ -32,16 +44,21 @@ def _with_ldro_settled(record: Record) -> Record:
     return record | {"ldro": "on" if Link.from_record(record).layout.ldro else "off"}
 
 
-def _table(records: Sequence[Record], links: Sequence[Link]) -> list[str]:
-    shown = columns.of_links(links, without=("snr_db", "sir_db"))
+def _table(records: Sequence[Record], links: Sequence[Link], in_hz: bool) -> list[str]:
+    shown = columns.of_links(links, without=("snr_db", "sir_db", "oversampling", *["interferer_cfo"] * in_hz))
     records = list(map(_with_ldro_settled, records))  # "auto" would stand for both
     has_power, collides = (records[0][key] is not None for key in ("power_dbm", "interferer_power_dbm"))
-    shown += [_number("power_dbm", "dBm"), _number("snr_db", "snr_db")] * has_power
+    shown += [_number("distance_m", "km", 1e-3, 2)] * (records[0].get("distance_m") is not None)
+    shown += [_number("power_dbm", "dBm"), _spare(_number("snr_db", "snr_db"), 2)] * has_power
     if collides:
         by_ratio = has_power and len({record["interferer_power_dbm"] for record in records}) == 1
         shown += [_number("sir_db", "sir_db") if by_ratio else _number("interferer_power_dbm", "other_dBm")]
     shown += [_number("time_on_air_s", "air_ms", 1e3), *[Column("per", 10, _loss)] * has_power]
-    shown += [_number("power_10pct_dbm", "dBm_for_10%"), _number("power_1pct_dbm", "dBm_for_1%")]
+    shown += [_number("duty_cycle", "duty_%", 100, 2)] * ("duty_cycle" in records[0])
+    shown += [_spare(_number("power_10pct_dbm", "dBm_for_10%"), 1), _number("power_1pct_dbm", "dBm_for_1%")]
+    if "range_m" in records[0]:
+        shown += [_spare(_number("range_10pct_m", "km_for_10%", 1e-3, 2), 3)]
+        shown += [_number("range_m", "km_for_1%", 1e-3, 2)]
     return Table(shown).lines(records)
 
 
@@ -54,7 +71,10 @@ def _assumptions(first: Record, links: Sequence[Link], lorawan: bool) -> list[st
         f"figure of {first['noise_figure_db']:g} dB.",
     ]
     if lorawan:
-        said.append(f"The bytes include LoRaWAN's {LORAWAN_OVERHEAD_BYTES}, with no MAC commands.")
+        empty = ", or 12 in an empty uplink" * any(each.payload_len == 12 for each in links)
+        said.append(f"The bytes include LoRaWAN's {LORAWAN_OVERHEAD_BYTES}{empty}, with no MAC commands.")
+    elif "region" in first:
+        said.append(f"The bytes are all that is on air: --lorawan adds LoRaWAN's {LORAWAN_OVERHEAD_BYTES}.")
     if collides:
         overlap = _OVERLAPS.get(str(link.overlap), "overlaps the packet's last symbols")
         if len({other.overlap for other in links}) > 1:
@@ -65,18 +85,70 @@ def _assumptions(first: Record, links: Sequence[Link], lorawan: bool) -> list[st
         )
         if all(other.interferer_sf is None for other in links):
             said.append("The interferer has the packet's spreading factor.")
+        if any(other.oversampling > 1 for other in links):
+            said.append(
+                "The interferer is off the carrier, and passes the demodulator's matched filter. A real "
+                "radio's own filter, and its blocking by strong neighbours, are not modelled."
+            )
     said.append("There is no fading." if link.fading == "none" else "The powers are means over the fading.")
-    said.append(
-        "The receiver is perfectly synchronised and never misses a preamble. A real radio needs a little "
-        "more power, and also loses a packet that starts while it is receiving another."
-    )
+    if len({other.fading == "none" for other in links}) > 1:
+        said[-1] = "With fading, the powers are means."
     return said
 
 
-def report_lines(records: Sequence[Record], *, lorawan: bool) -> list[str]:
-    """The records of `plan` as lines of at most 80 characters."""
+def _path_assumptions(records: Sequence[Record], path_loss: PathLoss | None) -> list[str]:
+    first, said = records[0], []
+    if path_loss:
+        said.append(
+            f"The node radiates {first['tx_power_dbm']:g} dBm, with both antennas' gains. The path loss is "
+            f"{path_loss.phrase()}. It is a median: half of the places at a distance lose more."
+        )
+    share = regions.region(first["region"]).duty_cycle if "region" in first else None
+    if share and "period_s" not in first:
+        times_s = {record["time_on_air_s"] for record in records}
+        which = "the longest" if len(times_s) > 1 else "this"
+        said.append(
+            f"{first['region']}'s duty cycle of {100 * share:g} % allows {which} packet once in "
+            f"{max(times_s) / share:.1f} s on a sub-band."
+        )
+    return said
+
+
+def cautions(records: Sequence[Record], path_loss: PathLoss | None) -> list[str]:
+    """What a reader of a sensitivity or a range must know, in figures."""
+    said = [
+        "The receiver is ideal. With a noise figure of 6 dB, its power for 1 % is up to "
+        f"{DATASHEET_GAP_DB:g} dB better than the SX1272's datasheet."
+    ]
+    if steady := [record for record in records if record["fading"] == "none"]:
+        said.append(f"Rayleigh fading (--fading rayleigh) costs about {RAYLEIGH_COST_DB:g} dB at 1 % loss.")
+        if path_loss and steady[0]["interferer_power_dbm"] is None:
+            far = max(steady, key=lambda record: record["range_m"])
+            faded_m = path_loss.distance_m(far["tx_power_dbm"] - far["power_1pct_dbm"] - RAYLEIGH_COST_DB)
+            said[-1] += f" That cuts {distance_text(far['range_m'])} to about {distance_text(faded_m)}."
+    return said
+
+
+def report_lines(
+    records: Sequence[Record],
+    *,
+    lorawan: bool,
+    path_loss: PathLoss | None = None,
+    offset_hz: float | None = None,
+) -> list[str]:
+    """The records of `plan` as lines of at most 80 characters. `offset_hz` is their `interferer_cfo_hz`."""
     links = [Link.from_record(record) for record in records]
-    lines = [*_table(records, links), "", "Assumptions:"]
-    for sentence in _assumptions(records[0], links, lorawan):
-        lines += textwrap.wrap(sentence, WIDTH, initial_indent="- ", subsequent_indent="  ")
+    said = _assumptions(records[0], links, lorawan)
+    if offset_hz is not None:
+        said.insert(1, f"The interferer's carrier is {offset_hz / 1e3:g} kHz from the packet's.")
+    said += [*_path_assumptions(records, path_loss), *cautions(records, path_loss)]
+    said.append(
+        "A real radio also loses a packet that starts while it is receiving another. For the loss among "
+        "many nodes, use `lora-lab cell`."
+    )
+    lines = [*_table(records, links, offset_hz is not None), "", "Assumptions:"]
+    for sentence in said:
+        lines += textwrap.wrap(
+            sentence, WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+        )
     return lines
