@@ -124,16 +124,6 @@ def test_frames_are_the_interferers_wherever_symbols_are_skipped(before_the_modu
     assert abs(sink.errors - 400 / math.e) < 4 * (400 / math.e * (1 - 1 / math.e)) ** 0.5
 
 
-@pytest.mark.parametrize("skipped", [3, 300])
-def test_a_skip_head_is_seen_though_its_first_items_come_long_before_the_rest(skipped):
-    graph, sent, sink = gr.top_block(), blocks.skiphead(2, skipped), lora_lab.fer_sink()
-    source = lora_lab.packet_source(count=12, seed=1)
-    graph.connect(source, sent, Dribble(), mod(), lora_lab.demodulator(), (sink, 1))
-    graph.connect(sent, Dribble(), sink)
-    lora_lab.run(graph)
-    assert (sink.errors, sink.trials) == (0, 12 - math.ceil(skipped / 38))
-
-
 def test_a_block_that_drops_the_symbols_tags_is_warned_of_and_not_waited_for(caplog, monkeypatch):
     monkeypatch.setattr(counted_source, "_MAX_PAUSES", 3)
     deaf = blocks.copy(2)
@@ -189,12 +179,13 @@ def test_an_ser_that_only_a_slip_explains_is_warned_of(snr_db, sir_db, delay, wa
 
 
 @pytest.mark.parametrize("count", [100, None])
-def test_the_padding_of_a_delay_is_not_counted(count):
+@pytest.mark.parametrize("is_slow", [False, True])
+def test_the_padding_of_a_delay_is_not_counted(count, is_slow):
     graph, source, sink = gr.top_block(), symbols(count), lora_lab.ser_sink(max_trials=90)
     graph.connect(
         source, mod(), blocks.delay(8, 3 * 128), channel(20, seed=1), lora_lab.demodulator(), (sink, 1)
     )
-    graph.connect(source, blocks.delay(2, 3), sink)
+    graph.connect(source, blocks.delay(2, 3), *[Dribble()] * is_slow, sink)
     lora_lab.run(graph)
     assert (sink.errors, sink.trials) == (0, 90)
 

@@ -11,6 +11,8 @@ import os
 from collections.abc import Callable
 from typing import Any
 
+from . import loop_cache
+
 _import = functools.cache(importlib.import_module)
 
 
@@ -37,7 +39,8 @@ def jit(function: Callable[..., Any] | None = None, **options: Any) -> Any:
     """Decorates a loop: `numba.njit` with these `options`, no interpreter lock, and a cache on disk.
 
     The cache is beside the source, or in the user's cache folder if the installation is read-only.
-    Where neither can be written, each process compiles the loop again. Indices are not checked.
+    Where neither can be written, each process compiles the loop again. A damaged cache is renewed.
+    Indices are not checked.
     """
     if function is None:
         return functools.partial(jit, **options)
@@ -46,6 +49,8 @@ def jit(function: Callable[..., Any] | None = None, **options: Any) -> Any:
         return function
     options = {"nogil": True, "error_model": "numpy"} | options
     try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
+        loop = numba.njit(cache=True, **options)(function)
+    except (RuntimeError, OSError):
         return numba.njit(**options)(function)
+    loop_cache.protect(loop)
+    return loop
