@@ -11,6 +11,7 @@ import pytest
 from gnuradio import blocks, gr, lora_lab
 from gnuradio.lora_lab.blocks.runtime.pmt_form import dict_from_pmt, dict_to_pmt
 from gnuradio.lora_lab.blocks.runtime.record_ports import RecordListener
+from gnuradio.lora_lab.phy import blas
 from live_support import wait_until
 
 
@@ -266,6 +267,25 @@ def test_the_two_streams_stay_in_step_across_lock_and_unlock():
     graph.stop()
     graph.wait()
     assert graph.sink.errors == 0
+
+
+@pytest.mark.skipif(not blas.threads(), reason="NumPy does not use OpenBLAS")
+@pytest.mark.parametrize("is_set_by_the_user", [False, True])
+def test_openblas_has_one_thread_for_as_long_as_any_graph_runs(is_set_by_the_user, monkeypatch, request):
+    set_threads, before = blas._function("set_num_threads"), blas.threads()
+    request.addfinalizer(lambda: set_threads(before))
+    set_threads(2)
+    if not is_set_by_the_user:
+        monkeypatch.delenv("OPENBLAS_NUM_THREADS")
+    monkeypatch.setattr(blas, "_holders", set())
+    graphs, seen = [Graph(None, throttle=1e6) for _ in "ab"], []
+    for graph in graphs:
+        graph.start()
+    for graph in graphs:
+        seen.append(blas.threads())
+        graph.stop()
+        graph.wait()
+    assert [*seen, blas.threads()] == ([2, 2, 2] if is_set_by_the_user else [1, 1, 2])
 
 
 def test_ctrl_c_just_after_the_start_stops_the_graph():

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pmt
 
 from ...errors import LoraLabError
+from ...phy import blas
 from .lifetime import keep_alive
 from .pmt_form import dict_to_pmt, interned_bytes
 from .system_port import forget_done
@@ -121,6 +122,7 @@ class Block:
         """Sets `resumed` and `wiring`, so call it first. All blocks start before any of them works."""
         self._failed_to_start = self.was_interrupted = False
         self._thread_state = self._thread_state or ThreadState()
+        blas.hold(self)
         self.wiring = Wiring.around(self)
         # Each run gives the block a new detail, which holds its buffers. `unlock` keeps the old one.
         earlier, self._detail = self._detail, self.detail()
@@ -138,6 +140,7 @@ class Block:
 
     def stop(self) -> bool:
         self.was_interrupted = not self.has_ended
+        blas.release(self)
         state, self._thread_state = self._thread_state, None
         if state:
             state.release()
