@@ -27,7 +27,7 @@ RECEIVERS = ("ideal", "real", "cancelling", "external")
 MAX_INTERFERERS = 16
 
 _MAX_PHASE_RAD = 1e6
-_MAX_CFO_BINS = checks.MAX_OVERSAMPLING << checks.MAX_SF - 1  # half of the highest sample rate
+_MAX_CFO_BINS = checks.MAX_OVERSAMPLING << checks.MAX_SF  # the highest sample rate
 _MAX_RICE_K_DB = 60.0
 _OUR_RECEIVERS = ("real", "cancelling")
 _HARD = DefaultWord("hard")
@@ -118,7 +118,8 @@ class Link:
         1, int, values.checked_coding_rate, "--cr", "coding rate, 4/5 (default) to 4/8",
         "CR {}", read=values.coding_rate, spell=values.spelt_coding_rate, many=True, about="packet")
     ldro: str = declare_choice(
-        LDRO_MODES, "--ldro", "low data rate optimisation; auto is on at SF11 and SF12", "LDRO {}",
+        LDRO_MODES, "--ldro", "low data rate optimisation; auto assumes 125 kHz, and is on at SF11 and SF12",
+        "LDRO {}",
         about="packet")
     crc: bool = declare_switch(
         True, "--no-crc", "the payload has no CRC", "no CRC", about="packet")

@@ -14,6 +14,7 @@ from typing import NoReturn
 from .. import __version__, values
 from ..errors import LoraLabError, ParameterError
 from .messages import tell
+from .preset_option import add_preset_argument, apply_preset
 from .wording import reworded
 
 # Each has a module of its name with add_arguments(parser) and run(args), loaded only when it is used.
@@ -23,14 +24,14 @@ COMMANDS = {
     "predict": "compute symbol, frame and packet error rates from theory",
     "required-snr": "find the SNR that meets a target error rate",
     "required-sir": "find the SIR that meets a target error rate, or the matrix over spreading factors",
-    "plan": "give a packet's loss, time on air and required power, from powers in dBm",
+    "plan": "give a packet's loss, time on air, required power and range, from powers in dBm",
     "figures": "redraw the paper's eight result plots",
     "plot": "overlay result files in one plot",
     "monitor": "follow a publisher's measured and predicted rates, and record them",
     "grc": "open GNU Radio Companion with the blocks loaded",
     "install-grc": "register the blocks with GNU Radio Companion",
-    "receive": "decode the LoRa frames in an IQ file or a pipe, and count their errors",
-    "transmit": "write LoRa frames to an IQ file or a pipe",
+    "receive": "decode the LoRa frames from a radio, an IQ file or a pipe, and count their errors",
+    "transmit": "send LoRa frames to a radio, an IQ file or a pipe",
     "doctor": "check the installation, and name each fault's cure",
 }
 
@@ -77,9 +78,11 @@ def _dispatch(arguments: Sequence[str]) -> int:
         if arguments and arguments[0] == name:
             module = importlib.import_module(f".{name.replace('-', '_')}", __package__)
             module.add_arguments(subparser)
+            add_preset_argument(subparser)
             subparser.set_defaults(run=module.run)
     args = parser.parse_args(_join_negative_values(arguments))
     try:
+        apply_preset(subparsers.choices[arguments[0]], args, arguments)
         status = args.run(args)
     except ParameterError as error:
         raise ParameterError(reworded(error, subparsers.choices[arguments[0]])) from None

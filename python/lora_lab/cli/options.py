@@ -12,6 +12,7 @@ from ..link import PARAMETERS, Link
 from ..metrics.records.formats import FORMATS
 from ..parameters import Parameter
 from .messages import tell
+from .preset_option import link_defaults
 
 _LISTS = "A flag marked * takes a value, a comma list or, for numbers, an inclusive start:stop:step."
 _FASTEST = ("overlap", "sir_db", "snr_db")
@@ -86,7 +87,7 @@ def _link(defaults: dict[str, Any], typed: dict[str, Any]) -> Link:
     return link
 
 
-def _combined(defaults: dict[str, Any], axes: dict[str, list[Any]]) -> list[Link]:
+def _combined(args: argparse.Namespace, axes: dict[str, list[Any]]) -> list[Link]:
     """A combination that is no link is left out, as long as each typed value is in one that is."""
     links: dict[Link, None] = {}
     refused: list[tuple[dict[str, Any], ParameterError]] = []
@@ -96,7 +97,7 @@ def _combined(defaults: dict[str, Any], axes: dict[str, list[Any]]) -> list[Link
         if "rice" in axes.get("fading", ()) and typed["fading"] != "rice":
             typed.pop("rice_k_db", None)
         try:
-            links[_link(defaults, typed)] = None
+            links[_link(link_defaults(args, typed), typed)] = None
             used |= set(typed.items())
         except ParameterError as error:
             refused.append((typed, error))
@@ -129,7 +130,7 @@ def links_from(args: argparse.Namespace, max_points: int = values.MAX_POINTS) ->
     count = math.prod(map(len, axes.values()))
     if count > max_points:
         raise ParameterError(f"these flags name {count:,} points: use fewer, the limit is {max_points:,}")
-    links = _combined(args.link_defaults, axes)
+    links = _combined(args, axes)
     _warn_of_powers(axes)
     _warn_of_no_interferer(args, axes)
     return links

@@ -24,7 +24,7 @@ _TYPES: dict[str, type] = (
     | {key: kind for types in KEYS.values() for key, kind in types.items()}
 )
 _MAY_BE_LEFT_OUT = ("tau", "phase", "oversampling")
-_FREE_TEXT = ("text", "unmodelled", "device", "mtype", "dev_addr")  # other text is in lower case
+_FREE_TEXT = ("text", "unmodelled", "device", "mtype", "dev_addr", "region")  # other text is in lower case
 _UNIT_OF_ENDING = {unit.lower(): unit for unit in ("dB", "dBm", "Hz", "s", "m")}  # a key ends in its unit
 _GAP = re.compile(r"\s+|(#|//)[^\r\n]*")
 _JSON_START = re.compile(r"\{|\[\s*[{\]]")

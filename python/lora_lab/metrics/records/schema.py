@@ -77,6 +77,11 @@ KEYS: dict[str, dict[str, type]] = {
             ("power_dbm", "interferer_power_dbm", "noise_figure_db", "noise_dbm", "bw_hz"), float
         ),
         **dict.fromkeys(("time_on_air_s", "power_10pct_dbm", "power_1pct_dbm", "range_m"), float),
+        **dict.fromkeys(("range_10pct_m", "tx_power_dbm", "distance_m", "frequency_hz"), float),
+        **dict.fromkeys(("gateway_height_m", "node_height_m", "period_s", "duty_cycle"), float),
+        **dict.fromkeys(("path_loss_exponent", "reference_m", "reference_loss_db"), float),
+        "path_loss": str,
+        "region": str,
     },
     "frame": {
         "payload": str,
