@@ -8,7 +8,6 @@ import pytest
 from gnuradio import gr, lora_lab
 from gnuradio.lora_lab import Link
 from gnuradio.lora_lab.metrics import Counts, measured_record, predicted_record
-from gnuradio.lora_lab.metrics.display import board
 from live_support import LinkGraph, application, measured, predicted, wait_until
 from PyQt5 import QtGui, QtWidgets
 
@@ -143,7 +142,7 @@ def test_the_plot_says_that_a_curve_is_on_its_way_or_will_not_come(monkeypatch):
 
 
 def test_memory_is_bounded(monkeypatch):
-    monkeypatch.setattr(board, "MAX_RECORDS", 5)
+    monkeypatch.setattr("gnuradio.lora_lab.metrics.display.latest_records.MAX_RECORDS", 5)
     plot = lora_lab.curve_plot()
     drawn(plot, *(measured(snr_db=index % 2, sir_db=index // 2) for index in range(40)))
     assert [record["sir_db"] for record in plot.records()] == [17, 18, 18, 19, 19]

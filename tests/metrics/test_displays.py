@@ -1,4 +1,4 @@
-"""Tables, the board and plots show every record under its own subject."""
+"""Tables, the live table and plots show every record under its own subject."""
 
 import io
 import itertools
@@ -13,8 +13,8 @@ from gnuradio.lora_lab import InputError, Link, ParameterError
 from gnuradio.lora_lab.link import PARAMETERS
 from gnuradio.lora_lab.metrics import Counts, ber_from_ser, measured_record, predicted_record
 from gnuradio.lora_lab.metrics.display import columns
-from gnuradio.lora_lab.metrics.display.board import Board
 from gnuradio.lora_lab.metrics.display.curves import curves_of, title_and_labels
+from gnuradio.lora_lab.metrics.display.latest_records import LatestRecords
 from gnuradio.lora_lab.metrics.display.table import Table
 from gnuradio.lora_lab.metrics.plot import plot_axes, save_figure
 from gnuradio.lora_lab.metrics.records.formats import write_records
@@ -68,12 +68,12 @@ def test_every_parameter_is_tried():
 @pytest.mark.parametrize("name", CHANGES)
 def test_links_that_differ_in_one_parameter_stay_apart(name):
     links = [PACKET, PACKET.replace(**{name: CHANGES[name]})]
-    records, board = [measured(link) for link in links], Board()
+    records, latest = [measured(link) for link in links], LatestRecords()
     _, first, second = Table(columns.measured(links)).lines(records)
     assert first != second
     for record in records:
-        board.add(record)
-    assert len(board.records()) == 2
+        latest.add(record)
+    assert len(latest.records()) == 2
     assert sum(len(curve.points) for curve in curves_of(records, "per")) == 2
     labels = title_and_labels(links)[1]
     assert all(labels) and labels[0] != labels[1]
@@ -122,35 +122,38 @@ def test_a_packet_table_shows_the_per_and_a_bound_as_one():
 
 
 def test_real_receivers_and_radios_share_the_soft_prediction():
-    board, links = Board(), [SOFT, SOFT.replace(receiver="real"), SOFT.replace(receiver="cancelling")]
+    latest, links = (
+        LatestRecords(),
+        [SOFT, SOFT.replace(receiver="real"), SOFT.replace(receiver="cancelling")],
+    )
     for record in [*map(measured, links), measured(SOFT, unmodelled="two channels"), predicted(SOFT)]:
-        board.add(record)
-    assert [row["per_predicted"] for row in board.comparisons(predicted(SOFT))] == [0.04] * 3
-    assert "per_predicted" not in board.comparisons(measured(SOFT, unmodelled="two channels"))[0]
-    assert "per_predicted" not in board.comparisons(measured(SOFT.replace(decoding="hard")))[0]
-    methods = [curve.method for curves in board.curves(8, "per").values() for curve in curves]
+        latest.add(record)
+    assert [row["per_predicted"] for row in latest.comparisons(predicted(SOFT))] == [0.04] * 3
+    assert "per_predicted" not in latest.comparisons(measured(SOFT, unmodelled="two channels"))[0]
+    assert "per_predicted" not in latest.comparisons(measured(SOFT.replace(decoding="hard")))[0]
+    methods = [curve.method for curves in latest.curves(8, "per").values() for curve in curves]
     assert sorted(methods, key=str) == [None] * 4 + ["exact"]
-    axes = plot_axes({"a": board.records(), "b": [predicted(SOFT)]})
+    axes = plot_axes({"a": latest.records(), "b": [predicted(SOFT)]})
     assert [line.get_marker() for line in axes.lines].count("x") == 1
     assert sum("no prediction: two channels" in label for label in legend_of(axes)) == 1
 
 
 def test_a_sink_of_symbols_does_not_replace_the_packets_of_its_link():
-    board = Board()
-    board.add(measured(PACKET))
-    board.add(measured_record(PACKET, Counts(380, 1, 10, 1, 1)))
-    assert [curve.points[-8][0] for (curve,) in board.curves(1, "per").values()] == [0.05]
+    latest = LatestRecords()
+    latest.add(measured(PACKET))
+    latest.add(measured_record(PACKET, Counts(380, 1, 10, 1, 1)))
+    assert [curve.points[-8][0] for (curve,) in latest.curves(1, "per").values()] == [0.05]
 
 
 def test_a_fer_of_fewer_symbols_gets_no_prediction():
-    board, partial = Board(), measured(SOFT, compared_len=SOFT.frame_len - 5)
-    board.add(partial)
-    board.add(predicted(SOFT))
+    latest, partial = LatestRecords(), measured(SOFT, compared_len=SOFT.frame_len - 5)
+    latest.add(partial)
+    latest.add(predicted(SOFT))
     assert (
-        board.comparisons(partial)[0]["fer_predicted"],
-        board.comparisons(partial)[0]["per_predicted"],
+        latest.comparisons(partial)[0]["fer_predicted"],
+        latest.comparisons(partial)[0]["per_predicted"],
     ) == (None, 0.04)
-    assert [curve.method for curves in board.curves(8, "fer").values() for curve in curves] == [None]
+    assert [curve.method for curves in latest.curves(8, "fer").values() for curve in curves] == [None]
 
 
 def test_packets_are_plotted_by_their_per_and_a_bound_is_off_the_line():
@@ -295,7 +298,7 @@ def test_the_bit_error_rate_is_that_of_counted_bits():
 
 def test_the_axes_ends_and_the_title_come_from_the_flags(lora_lab_cli, monkeypatch):
     saved = []
-    monkeypatch.setattr("gnuradio.lora_lab.metrics.display.plot.save_figure", lambda *it: saved.append(it[0]))
+    monkeypatch.setattr("gnuradio.lora_lab.metrics.plot.save_figure", lambda *it: saved.append(it[0]))
     command = ["predict", "--snr", "-9,-8", "--plot", "a.png", "--rate", "ber", "--title", "mine"]
     assert lora_lab_cli(*command, "--xlim", "-12:0dB", "--ylim", "1e-5,10%").returncode == 0
     (axes,) = saved[0].axes

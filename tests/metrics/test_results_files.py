@@ -15,7 +15,7 @@ from gnuradio.lora_lab.metrics import (
     predicted_record,
     read_records,
 )
-from gnuradio.lora_lab.metrics.display.plot import plot_records
+from gnuradio.lora_lab.metrics.plot import plot_records
 from gnuradio.lora_lab.metrics.records.formats import columns_for, columns_of, records_as_text, write_records
 from gnuradio.lora_lab.metrics.records.schema import Subject, record_without_link
 from hypothesis import given, settings

@@ -81,7 +81,7 @@ class curve_plot(Collector, gr.basic_block):
     def records(self) -> list[Record]:
         """The latest record of each point, drawn or not."""
         self.take_late()
-        return self._model.board.records()
+        return self._model.latest.records()
 
     def qwidget(self) -> "CurveWidget":
         """The plot, made on the first call. Call it on the GUI thread, once there is a QApplication."""

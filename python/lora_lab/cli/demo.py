@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 from ..link import Link
-from ..metrics.display.plot import plot_records, save_figure
+from ..metrics.plot import plot_records, save_figure
 from ..metrics.records.formats import write_records
 from ..sweep.predictions import predicted_records
 from ..text_files import check_writable

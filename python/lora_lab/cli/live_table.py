@@ -8,11 +8,10 @@ import time
 
 from ..link import Link
 from ..metrics.display import columns
-from ..metrics.display.board import Board
 from ..metrics.display.curves import describe, subject_of
+from ..metrics.display.latest_records import LatestRecords
 from ..metrics.display.rates import default_rate_of
-from ..metrics.display.table import WIDTH, Table
-from ..metrics.records.formats import printable
+from ..metrics.display.table import WIDTH, Table, printable
 from ..metrics.records.schema import Record, Subject
 
 _REDRAW_S = 0.2
@@ -36,15 +35,15 @@ class ScrollingTable:
     What the columns do not tell of a link stands above the header, which is repeated whenever that changes.
     """
 
-    def __init__(self, board: Board, rate: str | None) -> None:
-        self._board, self._rate = board, rate
+    def __init__(self, latest: LatestRecords, rate: str | None) -> None:
+        self._latest, self._rate = latest, rate
         self._head: list[str] = []
 
     def write(self, record: Record) -> None:
         if record["kind"] == "frame":
             self._print(_frame_table(record), record, "")
             return
-        for row in self._board.comparisons(record):
+        for row in self._latest.comparisons(record):
             subject = subject_of(row, "snr_db")
             in_columns = Link(subject.link.sf, sir_db=subject.link.sir_db)
             caption = "" if subject == Subject(in_columns) else ", ".join(describe(subject))
@@ -68,9 +67,9 @@ class LiveTable:
         warning: Shown under the heading, because text on standard error would be drawn over.
     """
 
-    def __init__(self, board: Board, endpoint: str, rate: str | None) -> None:
+    def __init__(self, latest: LatestRecords, endpoint: str, rate: str | None) -> None:
         self.warning = ""
-        self._board, self._endpoint, self._rate = board, endpoint, rate
+        self._latest, self._endpoint, self._rate = latest, endpoint, rate
         self._frames: collections.deque[Record] = collections.deque(maxlen=_MAX_FRAMES)
         self._received = 0
         self._received_s = self._drawn_s = 0.0
@@ -97,19 +96,19 @@ class LiveTable:
         lines = [f"{self._endpoint}: {self._received:,} records{age}", *filter(None, [self.warning])]
         if self._frames:
             lines += ["", *_frame_table(self._frames[-1]).lines(self._frames)]
-        for subject in self._board.subjects(_MAX_LINKS):
+        for subject in self._latest.subjects(_MAX_LINKS):
             lines += self._subject_lines(subject, room - len(lines) - 4)
         return lines[:room]
 
     def _subject_lines(self, subject: Subject, max_rows: int) -> list[str]:
-        measured = [record for record in self._board.records(subject) if record["kind"] == "measured"]
+        measured = [record for record in self._latest.records(subject) if record["kind"] == "measured"]
         counted_packets = [record for record in measured if record.get("packets")]
         rate = self._rate or default_rate_of(counted_packets or measured)
         measured = (counted_packets if rate == "per" else []) or measured
         measured = list({record.get("snr_db"): record for record in measured}.values())
         if not measured or max_rows < 1:
             return []
-        rows = [self._board.comparisons(record)[0] for record in measured[-max_rows:]]
+        rows = [self._latest.comparisons(record)[0] for record in measured[-max_rows:]]
         rows.sort(key=lambda row: (row.get("snr_db") is None, row.get("snr_db")))
         notes = [", ".join(describe(subject))]
         if methods := sorted({row["method"] for row in rows if row.get("method")}):

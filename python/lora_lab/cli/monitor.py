@@ -10,7 +10,7 @@ from pathlib import Path
 
 from .. import checks, values
 from ..errors import InputError
-from ..metrics.display.board import Board
+from ..metrics.display.latest_records import LatestRecords
 from ..metrics.records.formats import RecordWriter, columns_of, format_for
 from ..metrics.records.schema import COUNT_KEYS
 from ..metrics.records.zeromq import DEFAULT_ENDPOINT, Subscriber
@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> None:
     end_s = time.monotonic() + _duration_s(args.duration)
     if args.output:
         check_writable(args.output, overwrite=args.overwrite)
-    board, columns = Board(), columns_of("measured", "predicted", "frame", "device")
+    latest, columns = LatestRecords(), columns_of("measured", "predicted", "frame", "device")
     with contextlib.ExitStack() as stack:
         subscriber = stack.enter_context(Subscriber(args.endpoint, args.bind))
         writers: list[RecordWriter | LiveTable | ScrollingTable] = []
@@ -71,10 +71,10 @@ def run(args: argparse.Namespace) -> None:
         if args.format != "table":
             writers.append(RecordWriter(sys.stdout, args.format, columns))
         elif sys.stdout.isatty():
-            writers.append(live := LiveTable(board, subscriber.endpoint, args.rate))
+            writers.append(live := LiveTable(latest, subscriber.endpoint, args.rate))
             stack.callback(live.draw, at_once=True)
         else:
-            writers.append(ScrollingTable(board, args.rate))
+            writers.append(ScrollingTable(latest, args.rate))
         tell(f"waiting for records on {subscriber.endpoint}")
 
         skipped = 0
@@ -88,7 +88,7 @@ def run(args: argparse.Namespace) -> None:
                 elif skipped <= _MAX_WARNINGS or skipped % 1000 == 0:
                     _log.warning("warning: skipped a message (%d so far): %s", skipped, error)
             if record is not None:
-                board.add(record)
+                latest.add(record)
                 for writer in writers:
                     writer.write(record)
             if live:

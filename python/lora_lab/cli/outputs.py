@@ -96,7 +96,7 @@ def check_plot(args: argparse.Namespace, *, overwrite: bool) -> None:
 
 def save_plot(args: argparse.Namespace, records: Sequence[Record]) -> None:
     if getattr(args, "plot", None):
-        from ..metrics.display.plot import plot_records, save_figure
+        from ..metrics.plot import plot_records, save_figure
 
         save_figure(plot_records({"": records}, **plot_options(args)), args.plot)
 

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..figures.predicted import with_predictions
-from ..metrics.display.plot import image_format, plot_records, save_figure
+from ..metrics.display.canvas import image_format
+from ..metrics.plot import plot_records, save_figure
 from ..metrics.records.results_file import read_records
 from ..text_files import check_writable
 from . import outputs

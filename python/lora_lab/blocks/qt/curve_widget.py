@@ -76,7 +76,7 @@ class CurveWidget(QtWidgets.QWidget):
         minor = [(decade + math.log10(step), "") for decade in decades[:-1] for step in range(2, 10)]
         plot.getAxis("left").setTicks([major, minor])
         plot.getAxis("left").setWidth(self.fontMetrics().horizontalAdvance("1e-10") * 2)
-        plot.setLabel("bottom", AXIS_LABELS[self._model.board.axis])
+        plot.setLabel("bottom", AXIS_LABELS[self._model.latest.axis])
         plot.showGrid(x=True, y=True, alpha=0.2)
         # The automatic range follows this unseen line alone: a prediction falls for hundreds of decades.
         self._extent = plot.plot(pen=pg.mkPen((0, 0, 0, 0)))
@@ -136,7 +136,7 @@ class CurveWidget(QtWidgets.QWidget):
         width_db = self._set_extent(
             [each for own in shown.values() for same in own.values() for each in same]
         )
-        shared, labels = title_and_labels(list(shown), self._model.board.axis)
+        shared, labels = title_and_labels(list(shown), self._model.latest.axis)
         label_of = dict(zip(shown, labels, strict=True))
         drawn = []
         for first, second in zip(self._traces, self._second_traces, strict=True):

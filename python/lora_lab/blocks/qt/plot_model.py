@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from ... import checks
-from ...metrics.display.board import Board
 from ...metrics.display.curves import RATE_LABELS, Curve, subject_of
+from ...metrics.display.latest_records import LatestRecords
 from ...metrics.records.formats import columns_for, write_records
 from ...metrics.records.schema import COUNT_KEYS, Record, Subject
 
@@ -37,7 +37,7 @@ class PlotModel:
     """The records and the settings of one plot. Any thread may call it."""
 
     def __init__(self, axis: str) -> None:
-        self.board = Board(axis)
+        self.latest = LatestRecords(axis)
         self.rate = "ser"
         self.second_rate: str | None = None
         self.max_links = 1
@@ -51,11 +51,11 @@ class PlotModel:
     def add(self, record: Record) -> None:
         if record["kind"] == "measured":
             self._newest = record
-        self.board.add(record)
+        self.latest.add(record)
 
     def state(self) -> tuple[object, ...]:
         """Changes whenever the curves need to be drawn again."""
-        return self.board.changes, self.rates(), self.max_links, self.title
+        return self.latest.changes, self.rates(), self.max_links, self.title
 
     def rates(self) -> list[str]:
         """The one or two rates on screen."""
@@ -65,7 +65,7 @@ class PlotModel:
         """The curves on screen, by subject and rate."""
         shown: dict[Subject, dict[str, list[Curve]]] = {}
         for rate in self.rates():
-            for subject, curves in self.board.curves(self.max_links, rate).items():
+            for subject, curves in self.latest.curves(self.max_links, rate).items():
                 if (subject in shown or len(shown) < self.max_links) and not self._misleads(curves):
                     shown.setdefault(subject, {})[rate] = curves
         return shown
@@ -76,13 +76,13 @@ class PlotModel:
 
     def shown_records(self) -> list[Record]:
         """The records behind the curves on screen."""
-        axis = self.board.axis
-        records = {id(each): each for subject in self.shown() for each in self.board.records(subject)}
+        axis = self.latest.axis
+        records = {id(each): each for subject in self.shown() for each in self.latest.records(subject)}
         return [record for record in records.values() if record.get(axis) is not None]
 
     def is_rough(self, subject: Subject) -> bool:
         """Whether this subject's exact curve is the quick one, which has not been refined."""
-        return any(record.get("quick") for record in self.board.records(subject))
+        return any(record.get("quick") for record in self.latest.records(subject))
 
     def notes(self) -> list[str]:
         """A line for each curve that is on its way, or will not come."""
@@ -92,9 +92,9 @@ class PlotModel:
         """One line on the point that is being measured."""
         if self._newest is None:
             return "Waiting for measurements"
-        axis, (errors_key, trials_key) = self.board.axis, COUNT_KEYS[self.rate]
+        axis, (errors_key, trials_key) = self.latest.axis, COUNT_KEYS[self.rate]
         # Two sinks may report on one link, and only one of them on packets.
-        records = [self._newest, *reversed(self.board.records(subject_of(self._newest, axis)))]
+        records = [self._newest, *reversed(self.latest.records(subject_of(self._newest, axis)))]
         newest = next((each for each in records if each.get(trials_key)), self._newest)
         if self.rate == "per" and newest.get(trials_key) is None:
             return "No PER: this sink counts no packets"
@@ -107,5 +107,5 @@ class PlotModel:
         return f"{where}: {_counted(errors, 'errors')} in {_counted(trials, trials_key)}{missed}"
 
     def save_csv(self, path: Path, shown_only: bool) -> None:
-        records = self.shown_records() if shown_only else self.board.records()
+        records = self.shown_records() if shown_only else self.latest.records()
         write_records(path, records, "csv", columns_for(records, "measured", "predicted"))

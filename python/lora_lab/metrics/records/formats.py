@@ -13,7 +13,6 @@ from ... import checks
 from ...link import LATEST_VERSION, Link, fields_of
 from ...text_files import write_text
 from ..display.table import Table, column_of
-from ..display.table import printable as printable
 from .schema import COMMON_KEYS, KEYS, KINDS_WITHOUT_LINK, Record
 
 FORMATS = ("table", "csv", "json")

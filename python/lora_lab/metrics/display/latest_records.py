@@ -15,7 +15,7 @@ MAX_RECORDS = 30_000
 _Point = tuple[str | None, float | None, bool]
 
 
-class Board:
+class LatestRecords:
     """Keeps measured and predicted records, and drops the stalest beyond MAX_RECORDS. Any thread may call it.
 
     A subject here leaves out the parameter `axis`, so it names a whole curve.
