@@ -9,6 +9,7 @@ dependencies:
   - scipy
   - matplotlib-base
   - pyzmq
+  - pyserial
   - pyqtgraph
   - pyfftw
   - numba

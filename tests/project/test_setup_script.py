@@ -71,6 +71,19 @@ def test_one_command_installs_the_drivers(set_up):
     assert "warning: the images" in set_up("radios", uhd_images_downloader="exit 1", status=0)
 
 
+def test_the_tests_get_the_virtual_radio_s_packages_and_no_real_driver(set_up):
+    install = next(line for line in set_up("test", **APT).splitlines() if line.startswith("apt-get install"))
+    wanted = {
+        "--no-install-recommends",
+        "g++",
+        "libsoapysdr-dev",
+        "uhd-soapysdr",
+        "iproute2",
+        "python3-serial",
+    }
+    assert wanted <= set(install.split()) and "soapysdr-module" not in install
+
+
 def test_without_apt_the_drivers_come_from_conda(set_up):
     assert "conda install" in set_up("radios")
 
