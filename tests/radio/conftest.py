@@ -1,14 +1,25 @@
 """A test that asks for `cable` may open the virtual radios. Its body runs only inside their namespace."""
 
+import os
+from pathlib import Path
+
 import pytest
 import virtual_radio
 
 
 @pytest.fixture(scope="session")
-def namespace(pytestconfig, tmp_path_factory):
+def shared_folder(tmp_path_factory):
+    """The same folder inside the namespace and outside it, so that slow work is done once."""
+    if virtual_radio.is_inside():
+        return Path(os.environ[virtual_radio.SHARED_FOLDER])
+    return tmp_path_factory.mktemp("namespace")
+
+
+@pytest.fixture(scope="session")
+def namespace(pytestconfig, shared_folder):
     cache = getattr(pytestconfig, "cache", None)
-    builds = cache.mkdir("virtual_radio") if cache else tmp_path_factory.mktemp("virtual_radio")
-    opened = virtual_radio.Namespace(pytestconfig.rootpath, builds, tmp_path_factory.mktemp("namespace"))
+    builds = cache.mkdir("virtual_radio") if cache else shared_folder
+    opened = virtual_radio.Namespace(pytestconfig.rootpath, builds, shared_folder)
     yield opened
     opened.close()
 

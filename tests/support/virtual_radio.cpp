@@ -196,17 +196,18 @@ public:
     int writeStream(SoapySDR::Stream *, const void *const *buffers, size_t count, int &flags, long long,
                     long) override {
         Lock lock(mutex);
-        const auto has_room = [] {
+        const double left = std::round(cable.rate * cable.setting("tx_stalls_at", NEVER)) - n_written;
+        const auto has_room = [&] {
             const double waiting = cable.end() - cable.position;
-            return cable.end() < cable.rate * cable.setting("tx_stalls_at", NEVER) && !cable.owes_report &&
-                   waiting < (cable.is_listening ? LEAD : 20 * cable.rate);
+            return left > 0 && !cable.owes_report && waiting < (cable.is_listening ? LEAD : 20 * cable.rate);
         };
         if (!changed.wait_for(lock, WAIT, has_room)) {
-            if (!cable.owes_report && !cable.is_listening) cable.log("tx full");
+            if (left <= 0) cable.log("tx stalled");
             return model.master_clock_hz ? SOAPY_SDR_TIMEOUT : 0;  // gr-soapy logs each timeout
         }
-        const bool is_cut = count > MTU;
-        count = std::min(count, MTU);
+        const bool is_cut = count > std::min<double>(MTU, left);
+        if (is_cut) count = std::min<double>(MTU, left);
+        n_written += count;
         // UHD starts and ends a stream with no samples, of which its bridge to Soapy makes one.
         if (const auto *samples = static_cast<const Sample *>(buffers[0]))
             for (size_t i = 0; i < count; i++) {
@@ -319,7 +320,7 @@ private:
 
     const string driver;
     const Model model;
-    double rates[2] = {1e6, 1e6}, frequencies_hz[2] = {1e8, 1e8}, n_read = 0;
+    double rates[2] = {1e6, 1e6}, frequencies_hz[2] = {1e8, 1e8}, n_read = 0, n_written = 0;
     std::vector<Sample> queued;
     std::complex<double> phasor = 1;
     std::mt19937 generator{1};

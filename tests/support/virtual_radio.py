@@ -26,6 +26,7 @@ USRP = "uhd:type=soapy,driver=n320"  # rounds the rate
 
 _SOURCE = Path(__file__).with_suffix(".cpp")
 _OUTER_NAMESPACE = "LORA_LAB_OUTER_NAMESPACE"
+SHARED_FOLDER = "LORA_LAB_SHARED_FOLDER"
 _UHD_BRIDGE = ("lib*/uhd/modules/libsoapySupport.so", "lib/*/uhd/modules/libsoapySupport.so")
 
 
@@ -84,6 +85,7 @@ class Namespace:
         self._command = [*_isolating_command(), sys.executable, __file__, scratch]
         self._environment = {key: value for key, value in os.environ.items() if "PYTEST_" not in key} | {
             _OUTER_NAMESPACE: _namespace(),
+            SHARED_FOLDER: str(scratch),
             "SOAPY_SDR_ROOT": str(scratch / "empty"),
             "SOAPY_SDR_PLUGIN_PATH": str(_built_module(cache)),
             "UHD_LOG_CONSOLE_LEVEL": "error",

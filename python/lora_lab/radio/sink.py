@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import os
 import select
+import signal
 import threading
 import time
 import warnings
@@ -35,7 +36,7 @@ _FILTER_PHASES = 32
 _STOPBAND_DB = 70.0
 
 CABLE_REMINDER = (
-    "stay on a cable, with an attenuator of 30 dB or more before the receiver: "
+    "stay on a cable, with an attenuator of 40 dB or more before the receiver: "
     "on an antenna this may break your region's rules, and without the attenuator it may harm the receiver"
 )
 
@@ -108,7 +109,8 @@ class RadioSink:
         """Makes `send` stop the transmitter and return. Any thread may call it."""
         self._stopping.set()
 
-    def _close(self) -> None:
+    def close(self) -> None:
+        """Stops the transmitter, and frees the radio. Leaving the `with` statement does so."""
         self.stop()
         if self._sending.acquire(timeout=PATIENCE_S):  # `send` may be on another thread
             self._sending.release()
@@ -227,6 +229,21 @@ def _resampler(ratio: float) -> Any:
 
 
 @contextlib.contextmanager
+def _orderly_termination() -> Iterator[None]:
+    """Turns `kill` and a closed terminal into an exit, as a radio that is not stopped may go on sending."""
+
+    def leave(number: int, frame: object) -> None:
+        raise SystemExit(128 + number)
+
+    with contextlib.ExitStack() as restoring:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGTERM, signal.SIGHUP):
+                if signal.getsignal(number) == signal.SIG_DFL:
+                    restoring.callback(signal.signal, number, signal.signal(number, leave))
+        yield
+
+
+@contextlib.contextmanager
 def open_sink(
     device: str,
     frequency_hz: float,
@@ -252,9 +269,7 @@ def open_sink(
     """
     opened = Device(device, [frequency_hz], bw_hz, warn, sends=True, sample_rate=sample_rate, gain_db=gain_db)
     sink = RadioSink(opened, frequency_hz, warn)
-    try:
+    with _orderly_termination(), contextlib.closing(sink):
         warn(f"{sink.name} sends at {opened.settings_text}")
         warn(CABLE_REMINDER)
         yield sink
-    finally:
-        sink._close()

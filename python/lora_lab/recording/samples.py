@@ -28,6 +28,11 @@ class SampleFormat:
     def sample_bytes(self) -> int:
         return 2 * int(self.component[2:])
 
+    @property
+    def step(self) -> float:
+        """From one stored value to the next, where 1 is full scale. It is 0 for floats."""
+        return 0.0 if self.component[1] == "f" else 2.0 ** (1 - (self.bits or 4 * self.sample_bytes))
+
     def decode(self, data: bytes) -> NDArray[np.complex64]:
         """The whole samples in `data`."""
         count = len(data) // self.sample_bytes * 2

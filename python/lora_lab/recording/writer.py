@@ -14,11 +14,16 @@ from .. import checks
 from ..errors import InputError, ParameterError
 from ..text_files import check_writable, replacing
 from .names import SIGMF_COLLECTION, STANDARD_STREAM, WRITTEN_FORMATS, ends_with, format_of
-from .samples import MAX_FREQUENCY_HZ, MAX_SAMPLE_RATE, RAW_FORMATS
+from .samples import MAX_FREQUENCY_HZ, MAX_SAMPLE_RATE, RAW_FORMATS, SampleFormat
 from .wav import wav_header
 
 _MAX_FILE_BYTES = 16 * 2**30
 _STORED_AS = {"wav": "cs16", "sigmf": "cf32"}
+
+
+def stored_format(iq_format: str) -> SampleFormat:
+    """How one of `WRITTEN_FORMATS` holds its samples."""
+    return RAW_FORMATS[_STORED_AS.get(iq_format, iq_format)]
 
 
 def write_recording(
@@ -63,7 +68,7 @@ def write_recording(
         )
         raise ParameterError(f"{fault}: use an extension or --iq-format from {', '.join(WRITTEN_FORMATS)}")
     assert iq_format is not None
-    sample_format = RAW_FORMATS[_STORED_AS.get(iq_format, iq_format)]
+    sample_format = stored_format(iq_format)
     size_bytes = checks.whole("the number of samples", n_samples, 0) * sample_format.sample_bytes
     header = wav_header(size_bytes, sample_rate) if iq_format == "wav" else b""
     data = map(sample_format.encode, _counted(chunks, n_samples))
