@@ -154,14 +154,15 @@ templates:
 
 documentation: |-
     Counts the errors in a Frame Receiver's PDUs, and sends a measured record for each SNR bin. Give it \
-    the receiver's settings. Each spreading factor and channel is counted apart.
+    the receiver's settings. Each spreading factor and channel is counted apart, also where several \
+    receivers feed it.
 
     Say what is sent: either the length and seed of test frames, or the Payload that every frame holds, \
-    such as bytes.fromhex('cafe').
+    such as bytes.fromhex('cafe'). In b'hello {n}', the {n} stands for a number that rises by one.
 
     The symbol and frame error rates (SER and FER) are those of raw symbols, and cover only the frames \
-    that were received. The others are frames_missed. Test frames tell of them by their numbers. For a \
-    payload, give the Period from one frame's start to the next. The records then also have the packet \
+    that were received. The others are frames_missed. Test frames and {n} tell of them by their numbers. For \
+    any other payload, give the Period from one frame's start to the next. The records then also have the packet \
     error rate (PER), which counts wrong and missed frames. Frames that fall in samples which the \
     computer dropped are frames_dropped, and are no loss of the link.
 

@@ -48,7 +48,21 @@ parameters:
     label: Invert IQ
     dtype: bool
     default: 'False'
-    hide: ${ 'none' if invert_iq else 'part' }
+    hide: ${ 'none' if invert_iq and iq is None else 'part' }
+-   id: iq
+    label: IQ senses
+    dtype: raw
+    default: None
+    options: [None, "'both'"]
+    option_labels: [One (see Invert IQ), Both]
+    hide: ${ 'part' if iq is None else 'none' }
+-   id: devices
+    label: Count devices
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'none' if devices else 'part' }
 -   id: implicit_header
     label: Header
     dtype: bool
@@ -119,6 +133,7 @@ asserts:
 - ${ sync_word is None or sync_word in range(256) or (sync_word in range(0x10000) and int(sync_word) & 0x0F0F == 0x0404) }
 - ${ ldro in ('auto', 'on', 'off') }
 - ${ invert_iq in (False, True) and implicit_header in (False, True) and crc in (False, True) }
+- ${ iq in (None, 'normal', 'inverted', 'both') }
 - ${ 0 <= payload_len <= 255 }
 - ${ 1 <= cr <= 4 }
 - ${ 6 <= preamble_len <= 65535 }
@@ -138,6 +153,8 @@ templates:
             sync_word=${sync_word},
             ldro=${ldro},
             invert_iq=bool(${invert_iq}),
+            iq=${iq or None},
+            devices=bool(${devices}),
             implicit_header=bool(${implicit_header}),
             payload_len=${payload_len},
             cr=${cr},
@@ -168,16 +185,20 @@ documentation: |-
     Bandwidth: a datasheet's label such as 41.7e3 means the radio's true value, unless you choose Just \
     this number. Sync word: an SX126x's 0x1424 and 0x3444 work too.
 
-    Low data rate: Auto is on for symbols over 16 ms. The header does not tell it, so try the other \
-    setting when every CRC fails. Invert IQ: on for LoRaWAN downlinks.
+    Low data rate: Auto chooses as a radio does. The header does not tell it, so the console names the \
+    other setting when that fits. Invert IQ: on for LoRaWAN downlinks. IQ senses: Both hears uplinks and \
+    downlinks at once.
+
+    Count devices: after each LoRaWAN uplink, the metrics port also gives its device's loss, from the frame \
+    counter. It needs no keys.
 
     Header: an implicit one needs the payload's length, the coding rate and the CRC setting. Preamble: \
     only places time_s at the frame's start. Any length from 6 up is received. Test frame, Test seed: the \
     transmitter's values, to receive uncoded test frames.
 
     The frames port gives a PDU for each frame, right or wrong. Its metadata has crc_ok, cr, cfo_hz, snr_db, \
-    time_s, sync_word, sequence, sf, offset_hz, cancelled and the raw symbols. If the radio's tags show \
-    dropped samples, time_s includes them and the next PDU lists them in dropped_s. The metrics port gives \
-    the same frames as records, without the symbols.
+    time_s, sync_word, sequence, sf, offset_hz, cancelled, inverted, level_dbfs and the raw symbols. If \
+    the radio's tags show dropped samples, time_s includes them and the next PDU lists them in dropped_s. \
+    The metrics port gives the same frames as records, without the symbols.
 
 file_format: 1

@@ -202,7 +202,7 @@ def test_runs_with_and_without_cancellation_are_never_pooled():
     for cancel in (False, True, False):
         measure([lora_lab.frame_transmitter(b"hello", 1)], lora_lab.frame_receiver(cancel=cancel), sink)
     assert [(each["receiver"], each["packets"]) for each in sink.records()] == [
-        ("ideal", 2),
+        ("external", 2),
         ("cancelling", 1),
     ]
 

@@ -76,7 +76,7 @@ def test_cancellation_recovers_a_covered_frame_and_says_so(cli, tmp_path):
         tmp_path / "a.cf32"
     )
     line = f"receive a.cf32 --sample-rate 250k --expect {HELLO.hex()} --count 1 --format json"
-    assert columns(records(cli(line), "measured"), "per", "receiver") == [(1, "ideal")]
+    assert columns(records(cli(line), "measured"), "per", "receiver") == [(1, "external")]
     result = cli(f"{line} --cancel")
     assert ("hello, world", 1) in columns(records(result), "text", "cancelled")
     assert columns(records(result, "measured"), "per", "receiver") == [(0, "cancelling")]

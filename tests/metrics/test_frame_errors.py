@@ -165,7 +165,6 @@ def test_ends_that_disagree_are_named():
         (TEST, {"snr_bin_db": 0}),
         (TEST, {"sf": 8}),
         (PLAIN, {"payload": PAYLOAD, "period_s": 1e-3}),
-        (PLAIN.replace(sf=12), {"payload": b""}),
     ],
 )
 def test_bad_arguments(settings, options):
@@ -203,7 +202,7 @@ def test_the_per_counts_wrong_and_missed_packets_on_the_soft_decoding_link():
     (record,) = counted(frames, PLAIN, PAYLOAD, 1.0).records(frames_sent=8)
     assert rows([record], "packets", "packet_errors", "per", "payload_errors") == [(8, 6, 0.75, 1)]
     assert record["per_low"] < 0.75 < record["per_high"]
-    assert Link.from_record(record) == Link(7, 0, payload_len=16, decoding="soft")
+    assert Link.from_record(record) == Link(7, 0, payload_len=16, decoding="soft", receiver="external")
     assert rows([record], "frame_len", "compared_len", "symbols") == [(38, 33, 4 * 33)]
 
 

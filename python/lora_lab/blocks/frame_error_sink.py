@@ -4,20 +4,19 @@ import functools
 import math
 import threading
 import time
+import weakref
 from typing import Any
 
-import numpy as np
 import pmt
 from gnuradio import gr
 
 from .. import checks
-from ..errors import InputError
 from ..metrics.counting.frame_errors import FrameErrorCounter
 from ..metrics.records.schema import Record, Subject
-from ..phy import FrameSettings, ReceivedFrame
-from .frame_receiver import FRAMES_PORT
+from ..phy import FrameSettings
+from .frame_receiver import frame_receiver
 from .runtime.base import Block
-from .runtime.pmt_form import dict_from_pmt
+from .runtime.frame_pdus import FRAMES_PORT, events_of
 from .runtime.record_ports import METRICS_PORT, deliver_final
 from .runtime.system_port import on_done
 
@@ -28,7 +27,8 @@ _SETTLING_S = 2.0  # frames that were sent before a label changed are still in t
 class frame_error_sink(Block, gr.basic_block):
     """Counts the errors in the PDUs of a `frame_receiver`, and sends a measured record for each SNR bin.
 
-    Each SF and channel is counted apart. Counts add up over runs of the graph, until `reset`. A frame's
+    Each SF and channel is counted apart. Several receivers may feed it, and it ends when all have ended.
+    Counts add up over runs of the graph, until `reset`. A frame's
     bin depends on the four that follow it, so the messages lag by four frames until the stream ends.
     `set_sir_db` and `set_snr_db` change the labels, and each label keeps its own counts. In a running graph,
     frames are left out for two seconds after such a change.
@@ -40,9 +40,10 @@ class frame_error_sink(Block, gr.basic_block):
         implicit_header: The frames have no header.
         test_len: Symbols in a test frame, or 0 with a `payload`.
         test_seed: Seed of the test frames' symbols.
-        payload: The bytes that every frame holds. The records then have a packet error rate.
-        period_s: Time from the start of one frame with this payload to the next. Without it nothing tells
-            of missed frames, and the packet error rate is None.
+        payload: The bytes that every frame holds. The records then have a packet error rate. "{n}" in them
+            stands for a decimal number that rises by one, as in b"hello {n}".
+        period_s: Time from the start of one frame with this payload to the next. Without it or "{n}",
+            nothing tells of missed frames, and the packet error rate is None.
         snr_bin_db: Width of the SNR bins in dB, 0.1 to 20.
         snr_db: The bench's SNR in dB, if it is known. It puts all frames in one bin.
         sir_db: The bench's SIR in dB, as a label. None is no interferer.
@@ -59,6 +60,8 @@ class frame_error_sink(Block, gr.basic_block):
     >>> [(record["frames"], record["frames_missed"]) for record in sink.records()]
     [(3, 0)]
     """
+
+    awaits_receivers = True  # so each tells it once more that it is done, after its very last frame
 
     def __init__(
         self,
@@ -97,7 +100,8 @@ class frame_error_sink(Block, gr.basic_block):
         self._settled_s = 0.0
         self._lock = threading.RLock()
         self._reported: dict[Subject, Record] = {}
-        self._stream: object = None
+        self._receivers: list[weakref.ref[frame_receiver]] = []
+        self._open_feeds = 0
         self._stop_reason: str | None = None
         self._next_report_s = 0.0
         gr.basic_block.__init__(self, "frame_error_sink", None, None)
@@ -131,7 +135,7 @@ class frame_error_sink(Block, gr.basic_block):
         self._counter.end_stream()
         if self._counter.has_frames:
             self._other_counters[self._levels_db] = self._counter
-        self._levels_db = (snr_db, sir_db)
+        self._levels_db, unused.several_channels = (snr_db, sir_db), self._counter.several_channels
         self._counter = self._other_counters.pop(self._levels_db, unused)
         if self._running:
             self._settled_s = time.monotonic() + _SETTLING_S
@@ -154,6 +158,10 @@ class frame_error_sink(Block, gr.basic_block):
             self._stop_reason, self._running, self._settled_s = None, True, 0.0
             if not self.resumed:
                 self._counter.end_stream()
+            feeds = self.wiring.senders(self.alias(), FRAMES_PORT)
+            receivers = self.wiring.ours(feeds, frame_receiver)
+            self._receivers, self._open_feeds = list(map(weakref.ref, receivers)), len(feeds)
+            self._counter.several_channels |= len({hz for each in receivers for hz in each.offsets_hz}) > 1
         return started
 
     def stop(self) -> bool:
@@ -162,6 +170,9 @@ class frame_error_sink(Block, gr.basic_block):
         return super().stop()
 
     def _on_done(self) -> bool:
+        self._open_feeds -= 1
+        if self._open_feeds > 0 or any((each := ref()) and not each.is_finished for ref in self._receivers):
+            return False
         self._finish("end_of_stream")  # unlike one from `stop`, a message sent now still arrives
         return True
 
@@ -175,24 +186,16 @@ class frame_error_sink(Block, gr.basic_block):
 
     def _on_frame(self, message: Any) -> None:
         with self._lock:
-            frame, fields = _frame_of(message)
+            events, info = events_of(message)
             if time.monotonic() < self._settled_s:
                 return
-            self._follow_receiver(fields)
-            self._counter.add(frame)
+            counter = self._counter
+            counter.cancel, counter.preamble_len = info.cancel, info.preamble_len
+            counter.several_channels |= info.channels > 1
+            for event in events:
+                counter.take(event, info.stream)
             if self.empty_p(pmt.intern(FRAMES_PORT)) or time.monotonic() >= self._next_report_s:
-                self._report(self._counter.settled_records())
-
-    def _follow_receiver(self, fields: dict[str, Any]) -> None:
-        """Takes what a PDU says of its stream: a restart, dropped samples, and how the receiver is set."""
-        counter = self._counter
-        if fields.get("stream") != self._stream:
-            self._stream = fields.get("stream")
-            counter.end_stream()
-        counter.cancel = fields.get("cancel") is True
-        counter.several_channels |= fields.get("channels") not in (None, 0, 1)
-        for from_s, to_s in fields["dropped_s"]:
-            counter.drop(from_s, to_s)
+                self._report(counter.settled_records())
 
     def _report(self, records: list[Record]) -> None:
         for record in records:
@@ -202,29 +205,3 @@ class frame_error_sink(Block, gr.basic_block):
         for doubt in self._counter.doubts():
             self.warn(doubt)
         self._next_report_s = time.monotonic() + _REPORT_INTERVAL_S
-
-
-def _frame_of(message: Any) -> tuple[ReceivedFrame, dict[str, Any]]:
-    """The frame, and all of its metadata."""
-    foreign = InputError("it is no frame: connect the frames port of a frame_receiver")
-    if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
-        raise foreign
-    fields = dict_from_pmt(pmt.car(message))
-    try:
-        fields["dropped_s"] = np.asarray(fields.get("dropped_s", ()), float).reshape(-1, 2).tolist()
-        frame = ReceivedFrame(
-            payload=bytes(pmt.u8vector_elements(pmt.cdr(message))),
-            crc_ok=fields["crc_ok"],
-            cr=fields["cr"],
-            cfo_hz=fields["cfo_hz"],
-            snr_db=float(fields["snr_db"]),
-            time_s=checks.real("time_s", fields["time_s"], -math.inf, math.inf),
-            symbols=np.asarray(fields["symbols"], np.int16).ravel(),
-            sync_word=fields["sync_word"],
-            sequence=fields["sequence"],
-            sf=None if fields.get("sf") is None else checks.sf(fields["sf"]),
-            offset_hz=float(fields.get("channel_hz", fields.get("offset_hz")) or 0),
-        )
-    except (KeyError, TypeError, ValueError):
-        raise foreign from None
-    return frame, fields

@@ -1,7 +1,7 @@
 """The frame_receiver block."""
 
+import dataclasses
 import itertools
-import math
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -11,31 +11,27 @@ import pmt
 from gnuradio import gr
 
 from .. import checks
+from ..listening import EventReceiver
+from ..listening.signs import Signs
+from ..metrics.counting.devices import DeviceCounter
+from ..metrics.counting.events import Away, Event, Gap
+from ..metrics.counting.gaps import MAX_KEPT_GAPS
 from ..metrics.records.frame_record import frame_record
-from ..phy import FrameSettings, ReceivedFrame, Receiver, ReceiverSummary
+from ..metrics.records.schema import Record
+from ..phy import FrameSettings, ReceivedFrame, ReceiverSummary
 from ..phy.receiver.choices import OffsetChoice, SfChoice, chosen_offsets
-from ..phy.receiver.radio_clock import RadioClock
 from ..phy.receiver.stream import warm_up
 from .runtime.base import Block
+from .runtime.frame_pdus import FRAMES_PORT, StreamInfo, frame_pdu
 from .runtime.pmt_form import dict_to_pmt
+from .runtime.radio_tags import RadioTags
 from .runtime.record_ports import METRICS_PORT, deliver_final, has_subscribers
+from .runtime.system_port import post_done
 
-FRAMES_PORT = "frames"
 _CHUNK_SAMPLES = 1 << 20  # the more frames a call holds, the more of them share each NumPy call
 _POLL_S = 0.005
 _SILENCE_S = 0.5
-_MAX_UNREPORTED_DROPS = 10_000  # later ones are joined to the last
-_RADIO_TAGS = [pmt.intern(key) for key in ("rx_time", "rx_rate", "rx_freq")]
-_PDU_FIELDS = [
-    (name, pmt.intern(name), convert)
-    for convert, names in (
-        (pmt.from_bool, ("crc_ok",)),
-        (pmt.from_long, ("cr", "sync_word", "sequence", "sf", "cancelled")),
-        (pmt.from_double, ("cfo_hz", "snr_db", "time_s", "offset_hz")),
-    )
-    for name in names
-]
-_FRAMES, _SYMBOLS, _DROPPED = map(pmt.intern, (FRAMES_PORT, "symbols", "dropped_s"))
+_FRAMES = pmt.intern(FRAMES_PORT)
 
 _stream_numbers = itertools.count()
 
@@ -46,13 +42,22 @@ class frame_receiver(Block, gr.sync_block):
     On `frames`, each frame is a PDU: its payload, with the other attributes of `phy.ReceivedFrame` as
     metadata and nil for None. On `metrics` it is a frame record. The block follows a radio's `rx_time`
     tags, so `time_s` includes dropped samples, and the next PDU lists the gaps in `dropped_s`.
+    The channels move with a radio that is retuned. A PDU's `channel_hz` is therefore the offset from the
+    radio's first frequency, and `away_s` lists from when to when a channel that is back was not heard.
+    Signs of a wrong sync word, IQ sense or LDRO, and of frames that need `cancel`, are logged as warnings.
 
     Args:
         sf: A spreading factor from 5 to 12, a list of them, or "all".
         offset: The Hz by which the channel's centre lies above the radio's frequency, or a list of up to
             64 channels.
         cancel: Subtract each decoded frame from the samples, to find weaker frames under it.
+        iq: "normal", "inverted", or "both" for uplinks and downlinks at once. None follows `invert_iq`.
+        devices: After each LoRaWAN uplink, send its device's record on `metrics` too.
         **settings: The other keywords of `phy.FrameSettings`, such as `bw` and `sample_rate` in Hz.
+
+    Attributes:
+        offsets_hz: The channels.
+        is_finished: The stream has ended, and its last frame has been sent.
 
     >>> from gnuradio import blocks, gr, lora_lab
     >>> sender = lora_lab.phy.FrameSettings(sf=9, sample_rate=250e3)
@@ -65,13 +70,24 @@ class frame_receiver(Block, gr.sync_block):
     """
 
     def __init__(
-        self, *, sf: SfChoice = 7, offset: OffsetChoice = 0.0, cancel: bool = False, **settings: Any
+        self,
+        *,
+        sf: SfChoice = 7,
+        offset: OffsetChoice = 0.0,
+        cancel: bool = False,
+        iq: str | None = None,
+        devices: bool = False,
+        **settings: Any,
     ) -> None:
-        self._receiver = Receiver(FrameSettings(**settings), cancel=cancel, sf=sf, offset=offset)
-        self._offsets_hz = self._receiver.offsets_hz
-        self.settings = self._receiver.settings.replace(sf=self._receiver.sfs[0], offset=self._offsets_hz[0])
+        self._events = EventReceiver(FrameSettings(**settings), cancel=cancel, sf=sf, offset=offset, iq=iq)
+        self._receiver = self._events.receiver
+        self.offsets_hz = self._receiver.offsets_hz
+        self.settings = self._receiver.settings.replace(sf=self._receiver.sfs[0], offset=self.offsets_hz[0])
+        self._counts_devices = checks.choice("devices", devices, (False, True))
+        self._signs = Signs(self._receiver)
         warm_up()
         self._held, self._heard_s = 0, 0.0
+        self.is_finished = False
         self._begin_stream()
         gr.sync_block.__init__(self, "frame_receiver", [np.complex64], None)
         self.add_message_output(FRAMES_PORT)
@@ -85,130 +101,121 @@ class frame_receiver(Block, gr.sync_block):
         """What has been seen so far, decoded or not."""
         return self._receiver.summary
 
+    def device_records(self) -> list[Record]:
+        """With `devices`: one record for each LoRaWAN address that this run has heard."""
+        return self._devices.records() if self._devices else []
+
     def set_offset(self, offset: OffsetChoice) -> None:
         """Moves to another channel, or a list of them, in Hz. A frame that is on air then is lost."""
         offsets_hz = chosen_offsets(offset, self.settings)
         if not offsets_hz:
             raise checks.refuse("offset", offset, "at least one channel")
-        self._offsets_hz = offsets_hz
+        self.offsets_hz = offsets_hz
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
         # Nothing tells a block of its stream's end, and a message from stop() is often lost. So while a
         # frame waits for its tail, one sample stays unconsumed, and a long silence is taken for the end.
-        samples, receiver = input_items[0], self._receiver
+        samples = input_items[0]
         if len(samples) > self._held:
             self._take(samples, self._held)
-            self._held, self._heard_s = int(receiver.awaits_tail), time.monotonic()
+            self._held, self._heard_s = int(self._receiver.awaits_tail), time.monotonic()
         else:
             time.sleep(_POLL_S)
             if time.monotonic() > self._heard_s + _SILENCE_S:
-                self._send(frames := receiver.skip_tail())
+                self._send(frames := self._events.skip_tail())
                 self._held = int(bool(frames))  # for one more poll, so that "done" cannot overtake them
         return len(samples) - self._held
 
     def start(self) -> bool:
         started = super().start()
-        self._held = 0
-        if self.resumed:
-            self._note_drop(self._receiver.time_s)  # `unlock` throws away what was in the buffers
-        else:
-            self._receiver.flush()
+        self._held, self.is_finished = 0, False
+        if not self.resumed:
+            self._events.flush()
             self._begin_stream()
         return started
 
     def stop(self) -> bool:
-        frames = self._receiver.skip(0)
-        self._send_pdus(frames)
-        deliver_final(self, [frame_record(self.settings.sf, frame) for frame in frames])
+        # Should the graph go on, `unlock` will have thrown away what was in the buffers: that is a gap.
+        deliver_final(self, self._records_after_pdus(self._events.skip(0), wanted=True))
+        if self.has_ended:
+            self.is_finished = True
+            for sink in self.wiring.ours(self.wiring.subscribers(self.alias(), FRAMES_PORT), Block):
+                if getattr(sink, "awaits_receivers", False):
+                    post_done(sink)
         return super().stop()
 
     def _begin_stream(self) -> None:
         self._stream = next(_stream_numbers)
-        self._clock = RadioClock(self.settings.sample_rate)
-        self._dropped_s: list[float] = []
+        self._tags = RadioTags(self.settings.sample_rate)
+        self._devices = DeviceCounter(self.settings) if self._counts_devices else None
+        self._first_hz: float | None = None
+        self._tuning: tuple[tuple[float, ...], float] | None = None
+        self._offset_of: dict[float, float] = {}
+        self._untold_gaps: list[Gap | Away] = []
 
     def _take(self, samples: np.ndarray, done: int) -> None:
-        """Receives the samples from `done` on, with a break wherever the radio's tags show a gap."""
-        receiver = self._receiver
-        if (offsets_hz := self._offsets_hz) != receiver.offsets_hz:
-            self._send(receiver.retune(offsets_hz))
-            if receiver.time_s:
-                self._note_drop(receiver.time_s)
-        arrived = receiver.summary.samples - done
-        for place, marks in self._radio_marks(done, len(samples)):
-            missing = self._clock.missing(arrived + place, *marks)
-            if rate := self._clock.wrong_rate:
+        """Receives the samples from `done` on, with a break wherever the radio's tags show one."""
+        events, shift_hz = self._events, self._tuning[1] if self._tuning else 0.0
+        self._tune(shift_hz)
+        for place, missing, frequency_hz in self._tags.read(
+            self, done, len(samples), self.summary.samples - done
+        ):
+            if rate := self._tags.clock.wrong_rate:
                 self.warn(f"the radio reports {rate:.10g} samples a second: use that as the sample rate")
+            earlier_hz = shift_hz
+            if frequency_hz is not None:
+                self._first_hz = frequency_hz if self._first_hz is None else self._first_hz
+                shift_hz = float(round(frequency_hz - self._first_hz))
+            if missing is None and shift_hz == earlier_hz:
+                continue
+            self._send(events.push(samples[done:place]))
+            done = place
             if missing is not None:
-                self._send(receiver.push(samples[done:place]))
-                done, from_s = place, receiver.time_s
-                self._send(receiver.skip(missing))
-                self._note_drop(from_s)
+                self._send(events.skip(missing))
+            if shift_hz == earlier_hz:
                 self.warn("samples were dropped on the way from the radio: the computer may be too slow")
-        self._send(receiver.push(samples[done:]))
+            self._tune(shift_hz)
+        self._send(events.push(samples[done:]))
+        for seen, setting, value in self._signs.new():
+            spelt = "True" if not value else value if setting in ("sf", "sync_word") else repr(value)
+            self.warn(f"{seen}: try {setting}={spelt}")
 
-    def _radio_marks(self, start: int, stop: int) -> list[tuple[int, list[Any]]]:
-        """Each tagged place in the input, with its time, rate and frequency or None."""
-        marks: dict[int, list[Any]] = {}
-        for column, key in enumerate(_RADIO_TAGS):
-            for tag in self.get_tags_in_window(0, start, stop, key):
-                value = _number(tag.value) if column else _time(tag.value)
-                marks.setdefault(tag.offset - self.nitems_read(0), [None] * len(_RADIO_TAGS))[column] = value
-        return sorted(marks.items())
-
-    def _note_drop(self, from_s: float) -> None:
-        drops = self._dropped_s
-        if drops and (drops[-1] == from_s or len(drops) >= 2 * _MAX_UNREPORTED_DROPS):
-            drops[-1] = self._receiver.time_s
-        else:
-            drops += from_s, self._receiver.time_s
-
-    def _send(self, frames: Sequence[ReceivedFrame]) -> None:
-        self._send_pdus(frames)
-        if frames and has_subscribers(self):
-            for frame in frames:
-                self.send(METRICS_PORT, frame_record(self.settings.sf, frame))
-
-    def _send_pdus(self, frames: Sequence[ReceivedFrame]) -> None:
-        if not frames:
-            return
-        receiver = self._receiver
-        shared = dict_to_pmt(
-            {"stream": self._stream, "channels": len(self._offsets_hz), "cancel": receiver.cancel}
-        )
-        for frame in frames:
-            metadata = shared
-            for name, key, convert in _PDU_FIELDS:
-                value = getattr(frame, name)
-                metadata = pmt.dict_add(metadata, key, pmt.PMT_NIL if value is None else convert(value))
-            metadata = pmt.dict_add(
-                metadata, _SYMBOLS, pmt.init_s16vector(frame.symbols.size, frame.symbols.tolist())
+    def _tune(self, shift_hz: float) -> None:
+        offsets_hz = self.offsets_hz
+        if (offsets_hz, shift_hz) != self._tuning:
+            offset_of = {hz + shift_hz: hz for hz in offsets_hz}
+            self._send(self._events.tune(list(offset_of), shift_hz))
+            self._tuning, self._offset_of = (offsets_hz, shift_hz), offset_of
+            info = StreamInfo(
+                self._stream, len(offsets_hz), self._receiver.cancel, self.settings.preamble_len
             )
-            if drops := self._dropped_s:
-                metadata, self._dropped_s = (
-                    pmt.dict_add(metadata, _DROPPED, pmt.init_f64vector(len(drops), drops)),
-                    [],
-                )
-            payload = pmt.init_u8vector(len(frame.payload), list(frame.payload))
-            self.message_port_pub(_FRAMES, pmt.cons(metadata, payload))
+            self._info = dict_to_pmt(info._asdict())
 
+    def _send(self, events: Sequence[Event]) -> None:
+        for record in self._records_after_pdus(events, wanted=bool(events) and has_subscribers(self)):
+            self.send(METRICS_PORT, record)
 
-def _number(value: Any) -> float | None:
-    if pmt.is_uint64(value):
-        return float(pmt.to_uint64(value))
-    if pmt.is_integer(value) or pmt.is_real(value):
-        return number if math.isfinite(number := pmt.to_double(value)) else None
-    return None
+    def _records_after_pdus(self, events: Sequence[Event], *, wanted: bool) -> list[Record]:
+        """Sends the frames as PDUs, and gives their records if those are `wanted`."""
+        records = []
+        for event in events:
+            device = self._devices.take(event) if self._devices else None
+            if not isinstance(event, ReceivedFrame):
+                self._keep_for_next_pdu(event)
+                continue
+            self._signs.add(event)
+            offset_hz = self._offset_of[event.offset_hz]
+            gaps, self._untold_gaps = self._untold_gaps, []
+            self.message_port_pub(_FRAMES, frame_pdu(event, offset_hz, gaps, self._info))
+            if wanted:
+                frame = dataclasses.replace(event, offset_hz=offset_hz)
+                network = self.settings.sync_word if self._devices else None
+                records += [frame_record(self.settings.sf, frame, network), *([device] if device else [])]
+        return records
 
-
-def _time(value: Any) -> tuple[int, float] | None:
-    """Whole seconds and a fraction, from UHD's tuple of the two, a pair of them, or plain seconds."""
-    if pmt.is_tuple(value) and pmt.length(value) == 2:
-        whole_s, fraction_s = (_number(pmt.tuple_ref(value, i)) for i in range(2))
-    elif pmt.is_pair(value):
-        whole_s, fraction_s = _number(pmt.car(value)), _number(pmt.cdr(value))
-    else:
-        whole_s, fraction_s = _number(value), 0.0
-    if whole_s is None or fraction_s is None:
-        return None
-    return int(whole_s), fraction_s + (whole_s - int(whole_s))
+    def _keep_for_next_pdu(self, gap: Gap | Away) -> None:
+        gaps = self._untold_gaps
+        if len(gaps) >= MAX_KEPT_GAPS:  # the last one then covers all later ones
+            gaps[-1] = Gap(gaps[-1].from_s, gap.to_s)
+        elif gaps[-1:] != [gap]:
+            gaps.append(gap)

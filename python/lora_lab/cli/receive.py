@@ -54,7 +54,7 @@ def _sfs(text: str) -> list[int]:
     if options.word(text) == "all":
         return list(range(checks.MIN_SF, checks.MAX_SF + 1))
     try:
-        given = values.numbers("--sf", text)
+        given = values.numbers("--sf", text, "SF")
     except ParameterError:
         raise checks.refuse("--sf", text, "a spreading factor, a list such as 7,9 or 7:12, or all") from None
     numbers = (int(sf) if sf.is_integer() else sf for sf in given)

@@ -1,6 +1,9 @@
-"""Decodes a whole recording, and finds the settings that fit it. No GNU Radio is needed."""
+"""Decodes a recording or a radio as a stream of events, and finds the settings that fit it."""
 
+from ..metrics.counting.events import Away, Gap
+from .event_receiver import EventReceiver
 from .listener import Listener
 from .survey import Suggestion
+from .waterfall import Waterfall
 
-__all__ = ["Listener", "Suggestion"]
+__all__ = ["Away", "EventReceiver", "Gap", "Listener", "Suggestion", "Waterfall"]

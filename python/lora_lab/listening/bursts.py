@@ -1,5 +1,6 @@
 """Keeps the stretches of a stream in which something begins to send, in bounded memory."""
 
+import copy
 import dataclasses
 
 import numpy as np
@@ -36,10 +37,10 @@ class Stretch:
     segments: list[NDArray[np.complex64]]
 
     def samples(self) -> NDArray[np.complex64]:
-        return tamed(np.concatenate([np.empty(0, np.complex64), *self.segments]))
+        return finite_samples(np.concatenate([np.empty(0, np.complex64), *self.segments]))
 
 
-def tamed(samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
+def finite_samples(samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
     """The samples with 0 for those that are NaN, infinite or absurd, so that sums of squares stay finite."""
     with np.errstate(over="ignore", invalid="ignore"):
         if np.vdot(samples, samples).real < _MAX_AMPLITUDE**2:
@@ -48,7 +49,11 @@ def tamed(samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
 
 
 class BurstKeeper:
-    """Keeps the stream's first samples, and those from the start of its four strongest bursts."""
+    """Keeps the stream's first samples, and those from the start of its four strongest bursts.
+
+    Attributes:
+        onsets: How often a burst or a preamble has begun.
+    """
 
     def __init__(self, sample_rate: float) -> None:
         self._length = int(np.clip(_STRETCH_S * sample_rate / _SEGMENT_SAMPLES + 2, *_STRETCH_SEGMENTS))
@@ -61,6 +66,7 @@ class BurstKeeper:
         self._rows = np.empty((0, _BANDS))
         self._last_score = 0.0
         self._has_preamble = False
+        self.onsets = 0
 
     def push(self, samples: NDArray[np.complex64], shift_hz: float = 0.0, has_preamble: bool = False) -> None:
         """Takes the next samples. `has_preamble` says that a receiver found LoRa in them, however weak."""
@@ -75,11 +81,14 @@ class BurstKeeper:
                 self._take(segment)
 
     def stretches(self) -> list[Stretch]:
-        """Ends the stream. Gives what was kept, the most promising first."""
+        """What is kept so far, the most promising first. Later samples do not change it."""
+        twin = copy.copy(self)
+        twin._head, *twin._bursts = (
+            dataclasses.replace(each, segments=list(each.segments)) for each in (self._head, *self._bursts)
+        )
         if self._pieces:
-            self._take(np.concatenate(self._pieces))
-            self._pieces = []
-        return sorted([self._head, *self._bursts], key=lambda stretch: -stretch.score)
+            twin._take(np.concatenate(self._pieces))
+        return sorted([twin._head, *twin._bursts], key=lambda stretch: -stretch.score)
 
     def _take(self, segment: NDArray[np.complex64]) -> None:
         score = self._score(segment)
@@ -94,6 +103,7 @@ class BurstKeeper:
         self._index, self._last_score, self._has_preamble = self._index + 1, score, False
 
     def _note_onset(self, score: float, look_back: int) -> None:
+        self.onsets += 1
         for stretch in (self._head, *self._bursts):
             if self._index - stretch.first_segment < max(look_back + 2, self._length // 4):
                 stretch.score = max(stretch.score, score)  # it will hold this burst too
@@ -104,7 +114,7 @@ class BurstKeeper:
 
     def _score(self, segment: NDArray[np.complex64]) -> float:
         """The largest rise of power over its usual level, for narrow and wide, short and long bursts."""
-        whole = tamed(segment[: segment.size // _ROW_SAMPLES * _ROW_SAMPLES])
+        whole = finite_samples(segment[: segment.size // _ROW_SAMPLES * _ROW_SAMPLES])
         if not whole.size:
             return self._last_score
         spectra = fft.fft(whole.reshape(-1, _ROW_SAMPLES // _BANDS, _BANDS))

@@ -1,46 +1,63 @@
-"""Decodes a recording from its first sample to its last, through retunes and gaps."""
+"""Decodes a recording or a radio from its first sample to its last, through retunes and gaps."""
 
 from __future__ import annotations
 
-import dataclasses
-from collections.abc import Iterator, Sequence
+import functools
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
+from ..metrics.counting.events import Away, Event, Gap
 from ..metrics.counting.frame_errors import FrameErrorCounter
-from ..phy import FrameSettings, ReceivedFrame, Receiver, ReceiverSummary
-from ..recording import Recording
+from ..phy import FrameSettings, ReceivedFrame, ReceiverSummary
+from ..recording import SampleSource
 from ..recording.samples import RAW_FORMATS
-from .bursts import BurstKeeper, Stretch, tamed
-from .survey import Suggestion, Survey
+from .bursts import BurstKeeper, Stretch, finite_samples
+from .cancel_trial import CancelTrial
+from .event_receiver import EventReceiver
+from .signs import Signs
+from .survey import Effort, Suggestion, Survey
 
 _MAX_OFFSET_HZ = 1e12
+_MAX_SECONDS = 1e9
 _OTHER_FORMAT_SAMPLES = 1 << 21
+
+# Takes some samples, the time of the first, and how far the radio was tuned above its first frequency.
+Watcher = Callable[[NDArray[np.complex64], float, float], None]
 
 
 class Listener:
-    """Iterate over it once, for the frames of an open recording.
+    """Iterate over it once, for the frames of an open recording or radio. `events` also gives the gaps.
 
     The channels keep their frequencies when the radio is retuned. All offsets, those of the frames too,
     are from the centre frequency of the recording's first sample. Times include dropped samples.
 
     Args:
-        recording: From `recording.open_recording`.
+        recording: From `recording.open_recording` or `radio.open_source`.
         settings: Those of the frames. The recording's sample rate replaces theirs.
         sf: A spreading factor, a list of them or "all". None is that of `settings`.
         offset: A list of channels, in Hz. None is the one of `settings`.
         cancel: Removes decoded frames from the samples, to find weaker ones under them.
-        counter: Is given every frame, and every gap in which frames could not be heard.
+        counter: Is given every event.
+        iq: "normal", "inverted" or "both". None follows the `invert_iq` of `settings`.
+        seconds: Stops after this time. None goes on to the end.
 
     Attributes:
         settings: With the recording's sample rate.
         sfs: The spreading factors that are listened to.
         offsets_hz: The channels that are listened to.
+        iq: The IQ senses that are listened to.
+        time_s: How far it has come.
         dropped_s: The time for which samples are missing from the recording, so far.
+        unknown_gaps: The gaps so far whose length is unknown, and which are in no time.
         away_s: The time for which the radio was tuned away from a channel, so far.
         has_signal: Whether any two samples have differed.
+        signs: What speaks for other settings.
+        watchers: Functions that get each piece after it is decoded: its samples, the time of the first,
+            and the Hz by which the radio was then tuned above its first frequency.
 
     >>> import pathlib, tempfile
     >>> from gnuradio.lora_lab import phy, recording
@@ -56,16 +73,20 @@ class Listener:
 
     def __init__(
         self,
-        recording: Recording,
+        recording: SampleSource,
         settings: FrameSettings,
         *,
         sf: int | Sequence[int] | str | None = None,
         offset: Sequence[float] | None = None,
         cancel: bool = False,
         counter: FrameErrorCounter | None = None,
+        iq: str | None = None,
+        seconds: float | None = None,
     ) -> None:
         self._recording, self._counter = recording, counter
-        self.settings = settings.replace(sample_rate=recording.sample_rate, offset=0)
+        self._end_s = math.inf if seconds is None else checks.real("seconds", seconds, 1e-3, _MAX_SECONDS)
+        inverts = settings.invert_iq if iq is None else iq == "inverted"
+        self.settings = settings.replace(sample_rate=recording.sample_rate, offset=0, invert_iq=inverts)
         given = [settings.offset] if offset is None else offset
         self.offsets_hz = tuple(
             dict.fromkeys(checks.real("offset", hz, -_MAX_OFFSET_HZ, _MAX_OFFSET_HZ) for hz in given)
@@ -73,40 +94,58 @@ class Listener:
         shifts_hz = {self._shift_hz(segment.frequency_hz) for segment in recording.segments}
         nearest = [min((hz - shift for shift in shifts_hz), key=abs) for hz in self.offsets_hz]
         # This refuses too many channels, and one that lies outside the band at every tuning.
-        self._receiver = Receiver(self.settings, sf=sf, offset=nearest, cancel=cancel, notice_other_sfs=True)
-        self.sfs: tuple[int, ...] = self._receiver.sfs
+        self._events = EventReceiver(
+            self.settings, sf=sf, offset=nearest, cancel=cancel, iq=iq, notice_other_sfs=True
+        )
+        self.sfs: tuple[int, ...] = self._events.receiver.sfs
+        self.iq: str = self._events.receiver.iq
         if counter:
             counter.listen_to(self.sfs, self.offsets_hz)
-        self._channels = dict(zip(nearest, self.offsets_hz, strict=True))  # offset in force: as it was given
-        self._shift: float | None = None if len(shifts_hz) > 1 else 0.0
-        self._away_since: dict[float, float] = {}
+        self.signs = Signs(self._events.receiver)
+        self.watchers: list[Watcher] = []
+        self.time_s = self.dropped_s = self.away_s = 0.0
+        self.unknown_gaps = 0
+        self.has_signal = False
         self._keeper: BurstKeeper | None = BurstKeeper(recording.sample_rate)
+        self._cancel_trial = None if cancel else CancelTrial(self.settings)
         self._first_sample: complex | None = None
         self._preambles = 0
-        self.dropped_s = self.away_s = 0.0
-        self.has_signal = False
 
     @property
     def summary(self) -> ReceiverSummary:
         """What the receiver has seen so far, decoded or not."""
-        return self._receiver.summary
+        return self._events.receiver.summary
 
     def __iter__(self) -> Iterator[ReceivedFrame]:
-        receiver = self._receiver
+        return (event for event in self.events() if isinstance(event, ReceivedFrame))
+
+    def events(self) -> Iterator[Event]:
+        """Each `phy.ReceivedFrame`, `Gap` and `Away`, in the order of the stream."""
+        receiver, rate, tuning = self._events, self.settings.sample_rate, None
         for piece in self._recording.pieces():
-            if piece.dropped:
-                from_s = receiver.time_s
-                yield from self._handed_out(receiver.skip(piece.dropped))
-                self.dropped_s += receiver.time_s - from_s
-                self._drop(from_s, receiver.time_s)
-            if (shift_hz := self._shift_hz(piece.frequency_hz)) != self._shift:
-                yield from self._retuned(shift_hz)
-            yield from self._handed_out(receiver.push(piece.samples))
-            self._observe(piece.samples, shift_hz)
+            if piece.dropped != 0:
+                missing = min(piece.dropped or 0, (self._end_s - receiver.time_s) * rate)
+                self.dropped_s += missing / rate
+                yield from self._noted(receiver.skip(missing))
+            shift_hz = self._shift_hz(piece.frequency_hz)
+            if (shift_hz, piece.stored_rate) != tuning:
+                tuning = shift_hz, piece.stored_rate
+                in_force = receiver.offsets_in_force
+                yield from self._noted(receiver.tune(self.offsets_hz, *tuning), in_force)
+            start_s = receiver.time_s
+            left = round(min((self._end_s - start_s) * rate, piece.samples.size + 1))
+            samples = piece.samples[: max(0, left)]
+            events = receiver.push(samples)
+            self.time_s = receiver.time_s
+            self._observe(samples, shift_hz)
+            yield from self._noted(events)
+            for watcher in self.watchers:
+                watcher(samples, start_s, shift_hz)
             if self._counter:
-                self._counter.listened_until(receiver.time_s)
-        self._end_absences(self.offsets_hz)
-        yield from self._handed_out(receiver.flush())
+                self._counter.listened_until(self.time_s)
+            if left <= piece.samples.size:
+                break
+        yield from self._noted(receiver.flush())
 
     def suggestions(self, thorough: bool = True) -> list[Suggestion]:
         """After the frames: other settings that decode more, if these gave no frame that is surely right.
@@ -119,13 +158,32 @@ class Listener:
         if keeper is None or not self.has_signal:
             return []
         has_frames = self.summary.frames > self.summary.crc_errors  # with no header and no CRC
+        effort = Effort.BLIND if thorough and not has_frames else Effort.GIVEN_CHANNELS
+        return self._search(keeper.stretches(), effort, rereads=True)
+
+    @property
+    def bursts(self) -> int:
+        """How often a signal or a preamble has appeared. It is 0 once a frame was surely right."""
+        return self._keeper.onsets if self._keeper else 0
+
+    def search_so_far(self) -> Callable[[], list[Suggestion]]:
+        """As `suggestions`, on the bursts so far. Another thread may call the result meanwhile."""
+        stretches = [each for each in (self._keeper.stretches() if self._keeper else ()) if each.score]
+        return functools.partial(self._search, stretches[:2], Effort.MEASURED, rereads=False)
+
+    def cancelling_finds_more(self) -> bool:
+        """After the frames: whether cancellation finds a lost frame near the first strong one."""
+        return self._cancel_trial is not None and self._cancel_trial.finds_more()
+
+    def _search(self, stretches: Sequence[Stretch], effort: Effort, *, rereads: bool) -> list[Suggestion]:
         survey = Survey(self.settings, self.sfs, self.offsets_hz)
-        found = survey.run(keeper.stretches(), self._other_readings, thorough and not has_frames)
+        found = survey.run(stretches, functools.partial(self._other_readings, rereads=rereads), effort)
         return [each for each in found if self._differs(each) and (each.is_whole or not self.summary.frames)]
 
     def _differs(self, found: Suggestion) -> bool:
         settings = found.settings
-        as_given = self.settings.replace(sf=settings.sf, literal_bw=settings.literal_bw)
+        inverts = settings.invert_iq if self.iq == "both" else self.settings.invert_iq
+        as_given = self.settings.replace(sf=settings.sf, literal_bw=settings.literal_bw, invert_iq=inverts)
         is_listened_to = settings.sf in self.sfs and found.offset_hz in self.offsets_hz
         return found.iq_format is not None or not is_listened_to or settings.replace(offset=0) != as_given
 
@@ -133,58 +191,52 @@ class Listener:
         first_hz = self._recording.frequency_hz
         return 0.0 if frequency_hz is None or first_hz is None else frequency_hz - first_hz
 
-    def _retuned(self, shift_hz: float) -> Iterator[ReceivedFrame]:
-        room_hz = (self.settings.sample_rate - self.settings.bw) / 2
-        channels = {hz - shift_hz: hz for hz in self.offsets_hz if abs(hz - shift_hz) <= room_hz}
-        now_s = self._receiver.time_s
-        yield from self._handed_out(self._receiver.retune(list(channels)))
-        if self._shift is not None:  # a frame that is on air now is cut in two
-            self._drop(now_s, now_s + 1 / self.settings.sample_rate)
-        self._channels, self._shift = channels, shift_hz
-        self._end_absences(list(channels.values()))
-        for offset_hz in set(self.offsets_hz) - set(channels.values()):
-            self._away_since.setdefault(offset_hz, now_s)
-
-    def _end_absences(self, offsets_hz: Sequence[float]) -> None:
-        now_s = self._receiver.time_s
-        for offset_hz in offsets_hz:
-            if (since_s := self._away_since.pop(offset_hz, now_s)) < now_s:
-                self.away_s += (now_s - since_s) / len(self.offsets_hz)
-                self._drop(since_s, now_s, offset_hz)
-
-    def _drop(self, from_s: float, to_s: float, offset_hz: float | None = None) -> None:
-        if self._counter:
-            self._counter.drop(from_s, to_s, offset_hz)
-
-    def _handed_out(self, frames: Sequence[ReceivedFrame]) -> Iterator[ReceivedFrame]:
-        for heard in frames:
-            frame = dataclasses.replace(heard, offset_hz=self._channels[heard.offset_hz])
-            # Anything passes for a frame with neither a header nor a CRC.
-            is_unchecked = self.settings.implicit_header and frame.sequence is None
-            if frame.crc_ok or (frame.crc_ok is None and not is_unchecked):
-                self._keeper = None
+    def _noted(self, events: Iterable[Event], in_force: dict[float, float] | None = None) -> Iterator[Event]:
+        """`in_force` has the offsets at which the frames were heard, if the tuning has changed since."""
+        for event in events:
+            if isinstance(event, Away):
+                self.away_s += (event.to_s - event.from_s) / len(self.offsets_hz)
+            elif isinstance(event, Gap):
+                self.unknown_gaps += event.is_of_unknown_length
+                if self._cancel_trial:
+                    self._cancel_trial.break_off()
+            else:
+                self._note_frame(event, (in_force or self._events.offsets_in_force)[event.offset_hz])
             if self._counter:
-                self._counter.add(frame)
-            yield frame
+                self._counter.take(event)
+            yield event
+
+    def _note_frame(self, frame: ReceivedFrame, offset_hz: float) -> None:
+        # Anything passes for a frame with neither a header nor a CRC.
+        is_unchecked = self.settings.implicit_header and frame.sequence is None
+        if frame.crc_ok or (frame.crc_ok is None and not is_unchecked):
+            self._keeper = None
+        self.signs.add(frame)
+        if self._cancel_trial:
+            self._cancel_trial.add(frame, offset_hz)
 
     def _observe(self, samples: NDArray[np.complex64], shift_hz: float) -> None:
+        if not samples.size:
+            return
         if not self.has_signal:
-            usable = tamed(samples)
+            usable = finite_samples(samples)
             self._first_sample = usable[0] if self._first_sample is None else self._first_sample
             self.has_signal = bool((usable != self._first_sample).any())
+        if self._cancel_trial:
+            self._cancel_trial.push(samples, self.time_s)
+        seen = self.summary
         if self._keeper:
-            seen = self.summary
             preambles = seen.frames + seen.bad_headers + seen.other_iq + seen.other_sync_words.total()
             preambles += seen.other_sfs.total()
             self._keeper.push(samples, shift_hz, preambles > self._preambles)
             self._preambles = preambles
 
-    def _other_readings(self, stretch: Stretch) -> Iterator[tuple[str, NDArray[np.complex64]]]:
+    def _other_readings(self, stretch: Stretch, rereads: bool) -> Iterator[tuple[str, NDArray[np.complex64]]]:
         recording = self._recording
         for name in recording.candidates:
             n_bytes = _OTHER_FORMAT_SAMPLES * RAW_FORMATS[name].sample_bytes
-            if stretch.first_segment == 0:
-                yield name, tamed(recording.decoded_as(name, n_bytes))
+            if stretch.first_segment == 0 and rereads:
+                yield name, finite_samples(recording.decoded_as(name, n_bytes))
             else:  # encoding the samples gives their bytes back
                 stored = RAW_FORMATS[recording.iq_format].encode(np.concatenate(stretch.segments))
-                yield name, tamed(RAW_FORMATS[name].decode(stored[:n_bytes]))
+                yield name, finite_samples(RAW_FORMATS[name].decode(stored[:n_bytes]))

@@ -1,6 +1,7 @@
 """Looks for the settings that decode a recording, after those given have not."""
 
 import dataclasses
+import enum
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -45,6 +46,14 @@ class Suggestion:
     is_whole: bool
 
 
+class Effort(enum.IntEnum):
+    """How far a search goes. Each includes those before it."""
+
+    GIVEN_CHANNELS = enum.auto()  # any sync word, IQ sense, LDRO and kind of header
+    MEASURED = enum.auto()  # the SF, bandwidth and offset of a signal above the noise, and other formats
+    BLIND = enum.auto()  # every SF at the usual bandwidths
+
+
 class _Attempt(NamedTuple):
     iq_format: str | None
     samples: Samples
@@ -60,15 +69,14 @@ class Survey:
     def __init__(self, settings: FrameSettings, sfs: Sequence[int], offsets_hz: Sequence[float]) -> None:
         self._settings, self._sfs, self._offsets_hz = settings, sfs, offsets_hz
 
-    def run(self, stretches: Sequence[Stretch], readings: Readings, thorough: bool) -> list[Suggestion]:
+    def run(self, stretches: Sequence[Stretch], readings: Readings, effort: Effort) -> list[Suggestion]:
         """No suggestion, one, or two that the samples cannot tell apart: a bandwidth and a sample rate.
 
-        `readings` gives a stretch as other formats would read it. Without `thorough`, only the given
-        channels and SFs are tried.
+        `readings` gives a stretch as other formats would read it.
         """
-        likely = ((each, attempt) for each in stretches for attempt in self._likely(each, readings, thorough))
+        likely = ((each, attempt) for each in stretches for attempt in self._likely(each, readings, effort))
         best = self._first_whole(likely)
-        if best or not thorough:
+        if best or effort < Effort.BLIND:
             return best
         return self._first_whole((each, attempt) for each in stretches[:2] for attempt in self._blind(each))
 
@@ -89,10 +97,10 @@ class Survey:
                     break
         return best
 
-    def _likely(self, stretch: Stretch, readings: Readings, thorough: bool) -> Iterator[_Attempt]:
+    def _likely(self, stretch: Stretch, readings: Readings, effort: Effort) -> Iterator[_Attempt]:
         samples = stretch.samples()
         yield _Attempt(None, samples, self._as_given(samples, stretch))
-        if not thorough:
+        if effort < Effort.MEASURED:
             return
         attempts = [_Attempt(None, samples, found := self._as_measured(samples, stretch))]
         # A wrong format can pass for twice or half the sample rate, and the reverse, but at a lower SNR.

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..frame_layout import FIRST_BLOCK_SYMBOLS, MAX_PAYLOAD_LEN
 from ..phy import FrameSettings, ReceivedFrame, Receiver, ReceiverSummary, decode_frame, encode_frame
+from .signs import has_other_ldro
 
 _PIECE_SAMPLES = 1 << 18
 _MAX_SILENCE_PIECES = 128
@@ -106,7 +107,9 @@ def _judged(frame: ReceivedFrame, settings: FrameSettings) -> Finding | None:
     agrees = frame.symbols == sent
     if not frame.crc_ok and np.count_nonzero(agrees[:FIRST_BLOCK_SYMBOLS]) < _SURE_HEADER_SYMBOLS:
         return None
-    is_whole = frame.crc_ok or (frame.crc_ok is None and agrees.mean() > 0.7)
+    is_whole = frame.crc_ok or (
+        frame.crc_ok is None and agrees.mean() > 0.7 and not has_other_ldro(frame, heard)
+    )
     return Finding(heard, bool(is_whole), frame.cfo_hz, frame.snr_db)
 
 

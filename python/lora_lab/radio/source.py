@@ -10,7 +10,7 @@ from time import monotonic
 import numpy as np
 
 from .. import checks
-from ..phy.receiver.radio_clock import RadioClock
+from ..listening.radio_clock import RadioClock
 from ..recording import Piece, SampleSource, Segment
 from .device import PATIENCE_S, POLL_S, Device
 
@@ -81,7 +81,7 @@ class RadioSource(SampleSource):
             expected = index + len(samples)
             if tags:
                 time = tags.get("rx_time") if has_true_clock else None
-                missing = clock.missing(index, time, self.sample_rate, self.frequency_hz)
+                missing = clock.missing(index, time, self.sample_rate, self.frequency_hz, is_trusted=True)
                 if missing is not None:
                     dropped = (dropped or 0) + round(missing) if round(missing) else None
             if dropped != 0:

@@ -2,49 +2,49 @@
 
 from __future__ import annotations
 
-import bisect
+import collections
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import Any
 
 from ... import checks
 from ...errors import ParameterError
 from ...link import Link
 from ...phy import FrameSettings, ReceivedFrame
 from ..records.schema import Record
-from .drops import Drop
+from .counting_payload import PLACEHOLDER, CountingPayload
+from .events import Away, Event, Gap
+from .sender_counts import SenderCounts
 from .sender_report import SenderReport
-from .sender_tally import Bin, Point, SenderTally
-from .sent_frames import NumberedFrames, RepeatedPayload, Verdict
+from .sender_tally import SenderTally
+from .sent_frames import NumberedFrames, RepeatedPayload, SentFrames
+from .stream_tally import Sender, StreamTally
 
 _LABELS = ("snr_db", "sir_db", "model", "overlap")
 _REORDERED_FRAMES = 32  # a cancelling receiver gives a frame only after the one that covered it
-_MAX_KEPT_DROPS = 10_000
+_MAX_OPEN_STREAMS = 256
 
-
-class _Sender(NamedTuple):
-    sf: int
-    offset_hz: float
-    cancel: bool
-
-
-class _Judged(NamedTuple):
-    sender: _Sender
-    frame: ReceivedFrame
-    verdict: Verdict | None
+# For each sender, its counts under each meaning of the payload.
+_AllCounts = dict[Sender, list[SenderCounts]]
 
 
 class FrameErrorCounter:
-    """Compares received frames with test frames, or with one known payload.
+    """Compares received frames with test frames, or with a known payload.
 
     As in simulation, `ser` and `fer` are of raw symbols, before any decoding. They cover the frames that
     were received. The others are `frames_missed`, which is None where nothing tells of them. With a
     payload, `per` counts both the wrong and the missed frames. It is None where the missed ones cannot be
     known, or cannot be given to a bin. Each SF and each channel is counted apart, as a sender of its own.
 
+    A frame is foreign, and in no rate, if its length differs from the payload's, or if it passes its CRC
+    with another payload that fits its symbols better. So is a damaged frame that comes off the period, or
+    whose symbols match ours only by chance, unless it comes just when ours is due. Of two frames in one
+    period, or with one number, the better one counts.
+
     Args:
         settings: The receiver's. With `test_len`, the frames are test frames.
-        payload: What every frame holds, if they are not.
+        payload: What every frame holds, if they are not. "{n}" in it stands for a decimal number that rises
+            by one, unless the frames really hold "{n}".
         period_s: Time from the start of one frame with this payload to the next.
         snr_bin_db: Width of the SNR bins, 0.1 to 20. They are centred on its multiples.
         cancel: The receiver cancels collisions. The records say so, and frames may come out of order.
@@ -53,7 +53,8 @@ class FrameErrorCounter:
             bench whose SNR is known: it puts all frames in one bin.
 
     Attributes:
-        cancel: It may change between streams. Frames with and without it are counted apart.
+        cancel: It may differ between streams. Frames with and without it are counted apart.
+        preamble_len: That with which the receiver reckons a frame's start. It may differ between streams.
         several_channels: It may change too.
 
     >>> from gnuradio.lora_lab import phy
@@ -86,26 +87,27 @@ class FrameErrorCounter:
         for key in labels:
             checks.choice("a label", key, _LABELS)
         self.cancel, self.several_channels = cancel, several_channels
+        self.preamble_len = settings.preamble_len
         self._settings, self._payload, self._period_s, self._labels = settings, payload, period_s, labels
         self._bin_db = checks.real("snr_bin_db", snr_bin_db, 0.1, 20)
-        self._usual_sender = _Sender(settings.sf, settings.offset, cancel)
+        self._usual_sender = Sender(settings.sf, settings.offset, cancel)
         self._sfs: Sequence[int] = [settings.sf]
         self._offsets_hz: Sequence[float] = []
+        self._meanings_at: dict[int, list[SentFrames]] = {}
         self.reset()
-        self._new_tally(self._usual_sender)  # checks the rest
+        self._new_tallies(self._usual_sender)  # checks the rest
 
     def reset(self) -> None:
         """Forgets every count."""
-        self._tallies: dict[_Sender, SenderTally] = {}
-        self._waiting: list[_Judged] = []
-        self._drops: list[tuple[Drop, float | None]] = []  # of this stream, for senders heard later
-        self._has_drops = False
-        self._end_s: float | None = None
+        self._streams: dict[Hashable, StreamTally] = {}
+        self._ended: _AllCounts = {}
+        self._ended_doubts: list[str] = []
+        self._has_gaps = False
 
     @property
     def has_frames(self) -> bool:
         """Whether any frame has been added."""
-        return bool(self._tallies)
+        return bool(self._ended) or any(stream.tallies for stream in self._streams.values())
 
     def listen_to(self, sfs: Sequence[int], offsets_hz: Sequence[float]) -> None:
         """Names the receiver's SFs and channels, so that `frames_sent` also applies to a silent channel."""
@@ -113,40 +115,34 @@ class FrameErrorCounter:
 
     def listened_until(self, time_s: float) -> None:
         """Notes how far the stream has come from time 0, so that `doubts` can name a silence at its ends."""
-        self._end_s = checks.real("time_s", time_s, 0, math.inf)
+        self._stream(None).end_s = checks.real("time_s", time_s, 0, math.inf)
+
+    def take(self, event: Event, stream: Hashable = None) -> None:
+        """Counts the next frame, `Gap` or `Away` of a stream. Each receiver's stream needs its own name.
+
+        Frames that were sent during a gap, or while their channel was away, are `frames_dropped`, and no
+        loss of the link.
+        """
+        if isinstance(event, Gap | Away):
+            self._has_gaps = True
+            self._stream(stream).add_gap(event)
+        else:
+            sender = Sender(event.sf or self._settings.sf, event.offset_hz, self.cancel)
+            self._stream(stream).add_frame(sender, event)
 
     def add(self, frame: ReceivedFrame) -> None:
         """Counts the stream's next frame."""
-        sender = _Sender(frame.sf or self._settings.sf, frame.offset_hz, self.cancel)
-        if sender not in self._tallies:
-            try:
-                self._tallies[sender] = self._new_tally(sender)
-            except ParameterError:
-                return  # our payload or period is impossible at this SF, so it is another's frame
-        judged = _Judged(sender, frame, self._tallies[sender].sent.judge(frame))
-        bisect.insort(self._waiting, judged, key=lambda each: each.frame.time_s)
-        self._release(self._tallies, self._waiting, _REORDERED_FRAMES if self.cancel else 0)
+        self.take(frame)
 
     def drop(self, from_s: float, to_s: float, offset_hz: float | None = None) -> None:
-        """Notes that the samples between these times never reached the receiver.
-
-        Frames that were sent then are `frames_dropped`, and no loss of the link. The times are those of
-        the frames' `time_s`, which must include the gap. Equal times mean a gap of unknown length.
-        With `offset_hz`, only that channel was not heard.
-        """
+        """Takes a `Gap` between these times, or with `offset_hz` an `Away`."""
         from_s = checks.real("from_s", from_s, -math.inf, math.inf)
-        drop = Drop(from_s, checks.real("to_s", to_s, from_s, math.inf))
-        self._has_drops = True
-        if len(self._drops) < _MAX_KEPT_DROPS:
-            self._drops.append((drop, offset_hz))
-        for sender, tally in self._tallies.items():
-            if offset_hz in (None, sender.offset_hz):
-                tally.drop(drop)
+        to_s = checks.real("to_s", to_s, from_s, math.inf)
+        self.take(Gap(from_s, to_s) if offset_hz is None else Away(from_s, to_s, offset_hz))
 
     def end_stream(self) -> None:
         """Keeps the counts, and lets the next frame begin a new stream, whose time and numbers restart."""
-        self._end(self._tallies, self._waiting)
-        self._drops, self._end_s = [], None
+        self._end(list(self._streams))
 
     def records(self, stop_reason: str | None = None, frames_sent: int | None = None) -> list[Record]:
         """One measured record for each sender and bin, from the weakest.
@@ -156,26 +152,28 @@ class FrameErrorCounter:
             frames_sent: How many each sender sent, once the run is over. Those not accounted for, such
                 as before the first frame received and after the last, are missed in the weakest bin.
         """
-        return self._records(self._finished_tallies(frames_sent), stop_reason, frames_sent)
+        return self._records(self._final_counts(frames_sent), stop_reason, frames_sent)
 
     def settled_records(self) -> list[Record]:
         """For a live display: as `records`, without the last four frames, whose bins may still change."""
-        return self._records(_heard(self._tallies), None, None)
+        counts = self._summed(self._streams.values(), is_final=False)
+        return self._records(_heard(counts), None, None)
 
     def doubts(self, frames_sent: int | None = None) -> list[str]:
         """Reasons to distrust the counts so far, each with its cure."""
-        tallies = self._finished_tallies(frames_sent)
-        doubts = [
-            f"SF{sender.sf} at {sender.offset_hz:+.10g} Hz: {doubt}" if len(tallies) > 1 else doubt
-            for sender, report in self._reports(tallies, frames_sent)
+        counts = self._final_counts(frames_sent)
+        doubts = list(dict.fromkeys([*self._ended_doubts, *self._doubts_of(self._streams.values())]))
+        doubts += [
+            f"SF{sender.sf} at {sender.offset_hz:+.10g} Hz: {doubt}" if len(counts) > 1 else doubt
+            for sender, report in self._reports(counts, frames_sent)
             for doubt in report.doubts()
         ]
-        heard = {sender for sender, tally in tallies.items() if _has_own_frames(tally)}
+        heard = _heard(counts).keys()
         if heard and frames_sent is not None:
             doubts += [
                 f"no frame of yours came at {offset_hz:+.10g} Hz, so all are missed there: "
                 "leave out a channel on which nothing was sent"
-                for offset_hz in sorted({sender.offset_hz for sender in tallies.keys() - heard})
+                for offset_hz in sorted({sender.offset_hz for sender in counts.keys() - heard})
             ]
             silent = sorted({*self._sfs} - {sender.sf for sender in heard})
             if silent and 1 < len(self._sfs) <= checks.MAX_SF - checks.MIN_SF:  # all SFs are only a search
@@ -188,83 +186,106 @@ class FrameErrorCounter:
             )
         return doubts
 
-    def _bench(self, sf: int, compared_len: int) -> Link:
-        return Link(sf=sf, frame_len=compared_len, **self._labels)
-
-    def _new_tally(self, sender: _Sender) -> SenderTally:
-        settings = self._settings.replace(sf=sender.sf)
-        sent = (
-            NumberedFrames(settings)
-            if self._payload is None
-            else RepeatedPayload(settings, self._payload, self._period_s)
-        )
-        tally = SenderTally(sent, self._bin_db, self._bench(sender.sf, sent.shape.compared_len).snr_db)
-        for drop, offset_hz in self._drops:
-            if offset_hz in (None, sender.offset_hz):
-                tally.drop(drop)
-        return tally
-
     @staticmethod
-    def _release(tallies: dict[_Sender, SenderTally], waiting: list[_Judged], kept: int) -> None:
-        while len(waiting) > kept:
-            sender, frame, verdict = waiting.pop(0)
-            tallies[sender].add(frame, verdict)
+    def _doubts_of(streams: Iterable[StreamTally]) -> Iterator[str]:
+        """Those about streams that ran side by side."""
+        receivers: collections.Counter[Sender] = collections.Counter()
+        for stream in streams:
+            receivers.update(stream.tallies.keys())
+            for spotter in stream.spotters.values():
+                if template := spotter.template:
+                    yield (
+                        "the frames hold a rising number, so these counts are wrong: "
+                        f"expect the payload {template.decode(errors='replace')!r}"
+                    )
+        for sender in sorted(sender for sender, count in receivers.items() if count > 1):
+            yield (
+                f"several receivers hear SF{sender.sf} at {sender.offset_hz:+.10g} Hz, and their counts are "
+                "added: give each its own sink to keep them apart"
+            )
 
-    def _end(self, tallies: dict[_Sender, SenderTally], waiting: list[_Judged]) -> None:
-        self._release(tallies, waiting, 0)
-        for tally in tallies.values():
-            tally.end_stream(self._end_s)
+    def _stream(self, name: Hashable) -> StreamTally:
+        if name not in self._streams:
+            if len(self._streams) >= _MAX_OPEN_STREAMS:
+                self._end([next(iter(self._streams))])
+            self._streams[name] = StreamTally(self._new_tallies, self._payload)
+        return self._streams[name]
 
-    def _finished_tallies(self, frames_sent: int | None) -> dict[_Sender, SenderTally]:
-        """Copies with every frame settled.
+    def _end(self, names: Sequence[Hashable]) -> None:
+        streams = [self._streams.pop(name) for name in names]
+        self._ended = self._summed(streams, is_final=True)
+        self._ended_doubts = list(dict.fromkeys([*self._ended_doubts, *self._doubts_of(streams)]))
 
-        Empty ones stand for the silent channels, if frames were sent or while no frame at all is ours.
-        """
-        tallies = {sender: tally.copy() for sender, tally in self._tallies.items()}
-        self._end(tallies, list(self._waiting))
-        heard, usual = _heard(tallies), self._usual_sender
+    def _bench(self, sent: SentFrames) -> Link:
+        frame_len = max(1, sent.format.compared_len)
+        return Link(sf=sent.settings.sf, frame_len=frame_len, receiver="external", **self._labels)
+
+    def _meanings(self, sf: int) -> list[SentFrames]:
+        """What may have been sent: a payload with "{n}" is either just that, or one that counts."""
+        settings, payload = self._settings.replace(sf=sf, preamble_len=self.preamble_len), self._payload
+        if payload is None:
+            return [NumberedFrames(settings)]
+        if not isinstance(payload, bytes | bytearray) or PLACEHOLDER not in payload:
+            return [RepeatedPayload(settings, payload, self._period_s)]
+        settings = settings.replace(payload_len=None)
+        return [kind(settings, bytes(payload), self._period_s) for kind in (RepeatedPayload, CountingPayload)]
+
+    def _new_tallies(self, sender: Sender) -> list[SenderTally]:
+        meanings = self._meanings_at[sender.sf] = self._meanings(sender.sf)
+        snr_db, reordered = self._bench(meanings[0]).snr_db, _REORDERED_FRAMES * sender.cancel
+        return [SenderTally(sent, self._bin_db, snr_db, reordered) for sent in meanings]
+
+    def _summed(self, streams: Iterable[StreamTally], *, is_final: bool) -> _AllCounts:
+        """The counts of the streams that have ended, and of these."""
+        sums = dict(self._ended)
+        for stream in streams:
+            for sender, tallies in stream.tallies.items():
+                own = [each.final_counts(stream.end_s) if is_final else each.counts for each in tallies]
+                sums[sender] = list(map(SenderCounts.__add__, sums[sender], own)) if sender in sums else own
+        return sums
+
+    def _final_counts(self, frames_sent: int | None) -> _AllCounts:
+        """Empty counts stand for the silent channels, if frames were sent or while no frame is ours."""
+        counts = self._summed(self._streams.values(), is_final=True)
+        heard, usual = _heard(counts), self._usual_sender
         if heard and frames_sent is None:
             return heard
         silent = [hz for hz in self._offsets_hz if all(sender.offset_hz != hz for sender in heard)]
         sfs = {sender.sf for sender in heard} or {usual.sf}
         senders = [usual._replace(sf=sf, offset_hz=hz) for sf in sfs for hz in silent]
         for sender in senders if senders or heard else [usual]:
-            unheard = heard[sender] = self._new_tally(sender)
-            unheard.end_stream()
             foreign = sum(
-                tally.foreign
-                for other, tally in tallies.items()
+                each[0].unbinned_foreign
+                for other, each in counts.items()
                 if not silent or other.offset_hz == sender.offset_hz
             )
-            unheard.settled[Point(self._labels.get("snr_db"), unheard.sent.shape)] = Bin(foreign=foreign)
+            has_gap = any(stream.has_gap_for(sender) for stream in self._streams.values())
+            heard[sender] = [SenderCounts(unbinned_foreign=foreign, gaps_hide_any=has_gap)]
         return heard
 
-    def _reports(
-        self, tallies: dict[_Sender, SenderTally], frames_sent: int | None
-    ) -> Iterator[tuple[_Sender, SenderReport]]:
-        payload_len = None if self._payload is None else len(self._payload)
-        for sender, tally in sorted(tallies.items(), key=lambda item: item[0]):
-            bench = self._bench(sender.sf, tally.sent.shape.compared_len)
-            settings = self._settings.replace(sf=sender.sf)
-            yield sender, SenderReport(tally, bench, settings, payload_len, frames_sent, sender.cancel)
+    def _reports(self, counts: _AllCounts, frames_sent: int | None) -> Iterator[tuple[Sender, SenderReport]]:
+        for sender in sorted(counts):
+            meanings = zip(counts[sender], self._meanings_at[sender.sf], strict=False)
+            own, sent = max(meanings, key=lambda pair: _merit(pair[0]))
+            yield sender, SenderReport(own, sent, self._bench(sent), frames_sent, sender.cancel)
 
-    def _records(
-        self, tallies: dict[_Sender, SenderTally], stop_reason: str | None, frames_sent: int | None
-    ) -> list[Record]:
-        names_channel = self.several_channels or len({sender.offset_hz for sender in tallies}) > 1
+    def _records(self, counts: _AllCounts, stop_reason: str | None, frames_sent: int | None) -> list[Record]:
+        names_channel = self.several_channels or len({sender.offset_hz for sender in counts}) > 1
         return [
             record
-            for sender, report in self._reports(tallies, frames_sent)
+            for sender, report in self._reports(counts, frames_sent)
             for record in report.records(
-                stop_reason, self._has_drops, **({"offset_hz": sender.offset_hz} if names_channel else {})
+                stop_reason, self._has_gaps, **({"offset_hz": sender.offset_hz} if names_channel else {})
             )
         ]
 
 
-def _has_own_frames(tally: SenderTally) -> bool:
-    return any(part.counts.frames for part in tally.settled.values())
+def _merit(counts: SenderCounts) -> tuple[int, int]:
+    """The right meaning of the payload gives the most good frames."""
+    total = counts.total
+    return total.counts.frames - total.packet_errors, total.counts.frames
 
 
-def _heard(tallies: dict[_Sender, SenderTally]) -> dict[_Sender, SenderTally]:
+def _heard(counts: _AllCounts) -> _AllCounts:
     """Those with a frame of ours. Where there are only others' frames, we have no sender."""
-    return {sender: tally for sender, tally in tallies.items() if tally.settled}
+    return {sender: each for sender, each in counts.items() if any(meaning.bins for meaning in each)}

@@ -1,5 +1,6 @@
 """What was sent: compares a received frame with it, and tells how many went by unheard."""
 
+import abc
 import math
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import checks
-from ...errors import InputError, ParameterError
+from ...errors import InputError
 from ...frame_layout import FIRST_BLOCK_SYMBOLS, later_width
 from ...phy import (
     SEQUENCE_MODULUS,
@@ -26,7 +27,7 @@ PERIOD_TOLERANCE = 0.25
 _CHANCE = 1e-3  # of another payload's frame to match so many symbols that it passes for ours
 
 
-class Shape(NamedTuple):
+class FrameFormat(NamedTuple):
     """What sets one sender's frames apart: the symbols compared, and a packet's coding rate and CRC."""
 
     compared_len: int
@@ -40,99 +41,142 @@ class Verdict(NamedTuple):
     A frame that `is_unlike` ours matches it only by chance. It is another's, or ours and wholly spoilt.
     """
 
-    shape: Shape
+    format: FrameFormat
     symbol_errors: int
     payload_wrong: bool = False
     packet_lost: bool = False
     is_unlike: bool = False
 
 
-class NumberedFrames:
-    """Test frames, whose sequence number says what they hold.
+class JudgedFrame(NamedTuple):
+    """A frame with its verdict, which is None for a frame of another sender."""
+
+    frame: ReceivedFrame
+    verdict: Verdict | None
+
+
+class SentFrames(abc.ABC):
+    """One sender's frames in one stream. A shallow copy goes on independently.
 
     Attributes:
-        shape: That of a frame as the settings describe it.
-        tells_missed: Whether `steps` knows of frames that went by.
+        format: That of a frame as the settings describe it.
+        payload_len: That of the payload as it was given, or None for test frames.
+        is_numbered: Each frame's `sequence` tells its place, once `placed` has given the frame back.
         period_s: From the start of one frame to the next, where it is known beforehand.
+        misnumbered: Frames that passed their CRC, but whose number did not fit among the others.
     """
 
-    tells_missed = True
-    period_s = None
+    format: FrameFormat
+    payload_len: int | None = None
+    is_numbered = True
+    period_s: float | None = None
+    misnumbered = 0
 
     def __init__(self, settings: FrameSettings) -> None:
-        self._settings = settings
-        self.shape = Shape(settings.test_len)
-        self._duration_s = frame_duration_s(encode_test_frame(0, settings).size, settings)
+        self.settings = settings
+
+    @abc.abstractmethod
+    def judge(self, frame: ReceivedFrame) -> Verdict | None:
+        """None for a frame from another sender."""
+
+    @abc.abstractmethod
+    def steps(self, earlier: ReceivedFrame, later: ReceivedFrame) -> int:
+        """1 for frames that follow each other, 2 with one between them, and 0 where it cannot be told."""
+
+    def placed(self, judged: JudgedFrame | None) -> list[JudgedFrame]:
+        """Takes the next frame, or None at the end. Gives those whose place and verdict are now final."""
+        return [] if judged is None else [judged]
+
+    def is_repeat(self, earlier: ReceivedFrame, later: ReceivedFrame) -> bool:
+        """Whether we sent at most one new frame for the two, even if they came at different times."""
+        return False
 
     def duration_s(self, frame: ReceivedFrame) -> float:
         """The frame's time on air."""
+        return frame_duration_s(frame.symbols.size, self.settings)
+
+
+class NumberedFrames(SentFrames):
+    """Test frames, whose sequence number says what they hold."""
+
+    def __init__(self, settings: FrameSettings) -> None:
+        super().__init__(settings)
+        self.format = FrameFormat(settings.test_len)
+        self._duration_s = frame_duration_s(encode_test_frame(0, settings).size, settings)
+
+    def duration_s(self, frame: ReceivedFrame) -> float:
         return self._duration_s
 
     def judge(self, frame: ReceivedFrame) -> Verdict | None:
-        """None for a frame from another sender."""
-        test_len = self._settings.test_len
+        test_len = self.settings.test_len
         if frame.sequence is None or frame.symbols.size != test_len:
             raise InputError(f"this is no test frame of {test_len} symbols: give the receiver this test_len")
-        wrong = frame.symbols != seeded_symbols(frame.sequence, self._settings)
-        return Verdict(self.shape, int(np.count_nonzero(wrong)))
+        wrong = frame.symbols != seeded_symbols(frame.sequence, self.settings)
+        return Verdict(self.format, int(np.count_nonzero(wrong)))
 
     def steps(self, earlier: ReceivedFrame, later: ReceivedFrame) -> int:
-        """1 for frames that follow each other, 2 with one between them, and 0 where it cannot be told."""
         steps = ((later.sequence or 0) - (earlier.sequence or 0)) % SEQUENCE_MODULUS
         # A restart looks like a leap of millions, for which there was no time.
         had_time = (steps - 1) * self._duration_s <= max(0, later.time_s - earlier.time_s) + _DROPPED_S
         return steps if had_time and steps < SEQUENCE_MODULUS // 2 else 0
 
 
-class RepeatedPayload:
-    """As `NumberedFrames`, for frames that all hold one payload. Only a period tells of missed ones."""
+class KnownPayloads(SentFrames):
+    """Ordinary frames whose payloads are known. `shortest` sets how many symbols are compared."""
 
-    def __init__(self, settings: FrameSettings, payload: bytes, period_s: float | None) -> None:
-        self._settings = settings
-        self._payload = payload
-        encode_frame(payload, settings)  # checks it
-        self.shape = self._shape_under(settings)
-        self.tells_missed = period_s is not None
+    def __init__(self, settings: FrameSettings, shortest: bytes, period_s: float | None) -> None:
+        super().__init__(settings)
+        encode_frame(shortest, settings)  # checks it
+        self.payload_len = self._shortest_len = len(shortest)
+        self.format = self._format_under(settings)
         if period_s is not None:
             # The header may tell of a shorter frame than the settings do, so only the preamble counts.
-            period_s = checks.real("period_s", period_s, frame_duration_s(0, settings), _MAX_PERIOD_S)
-        self.period_s = period_s
+            self.period_s = checks.real("period_s", period_s, frame_duration_s(0, settings), _MAX_PERIOD_S)
 
-    def _shape_under(self, settings: FrameSettings) -> Shape:
-        count = comparable_symbols(len(self._payload), settings)
-        if not count:
-            raise ParameterError(
-                f"a payload of {len(self._payload)} bytes fills no block of symbols at SF{settings.sf}, "
-                "so there is nothing to compare: send a longer one"
-            )
-        return Shape(count, settings.cr, settings.crc)
+    def _format_under(self, settings: FrameSettings) -> FrameFormat:
+        return FrameFormat(comparable_symbols(self._shortest_len, settings), settings.cr, settings.crc)
 
-    def duration_s(self, frame: ReceivedFrame) -> float:
-        return frame_duration_s(frame.symbols.size, self._settings)
-
-    def judge(self, frame: ReceivedFrame) -> Verdict | None:
+    def _compared(self, frame: ReceivedFrame, payload: bytes) -> Verdict | None:
+        """The verdict if `payload` was sent, or None if the frame is surely not that."""
         if frame.cr is None:
             raise InputError(
                 "this is a test frame, which has no payload: give test_len in place of the payload"
             )
-        if len(frame.payload) != len(self._payload):
+        if len(frame.payload) != len(payload):
             return None
-        settings = self._settings.replace(cr=frame.cr, crc=frame.crc_ok is not None)
-        wrong = _wrong_symbols(frame, self._payload, settings)
+        settings = self.settings.replace(cr=frame.cr, crc=frame.crc_ok is not None)
+        wrong, is_wrong = _wrong_symbols(frame, payload, settings), frame.payload != payload
         # LoRa's CRC passes some damaged frames, so the symbols too must speak for the other payload.
-        if frame.crc_ok and _wrong_symbols(frame, frame.payload, settings).sum() < wrong.sum():
+        if is_wrong and frame.crc_ok and _wrong_symbols(frame, frame.payload, settings).sum() < wrong.sum():
             return None
-        shape, is_wrong = self._shape_under(settings), frame.payload != self._payload
-        errors = int(wrong[: shape.compared_len].sum())
+        form = self._format_under(settings)
         # The header's block and the padding are the same for every payload of this length.
-        is_unlike = is_wrong and _match_by_chance(wrong[FIRST_BLOCK_SYMBOLS : shape.compared_len], settings)
-        return Verdict(shape, errors, is_wrong, is_wrong or frame.crc_ok is False, is_unlike)
+        telling = wrong[FIRST_BLOCK_SYMBOLS : comparable_symbols(len(payload), settings)]
+        is_unlike = is_wrong and _match_by_chance(telling, settings)
+        errors = int(wrong[: form.compared_len].sum())
+        return Verdict(form, errors, is_wrong, is_wrong or frame.crc_ok is False, is_unlike)
+
+
+class RepeatedPayload(KnownPayloads):
+    """Frames that all hold one payload. Only a period tells of missed ones."""
+
+    is_numbered = False
+
+    def __init__(self, settings: FrameSettings, payload: bytes, period_s: float | None) -> None:
+        super().__init__(settings, payload, period_s)
+        self._payload = payload
+
+    def judge(self, frame: ReceivedFrame) -> Verdict | None:
+        return self._compared(frame, self._payload)
 
     def steps(self, earlier: ReceivedFrame, later: ReceivedFrame) -> int:
         if self.period_s is None:
             return 1
         periods = (later.time_s - earlier.time_s) / self.period_s
         return max(0, round(periods)) if abs(periods - round(periods)) <= PERIOD_TOLERANCE else 0
+
+    def is_repeat(self, earlier: ReceivedFrame, later: ReceivedFrame) -> bool:
+        return abs(later.time_s - earlier.time_s) <= PERIOD_TOLERANCE * (self.period_s or 0)
 
 
 def _match_by_chance(wrong: NDArray[np.bool_], settings: FrameSettings) -> bool:

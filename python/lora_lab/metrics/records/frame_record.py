@@ -2,6 +2,7 @@
 
 from ...link import Link
 from ...phy import ReceivedFrame
+from .lorawan import lorawan_header
 from .schema import Record, make_record
 
 FRAME_FIELDS = (
@@ -14,6 +15,8 @@ FRAME_FIELDS = (
     "sequence",
     "offset_hz",
     "cancelled",
+    "inverted",
+    "level_dbfs",
 )
 
 
@@ -30,13 +33,17 @@ def printable_text(payload: bytes) -> str | None:
     return text if text and text.isprintable() else None
 
 
-def frame_record(sf: int, frame: ReceivedFrame) -> Record:
-    """The record of `frame`. `sf` is used only if the frame does not tell its own."""
-    fields = {key: getattr(frame, key) for key in FRAME_FIELDS}
+def frame_record(sf: int, frame: ReceivedFrame, lorawan_sync_word: int | None = None) -> Record:
+    """The record of `frame`. `sf` is used only if the frame does not tell its own.
+
+    A LoRaWAN frame also gets `mtype`, `dev_addr` and `fcnt`, if its sync word is 0x34 or `lorawan_sync_word`.
+    """
+    header = lorawan_header(frame, lorawan_sync_word)
     return make_record(
         "frame",
         Link(sf=frame.sf or sf),
         payload=frame.payload.hex(),
-        **fields,
+        **{key: getattr(frame, key) for key in FRAME_FIELDS},
         text=printable_text(frame.payload),
+        **(header._asdict() if header else {}),
     )

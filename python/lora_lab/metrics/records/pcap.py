@@ -19,8 +19,9 @@ _MAX_UINT32 = 2**32 - 1
 class PcapWriter:
     """Writes each frame at once, so that a pipe can be watched live.
 
-    LoRaTap cannot mark a failed CRC, so such frames are left out, as are test frames. A frequency that is
-    unknown or above 4.29 GHz is written as 0, and so is a bandwidth that is no multiple of 125 kHz.
+    It writes version 0 of LoRaTap, which every Wireshark reads. Only version 1 can mark a failed CRC, so such
+    frames are left out, as are test frames. A frequency that is unknown or above 4.29 GHz is written as 0,
+    and so is a bandwidth that is no multiple of 125 kHz.
 
     Args:
         stream: An open binary file or pipe.

@@ -1,0 +1,90 @@
+"""What a receiver has seen that speaks for other settings. It needs no search, so it can be told at once."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..frame_layout import FIRST_BLOCK_SYMBOLS, first_width
+from ..phy import FrameSettings, ReceivedFrame, Receiver
+
+_LDRO_STEP = 4  # with low data rate optimisation (LDRO), every symbol is 1 more than a multiple of this
+_RIGHT_SYMBOLS = 0.9  # the share in a weak frame
+_LDRO_ODDS = 500  # five symbols can show it, which is one block
+_NEIGHBOURS_PREAMBLES = 3  # beside good frames, fewer with another sync word may be misread ones
+_MAX_SYNC_WORDS = 3
+
+
+class Sign(NamedTuple):
+    """What was seen, and the receiver's setting that would decode it, with its value as it is typed."""
+
+    seen: str
+    setting: str
+    value: str
+
+
+def has_other_ldro(frame: ReceivedFrame, settings: FrameSettings) -> bool:
+    """Whether the symbols of a frame without a CRC show that it was sent with the other LDRO."""
+    if frame.crc_ok is not None or frame.sequence is not None:
+        return False
+    own = settings.replace(sf=frame.sf or settings.sf)
+    first, later = np.split(frame.symbols, [FIRST_BLOCK_SYMBOLS])
+    if first_width(own.sf) < own.sf and np.count_nonzero(first % _LDRO_STEP != 1) > 1:
+        return False  # the first block always has the step, so this frame is too weak to tell
+    later = later[later != 1]  # which is what padding gives either way
+    on_step = int(np.count_nonzero(later % _LDRO_STEP == 1))
+    log_odds = on_step * math.log(_RIGHT_SYMBOLS * _LDRO_STEP)
+    log_odds += (later.size - on_step) * math.log((1 - _RIGHT_SYMBOLS) / (1 - 1 / _LDRO_STEP))
+    return (-log_odds if own.uses_ldro else log_odds) > math.log(_LDRO_ODDS)
+
+
+class Signs:
+    """Follows one receiver. Give `add` each of its frames."""
+
+    def __init__(self, receiver: Receiver) -> None:
+        self._receiver = receiver
+        self._ldro_votes: dict[
+            int, int
+        ] = {}  # by SF: frames without a CRC with the other LDRO, less the rest
+        self._told: set[Sign] = set()
+
+    def add(self, frame: ReceivedFrame) -> None:
+        if frame.crc_ok is None and frame.sequence is None and frame.sf is not None:
+            vote = 1 if has_other_ldro(frame, self._receiver.settings) else -1
+            self._ldro_votes[frame.sf] = self._ldro_votes.get(frame.sf, 0) + vote
+
+    def of_frames(self) -> Iterator[Sign]:
+        """Those about frames that were received, but wrongly."""
+        for sf in sorted(sf for sf, votes in self._ldro_votes.items() if votes > 0):
+            seen = f"the SF{sf} frames have no CRC, and their payloads are wrong, as they have the other LDRO"
+            yield Sign(seen, "ldro", self._other_ldro(sf))
+        if self._receiver.summary.overlapped:
+            yield Sign("frames that overlap others were lost", "cancel", "")
+
+    def new(self) -> list[Sign]:
+        """For a live stream: all signs that this has not given yet."""
+        signs = [sign for sign in (*self._of_preambles(), *self.of_frames()) if sign not in self._told]
+        self._told.update(signs)
+        return signs
+
+    def _other_ldro(self, sf: int) -> str:
+        return "off" if self._receiver.settings.replace(sf=sf).uses_ldro else "on"
+
+    def _of_preambles(self) -> Iterator[Sign]:
+        receiver, summary = self._receiver, self._receiver.summary
+        has_frames = summary.frames > summary.crc_errors
+        for word, count in list(summary.other_sync_words.items())[:_MAX_SYNC_WORDS]:
+            if count >= _NEIGHBOURS_PREAMBLES or not has_frames:
+                yield Sign(
+                    f"a preamble with sync word 0x{word:02X} was left out", "sync_word", f"0x{word:02X}"
+                )
+        if summary.other_iq and not has_frames:
+            other = "normal" if receiver.iq == "inverted" else "inverted"
+            yield Sign(f"a preamble with {other} IQ was left out", "iq", other)
+        if summary.other_ldro and not has_frames and len(receiver.sfs) == 1:
+            yield Sign(
+                "a frame passed its CRC with the other LDRO", "ldro", self._other_ldro(receiver.sfs[0])
+            )
+        for sf in sorted(summary.other_sfs):
+            yield Sign(f"a preamble was heard at SF{sf}", "sf", str(sf))

@@ -1,0 +1,55 @@
+"""Tells the frames that fell in a gap of the samples from those that the link lost."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from .events import Gap
+
+MAX_KEPT_GAPS = 10_000
+
+
+def append_gap(gaps: list[Gap], gap: Gap) -> None:
+    """Adds a gap to a list of bounded length. In a full list the last gap grows to cover the new one."""
+    if len(gaps) < MAX_KEPT_GAPS:
+        gaps.append(gap)
+    else:
+        gaps[-1] = Gap(min(gaps[-1].from_s, gap.from_s), max(gaps[-1].to_s, gap.to_s))
+
+
+def frames_hit(gaps: Iterable[Gap], first_s: float, period_s: float, duration_s: float, count: int) -> int:
+    """How many of `count` frames, one every `period_s` from `first_s`, overlap a gap.
+
+    A gap of unknown length may hide them all.
+
+    >>> frames_hit([Gap(0.52, 0.82)], first_s=0, period_s=0.1, duration_s=0.04, count=20)
+    4
+    """
+    hit, next_index = 0, 0
+    for from_s, to_s in sorted(gaps):
+        if to_s == from_s or period_s <= 0:
+            return count
+        low = max(next_index, math.floor((from_s - duration_s - first_s) / period_s) + 1)
+        high = min(count, math.ceil((to_s - first_s) / period_s))
+        if high > low:
+            hit, next_index = hit + high - low, high
+    return hit
+
+
+def frames_between(
+    gaps: Sequence[Gap], last_s: float, next_s: float, period_s: float, duration_s: float
+) -> tuple[int, int]:
+    """How many frames surely lay whole in the samples between two received ones, and how many more may have.
+
+    The gaps may have any length. The frames before the first gap keep step with the one at `last_s`, and
+    those after the last gap with the one at `next_s`. Between two gaps nothing tells when they began.
+
+    >>> frames_between([Gap(0.25, 0.25), Gap(0.42, 0.42)], 0, 0.55, period_s=0.1, duration_s=0.04)
+    (4, 1)
+    """
+    first, *others = sorted(gaps)
+    sure, unsure, end_s = max(0, math.floor((first.from_s - last_s - duration_s) / period_s)), 0, first.to_s
+    for from_s, to_s in others:
+        if (room_s := from_s - end_s - duration_s) > 0:
+            sure, unsure = sure + math.floor(room_s / period_s), unsure + 1
+        end_s = max(end_s, to_s)
+    return sure + max(0, math.floor((next_s - end_s) / period_s)), unsure
