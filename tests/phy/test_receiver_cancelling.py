@@ -6,9 +6,13 @@ import numpy as np
 import pytest
 from gnuradio.lora_lab import phy
 from gnuradio.lora_lab.phy import FrameSettings, Receiver
+from hypothesis import given
+from hypothesis import settings as settings_of_hypothesis
+from hypothesis import strategies as st
 from receiver_air import chirps, frame, mixed, noisy, receive, silence
 
 PLAIN = FrameSettings(sample_rate=250e3)
+BLOCK_SYMBOLS = 0.25 / PLAIN.symbol_s
 WEAK, STRONG, THIRD = b"the weaker frame", b"a stronger frame", b"and one more yet"
 
 
@@ -30,12 +34,11 @@ def good(samples, settings, piece=1 << 30, **options):
     return sorted(f.payload for f in receive(samples, settings, piece, cancel=True, **options)[0] if f.crc_ok)
 
 
-@pytest.mark.parametrize("piece", [700, 1 << 30])
 @pytest.mark.parametrize("weak_start", [2.2, 13.6, 20.3, 26.8, 55.1])
-def test_both_frames_once_whichever_starts_first(weak_start, piece):
+def test_both_frames_once_whichever_starts_first(weak_start):
     samples = pair(PLAIN, weak_start)
     assert [f.payload for f in receive(samples, PLAIN)[0] if f.crc_ok] == [STRONG]
-    frames, summary = receive(samples, PLAIN, piece, cancel=True)
+    frames, summary = receive(samples, PLAIN, 700, cancel=True)
     assert sorted((f.payload, f.crc_ok, f.cancelled) for f in frames) == [(STRONG, True, 0), (WEAK, True, 1)]
     assert summary == phy.ReceiverSummary(samples=samples.size, frames=2)
     weak = next(f for f in frames if f.payload == WEAK)
@@ -107,8 +110,7 @@ def test_test_frames():
     weak, strong = (chirps(phy.encode_test_frame(n, settings), settings, cfo_hz=3e3 * n) for n in (1, 2))
     frames, _ = receive(collision(settings, (weak, 0, 7.4), (strong, 12, 2), snr_db=3), settings, cancel=True)
     assert sorted(f.sequence for f in frames) == [1, 2]
-    # The fit of the stronger frame takes 3 of 128 dimensions, and so about one of 40 symbols.
-    assert all(np.count_nonzero(f.symbols != phy.seeded_symbols(f.sequence, settings)) <= 2 for f in frames)
+    assert all(np.array_equal(f.symbols, phy.seeded_symbols(f.sequence, settings)) for f in frames)
 
 
 def test_two_senders_of_one_payload_are_two_frames():
@@ -133,6 +135,108 @@ def test_the_glitches_of_a_real_transmitter_go_with_its_frame():
     samples = collision(settings, (frame(WEAK, settings, cfo_hz=-5e3), 0, 4.4), (strong, 27, 2), snr_db=10)
     snrs_db = {f.payload: f.snr_db for f in receive(samples, settings, cancel=True)[0]}
     assert snrs_db[WEAK] > 7  # of its true 10 dB.
+
+
+def chip_form(payload, settings, cfo_hz):
+    """As transceivers send it: the data begin one chip early, with the values s - 1 and no jump of phase."""
+    n, per_chip = settings.n_chips, round(settings.sample_rate / settings.bw)
+
+    def sweep(value, chips=n):
+        return ((np.arange(chips * per_chip) + 0.5) / per_chip + value) % n / n - 0.5
+
+    head = [sweep(value) for value in (*[0] * 8, 8, 16)] + [-sweep(0, 2 * n + n // 4 - 1)]
+    frequency = np.concatenate(head + [sweep(value - 1) for value in phy.encode_frame(payload, settings)])
+    cycles = np.cumsum(frequency / per_chip + cfo_hz / settings.sample_rate)
+    return np.exp(2j * np.pi * np.r_[0, cycles]).astype(np.complex64)
+
+
+@pytest.mark.parametrize("form", ["software", "chip", "inverted chip"])
+def test_a_weak_symbol_survives_in_the_bin_of_a_strong_one(form):
+    settings = FrameSettings(sample_rate=500e3, invert_iq="inverted" in form)
+    sender, payload = settings.replace(invert_iq=False), np.random.default_rng(1).bytes(60)
+    strong = frame(payload, sender, cfo_hz=5e3) if form == "software" else chip_form(payload, sender, 5e3)
+    # Eight symbols later and on the same carrier, it has one in six of its symbols in the strong one's bin.
+    symbols = np.random.default_rng(2).integers(0, 128, 90)
+    symbols[:8] = phy.encode_frame(payload, sender)[:8]
+    symbols[10::6] = phy.encode_frame(payload, sender)[18::6][: symbols[10::6].size]
+    symbols = np.r_[symbols, phy.encode_frame(payload, sender)[90:]]
+    samples = collision(sender, (chirps(symbols, sender, cfo_hz=5e3), 0, 10), (strong, 15, 2), snr_db=5)
+    frames, _ = receive(samples.conj() if settings.invert_iq else samples, settings, cancel=True)
+    assert [f.crc_ok for f in frames] == [True, False]
+    assert frames[1].symbols.tolist() == symbols.tolist()
+
+
+@pytest.mark.parametrize("flaw", ["gain step", "phase step", "fading", "phase noise", "random phases"])
+def test_a_frame_that_no_smooth_gain_fits_is_still_cancelled(flaw):
+    strong, rng = frame(STRONG, PLAIN, cfo_hz=3e3), np.random.default_rng(1)
+    data = np.maximum(np.arange(strong.size) / 256 - 12.25, 0)
+    strong *= {
+        "gain step": np.where(data < 30, 1, 1.5),
+        "phase step": np.where(data < 30, 1, 1j),
+        "fading": 1 + 0.5 * np.exp(0.3j * data),
+        "phase noise": np.exp(0.005j * np.cumsum(rng.standard_normal(strong.size))),
+        "random phases": np.exp(2j * np.pi * rng.random(99))[np.ceil(data + 1e-9 * (data > 0)).astype(int)],
+    }[flaw]
+    samples = collision(PLAIN, (frame(WEAK, PLAIN, cfo_hz=-5e3), 0, 4.4), (strong, 20, 2), snr_db=5)
+    assert good(samples, PLAIN) == [STRONG, WEAK]
+
+
+def crowded(settings, count, seed, sfs=None):
+    """Frames at random times and 0 to 20 dB of SNR, four of them on the air at once, and their payloads."""
+    rng = np.random.default_rng(seed)
+    payloads, layers = [rng.bytes(16) for _ in range(count)], []
+    for payload in payloads:
+        ppm, sender = rng.uniform(-10, 10), settings.replace(sf=int(rng.choice(sfs or [settings.sf])))
+        samples = frame(payload, sender, ppm=ppm, cfo_hz=868 * ppm, delay_chips=rng.random())
+        layers.append((samples, rng.uniform(0, 20), rng.uniform(0, count * 50 / 4)))
+    return collision(settings, *layers, seed=seed), payloads
+
+
+@pytest.mark.parametrize(("sf", "count", "least"), [(7, 200, 0.88), (8, 100, 0.92)])
+def test_crowded_air_in_a_radios_pieces_and_within_the_stated_delay(sf, count, least):
+    settings = PLAIN.replace(sf=sf)
+    samples, payloads = crowded(settings, count, seed=1)
+    receiver, frames = Receiver(settings, cancel=True), []
+    for at in range(0, samples.size, 1024):
+        for got in receiver.push(samples[at : at + 1024]):
+            end_s = got.time_s + (12.25 + got.symbols.size) * settings.symbol_s
+            assert at / settings.sample_rate - end_s < 1024 * settings.symbol_s + 0.25
+            frames.append(got)
+    passed = [f.payload for f in frames + receiver.flush() if f.crc_ok is not False]
+    right = set(passed) & set(payloads)
+    assert len(right) >= least * count and len(passed) <= len(right) + 1
+
+
+@settings_of_hypothesis(max_examples=4)
+@given(
+    st.integers(0, 999),
+    st.sampled_from([125e3, 250e3, 333e3]),
+    st.booleans(),
+    st.lists(st.integers(0, 300) | st.integers(0, 100_000), max_size=8),
+)
+def test_the_same_frames_for_any_pieces(seed, sample_rate, has_tone, sizes):
+    settings = PLAIN.replace(sample_rate=sample_rate)
+    samples = crowded(settings, 24, seed, sfs=[6, 7, 7])[0] + np.complex64(20 * has_tone)
+    cuts = np.cumsum(np.resize([*sizes, 1024], samples.size // 100))
+    results = []
+    for pieces in [samples], np.split(samples, cuts[cuts < samples.size]):
+        receiver = Receiver(settings, cancel=True, sf=[6, 7])
+        frames = [f for piece in pieces for f in receiver.push(piece)] + receiver.flush()
+        results.append(([vars(f) | {"symbols": f.symbols.tolist()} for f in frames], receiver.summary))
+    assert results[0] == results[1] and len(frames) >= 12
+
+
+def test_a_frame_in_an_endless_chain_is_given_when_its_time_is_up():
+    # No subtraction mends the first frame, and the chain of overlaps behind it never ends.
+    broken = phy.encode_frame(THIRD, PLAIN)
+    broken[8:18] = np.arange(10) * 11
+    links = [(frame(WEAK, PLAIN, cfo_hz=i % 2 * 9e3), 6 * (i % 2), 38 + 30.3 * i) for i in range(46)]
+    samples = collision(PLAIN, (chirps(broken, PLAIN, cfo_hz=-7e3), 12, 0), *links, snr_db=5)
+    receiver, due = Receiver(PLAIN, cancel=True), silence(51 + 1024 + BLOCK_SYMBOLS, PLAIN).size
+    early = receiver.push(samples[: silence(1024, PLAIN).size])
+    assert len(early) > 20 and all(f.crc_ok for f in early)
+    late = receiver.push(samples[silence(1024, PLAIN).size : due])
+    assert [round(f.time_s, 3) for f in late if not f.crc_ok] == [0]
 
 
 def test_the_harmonics_of_a_clipped_frame_go_with_it():
@@ -183,7 +287,7 @@ def test_any_heap_at_any_level_loses_no_frame_to_cancelling_and_doubles_none(see
 def test_a_held_frame_comes_by_itself_or_on_request():
     receiver = Receiver(PLAIN, cancel=True)
     assert receiver.push(frame(WEAK, PLAIN)) == [] and receiver.awaits_tail
-    assert [f.payload for f in receiver.push(silence(21, PLAIN))] == [WEAK]
+    assert [f.payload for f in receiver.push(silence(21 + BLOCK_SYMBOLS, PLAIN))] == [WEAK]
     assert receiver.push(frame(STRONG, PLAIN)) == []
     assert [f.payload for f in receiver.skip_tail()] == [STRONG] and not receiver.awaits_tail
     assert [f.payload for f in receiver.push(frame(THIRD, PLAIN)) + receiver.flush()] == [THIRD]
@@ -198,8 +302,10 @@ def test_memory_is_flat_while_frames_overlap_without_end():
         receiver.push(samples)
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert receiver.summary.frames - receiver.summary.crc_errors >= 2 * 4 * 30 - 6
-    assert held[-1] < held[9] + 300_000
+    receiver.flush()
+    # The stream's ends cut two strong frames, which hide a weak one each.
+    assert receiver.summary.frames - receiver.summary.crc_errors >= 2 * 4 * 30 - 3
+    assert max(held[20:]) < max(held[:10]) + 300_000
 
 
 @pytest.mark.parametrize("end", ["flush", "skip_tail", "skip", "retune"])

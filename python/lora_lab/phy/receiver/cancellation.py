@@ -1,40 +1,48 @@
-"""A channel that subtracts each frame it has read, and reads again what the frame had hidden.
+"""A channel with successive interference cancellation: it subtracts each frame, and reads what that hid.
 
-The samples are changed in place. After a subtraction, the frame's span is searched again on every
-spreading factor, and the frames that it overlaps and that have no good CRC are read again.
+The samples are changed in place, and each frame goes through the states of `pending_frame`. For each
+block of samples, these steps repeat until no frame changes its state:
 
-A frame with a good CRC is subtracted for good. One without is subtracted as its symbols were decided,
-which is mostly right, and is put back whenever it is read again. So two frames of equal power can
-help each other in turn.
+1. Search the new samples, and the spans of the frames that were just subtracted.
+2. Read the queued frames.
+3. Subtract the frames with a good CRC. Where there is none, subtract the strongest of the others
+   tentatively, as most of its symbols are right. Queue the overlapping frames that have no good CRC.
+
+The result depends on where the blocks end, so `Receiver` cuts them at fixed places.
+
+Delay: a frame is given at the first block's end that lies `HOLD_SYMBOLS` after its own end, or earlier.
+Memory: samples are kept for `HOLD_SYMBOLS`, or `MIN_KEPT_SAMPLES` if that is more, plus a block and about
+a hundred symbols. Symbols are those of the channel's largest spreading factor.
 """
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
-
-import numpy as np
+import math
+from collections.abc import Iterator, Sequence
 
 from ..frame.settings import FrameSettings
 from .acquisition import Lock
 from .channel import Channel
-from .heard import Heard, clusters, longer_preamble, overlaps
+from .pending_frame import PendingFrame, State, awaited_preamble_len
 from .reception import Reception
-from .replica import rebuild
+from .replica import USUAL_PREAMBLE_LEN, rebuild, snr_and_level_db
 from .results import ReceivedFrame, ReceiverSummary, Tuning
 from .search import LOCK_DELAY_SYMBOLS
 from .sf_receiver import SfReceiver
 from .tones import UNCLEANED_SAMPLES
 
-# A frame is held, and can be subtracted, for this long after its start. The longest payload at SF12,
-# with the coding rate 4/8, has 429 symbols.
-_REACH_SYMBOLS = 1024
-_MIN_REACH_SAMPLES = 1 << 21  # so that low spreading factors can cancel long test frames
-_MAX_READINGS = 5  # of one frame; more win next to nothing
+# Less would bound delay and memory more tightly, but lose frames under the longest ones, of 850 symbols.
+HOLD_SYMBOLS = 1024
+MIN_KEPT_SAMPLES = 1 << 21  # so that low spreading factors can cancel long test frames
+_MAX_RETRIES = 4  # of one frame after tentative subtractions; more cost time and win next to nothing
 # Around a subtracted frame, the span in which a preamble's detection can have suffered.
 _SEARCH_BEFORE_SYMBOLS, _SEARCH_AFTER_SYMBOLS = 13, 10
 _SEARCH_THROUGH_SAMPLES = 1 << 12  # a shorter gap between two spans costs less than a second search
 _HIDES_FROM_DB = -10  # a frame with a lower SNR raises the noise of other SFs by under 0.5 dB
+
+_AWAITS_SUBTRACTION = (State.VERIFIED, State.UNVERIFIED)
+_AT_REST = (State.UNREADABLE, State.TENTATIVE, State.CANCELLED, State.CLOSED)
 
 
 class CancellingChannel(Channel):
@@ -48,190 +56,227 @@ class CancellingChannel(Channel):
         other_sfs: Sequence[int],
     ) -> None:
         super().__init__(all_settings, tuning, summary, other_sfs)
-        self._period = max(sf_receiver.period for sf_receiver in self._sf_receivers)
-        self._unseen = max(
-            (LOCK_DELAY_SYMBOLS + longer_preamble(all_settings[0])) * self._period, UNCLEANED_SAMPLES
-        )
-        self._reach = max(_REACH_SYMBOLS * self._period, _MIN_REACH_SAMPLES)
-        self._heard: list[Heard] = []
-        self._reading: dict[Reception, Heard] = {}
+        self._period = max(each.period for each in self._sf_receivers)
+        lock_delay = (LOCK_DELAY_SYMBOLS + _extra_preamble_len(all_settings[0])) * self._period
+        self._lock_delay = max(lock_delay, UNCLEANED_SAMPLES)
+        self._kept = max(HOLD_SYMBOLS * self._period, MIN_KEPT_SAMPLES)
+        self._pending: list[PendingFrame] = []
 
     @staticmethod
     def _look_back_symbols(settings: FrameSettings) -> int:
         # Over a frame's whole preamble, and then over that of a frame which it overlaps.
-        return 2 * LOCK_DELAY_SYMBOLS + longer_preamble(settings)
+        return 2 * LOCK_DELAY_SYMBOLS + _extra_preamble_len(settings)
 
     @property
     def awaits_tail(self) -> bool:
-        is_held = any(each.frame and not each.is_given for each in self._heard)
-        return super().awaits_tail or is_held or any(each.is_probing for each in self._reading)
+        return super().awaits_tail or any(
+            each.reading.is_probing if each.reading else each.frame and each.state is not State.CLOSED
+            for each in self._pending
+        )
 
     def _needed_from(self) -> int:
-        held = [each.start for each in self._heard if not each.is_given]
-        return int(max(min(held, default=self._history.end), self._history.end - self._reach))
+        starts = [each.start for each in self._pending if each.state is not State.CLOSED]
+        return int(max(min(starts, default=self._history.end), self._history.end - self._kept))
 
     def _decode(self, *, without_tail: bool, is_last: bool) -> list[ReceivedFrame]:
         while True:
-            read = []
             for sf_receiver in self._sf_receivers:
                 settled = self._settled(sf_receiver.period, is_last)
                 self._admit(sf_receiver, self._locks(sf_receiver, settled))
-                self._read_again(sf_receiver)
-                for reception in sf_receiver.follow(settled, without_tail=without_tail):
-                    if not reception.wanted:
-                        read.append(self._reading.pop(reception))
-                        read[-1].take_reading()
-            if not self._heard:
-                return []
-            neighbours = overlaps(self._heard)
-            for heard in read:
-                if heard.is_sure:
-                    self._preamble_counter.stop_mirroring()
-                heard.cancelled = sum(other.is_gone for other in neighbours[heard])
-            has_subtracted = self._subtract(neighbours, without_tail=without_tail)
-            if not (has_subtracted or any(map(self._wants_reading, self._heard))):
-                return self._give(neighbours, without_tail=without_tail, is_last=is_last)
+                self._read(sf_receiver, settled, without_tail)
+            if not (self._subtract(without_tail) or self._in_state(State.QUEUED)):
+                return self._close_finished(without_tail, is_last)
 
-    def _is_in_reach(self, heard: Heard) -> bool:
-        return not heard.is_given and heard.start > self._history.oldest + LOCK_DELAY_SYMBOLS * self._period
+    def _in_state(self, *states: State) -> list[PendingFrame]:
+        return [each for each in self._pending if each.state in states]
+
+    def _overlapping(self, pending: PendingFrame) -> list[PendingFrame]:
+        start, stop = pending.start, pending.stop
+        near = [each for each in self._pending if each.start < stop and start < each.stop]
+        return [each for each in near if each is not pending and each.overlaps(pending)]
+
+    def _has_samples(self, pending: PendingFrame) -> bool:
+        """Whether all of it is still in the history, with room for a search before it."""
+        return pending.start > self._history.oldest + LOCK_DELAY_SYMBOLS * self._period
+
+    def _is_overdue(self, pending: PendingFrame) -> bool:
+        return self._history.end > min(pending.stop + HOLD_SYMBOLS * self._period, pending.start + self._kept)
+
+    def _has_passed(self, pending: PendingFrame) -> bool:
+        """Whether every frame that begins before its end has had the time to be found."""
+        return pending.stop < self._history.end - self._lock_delay
 
     def _admit(self, sf_receiver: SfReceiver, locks: list[Lock]) -> None:
-        if not locks:
-            return
-        known = [each for each in self._heard if each.sf_receiver is sf_receiver]
-        positions = np.array([each.lock.position for each in known])
+        known = [each for each in self._pending if each.sf_receiver is sf_receiver] if locks else []
         for lock in locks:
-            near = map(int, np.flatnonzero(np.abs(positions - lock.position) < sf_receiver.period))
-            same = next((known[i] for i in near if known[i].lock.is_same_frame(lock)), None)
+            same = next((each for each in known if lock.is_same_frame(each.lock)), None)
             if same is None:
-                self._heard.append(Heard(sf_receiver, lock))
-            elif same.is_outdated and not same.is_sure:
-                same.lock, same.is_found_again = lock, True
+                self._pending.append(PendingFrame(sf_receiver, lock))
+            elif same.state is State.QUEUED:
+                same.lock = lock  # it comes from cleaner samples
 
-    def _wants_reading(self, heard: Heard) -> bool:
-        if not heard.readings:
-            return True
-        is_due = heard.is_outdated and heard.is_promising and not (heard.is_sure or heard.is_being_read)
-        return is_due and heard.readings < _MAX_READINGS and self._is_in_reach(heard)
-
-    def _read_again(self, sf_receiver: SfReceiver) -> None:
-        for heard in self._heard:
-            if heard.sf_receiver is sf_receiver and self._wants_reading(heard):
-                self._put_back(heard)
-                reception = Reception(
-                    heard.lock, sf_receiver.settings, self._tuning, self._summary, reads_foreign=True
+    def _read(self, sf_receiver: SfReceiver, settled: int, without_tail: bool) -> None:
+        for pending in self._in_state(State.QUEUED):
+            if pending.sf_receiver is sf_receiver:
+                self._put_back(pending)
+                settings = sf_receiver.settings
+                pending.begin_reading(
+                    Reception(pending.lock, settings, self._tuning, self._summary, reads_foreign=True)
                 )
-                heard.begin_reading(reception)
-                sf_receiver.receptions.append(reception)
-                self._reading[reception] = heard
+        sf_receiver.follow(settled, without_tail=without_tail)
+        for pending in self._in_state(State.READING):
+            reading = pending.reading
+            if reading is None or reading.wanted:
+                continue
+            pending.finish_reading()
+            if pending.state is State.VERIFIED:
+                self._preamble_counter.stop_mirroring()
+            if pending.frame:
+                pending.cancelled = sum(each.is_subtracted for each in self._overlapping(pending))
+            elif not (reading.has_sync_word or pending.lock.clear):
+                self._pending.remove(pending)  # most likely noise, and otherwise it is found again
 
-    def _is_settled(self, heard: Heard, without_tail: bool) -> bool:
-        """Whether it has been read, and every frame that begins before its end has been found."""
-        return without_tail or heard.stop < self._history.end - self._unseen
-
-    def _subtract(self, neighbours: dict[Heard, list[Heard]], *, without_tail: bool) -> bool:
-        """Subtracts, strongest first, each frame that is ready for it. Tells whether there was any."""
-        ready = [
-            each for each in self._heard if each.awaits_subtraction and self._is_settled(each, without_tail)
-        ]
-        revealing, has_subtracted = [], False
-        for heard in sorted(ready, key=lambda each: (not each.is_sure, -each.power)):
-            others = neighbours[heard]
-            # So every frame is first read as it would be without cancellation.
-            is_early = not without_tail and any(each.is_being_read for each in others)
-            if any(other.explains(heard) for other in others):
-                heard.dismiss()
-            elif (
-                self._is_in_reach(heard) and not is_early and (heard.is_sure or self._has_turn(heard, others))
-            ):
+    def _subtract(self, without_tail: bool) -> bool:
+        """Subtracts each frame whose turn it is. Tells whether there was any."""
+        first_times, has_subtracted = [], False
+        for pending in sorted(self._in_state(*_AWAITS_SUBTRACTION), key=_rank, reverse=True):
+            if pending.state not in _AWAITS_SUBTRACTION:
+                continue
+            others = self._overlapping(pending)
+            if any(map(pending.is_residue_of, others)):
+                pending.result = None
+                pending.close()
+            elif self._has_turn(pending, others, without_tail):
                 has_subtracted = True
-                is_first = not heard.was_subtracted
-                self._subtract_one(heard, others)
-                if is_first or heard.is_sure:
-                    revealing.append(heard)
+                if pending.state is State.VERIFIED or pending.subtracted_symbols is None:
+                    first_times.append(pending)
+                self._subtract_one(pending, others)
         for sf_receiver in self._sf_receivers:
-            _search_again(
-                sf_receiver, [(each.start, each.stop) for each in revealing if _can_hide(each, sf_receiver)]
-            )
+            _search_again(sf_receiver, [each for each in first_times if _can_hide(each, sf_receiver)])
         return has_subtracted
 
-    def _has_turn(self, heard: Heard, others: list[Heard]) -> bool:
-        """Whether a frame without a good CRC is the best guess left. Its errors are others' peaks."""
-        return not self._wants_reading(heard) and not any(
-            self._wants_reading(each)
-            or (each.awaits_subtraction and (each.is_sure or each.power > heard.power))
+    def _has_turn(self, pending: PendingFrame, others: list[PendingFrame], without_tail: bool) -> bool:
+        # It waits for the frames that overlap it, so that they are read once, and not at every block.
+        is_early = not self._has_passed(pending) or any(each.state is State.READING for each in others)
+        if not self._has_samples(pending) or (is_early and not (without_tail or self._is_overdue(pending))):
+            return False
+        # The wrong symbols of a frame without a good CRC are other frames' peaks, so those go first.
+        return pending.state is State.VERIFIED or not any(
+            each.state is State.QUEUED or (each.state in _AWAITS_SUBTRACTION and _rank(each) > _rank(pending))
             for each in others
         )
 
-    def _subtract_one(self, heard: Heard, others: list[Heard]) -> None:
-        # A fit takes some of every other frame with it. So the weaker ones, and the guesses, go back first.
-        later = [
-            each
-            for each in others
-            if heard.is_sure and each.replica and (each.power < heard.power or not each.is_sure)
-        ]
-        later = sorted(filter(self._is_in_reach, later), key=lambda each: -each.power)
+    def _subtract_one(self, pending: PendingFrame, others: list[PendingFrame]) -> None:
+        is_verified = pending.state is State.VERIFIED
+        others = [each for each in others if self._has_samples(each) and each.state is not State.CLOSED]
+        # A fit takes some of every other frame with it. So the weaker and the tentative ones go back first.
+        later = [each for each in others if is_verified and each.replica and _rank(each) < _rank(pending)]
         for each in later:
             self._put_back(each)
-        for each in (heard, *(each for each in later if each.is_sure)):
-            assert each.reception is not None
-            each.replica = rebuild(
-                self._history, each.reception, each.sf_receiver.settings, self._tuning.tuned_hz
-            )
-            self._history.span(each.replica.start, each.replica.stop)[:] -= each.replica.wave
-        if heard.note_subtraction():
-            for other in others:
-                other.note_change_by(heard)
+        for each in (pending, *sorted(later, key=_rank, reverse=True)):
+            if each is pending or each.state is State.CANCELLED:
+                assert each.result is not None
+                settings = each.sf_receiver.settings
+                each.replica = rebuild(self._history, each.result, settings, self._tuning.tuned_hz)
+                self._history.span(each.replica.start, each.replica.stop)[:] -= each.replica.wave
+        if not pending.note_subtraction():
+            return
+        for other in others:
+            if other.is_duplicate_of(pending):  # if it is another sender's, the search finds it again
+                other.close()
+                self._pending.remove(other)
+            elif other.state is State.QUEUED and is_verified:
+                other.result = None
+            elif other.may_become(State.QUEUED) and (is_verified or other.retries < _MAX_RETRIES):
+                other.retries += not is_verified
+                other.queue(keeps_result=not is_verified)
 
-    def _put_back(self, heard: Heard) -> None:
-        if heard.replica is not None:
-            self._history.span(heard.replica.start, heard.replica.stop)[:] += heard.replica.wave
-            heard.replica = None
+    def _put_back(self, pending: PendingFrame) -> None:
+        if pending.replica is not None:
+            self._history.span(pending.replica.start, pending.replica.stop)[:] += pending.replica.wave
+            pending.replica = None
 
-    def _give(
-        self, neighbours: dict[Heard, list[Heard]], *, without_tail: bool, is_last: bool
-    ) -> list[ReceivedFrame]:
-        """The frames that nothing can change any more."""
+    def _close_finished(self, without_tail: bool, is_last: bool) -> list[ReceivedFrame]:
+        """Gives the frames that nothing can change any more, and those whose time is up."""
 
-        def is_done(heard: Heard) -> bool:
-            return self._is_settled(heard, without_tail) and not heard.awaits_subtraction
+        def is_at_rest(pending: PendingFrame) -> bool:
+            return pending.state in _AT_REST and self._has_passed(pending)
 
         frames = []
-        for cluster in clusters(self._heard):
-            is_over = without_tail or all(map(is_done, cluster))
-            for heard in cluster:
-                if heard.is_given or (heard.is_being_read and not is_last):
-                    continue
-                is_alone_enough = heard.is_sure and all(map(is_done, (heard, *neighbours[heard])))
-                if is_over or is_alone_enough or not self._is_in_reach(heard):
-                    frames += self._hand_out(heard)
-        # What has been given is remembered while a search can still meet what is left of it.
-        self._heard = [each for each in self._heard if not each.is_given or each.stop > self._history.oldest]
+        for chain in _chains(self._pending):
+            is_over = without_tail or all(map(is_at_rest, chain))
+            for pending in chain:
+                if pending.state is State.READING:
+                    is_finished = is_last and pending.frame is not None  # an earlier reading stands
+                elif pending.state is State.CANCELLED and not is_over:
+                    around = pending, *self._overlapping(pending)
+                    is_finished = self._is_overdue(pending) or all(map(is_at_rest, around))
+                else:
+                    is_finished = pending.state is not State.CLOSED and (is_over or self._is_overdue(pending))
+                if is_finished:
+                    frames += self._hand_out(pending)
+        oldest = self._history.oldest  # a search can meet what is left of a frame as long as it has samples
+        self._pending = [
+            each for each in self._pending if each.state is not State.CLOSED or each.stop > oldest
+        ]
         return frames
 
-    def _hand_out(self, heard: Heard) -> list[ReceivedFrame]:
-        frames = heard.reception.hand_out() if heard.reception else []
+    def _hand_out(self, pending: PendingFrame) -> list[ReceivedFrame]:
+        frames = pending.result.hand_out() if pending.result else []
         if frames:
-            is_stale = heard.is_outdated and heard.replica and self._is_in_reach(heard)
-            snr_db = heard.snr_db_now(self._history) if is_stale else frames[0].snr_db
-            frames = [dataclasses.replace(frames[0], snr_db=snr_db, cancelled=heard.cancelled)]
-        heard.is_given, heard.replica = True, None
+            assert pending.result is not None
+            snr_db, level_dbfs = frames[0].snr_db, frames[0].level_dbfs
+            is_cleaner = sum(each.is_subtracted for each in self._overlapping(pending)) > pending.cancelled
+            if is_cleaner and pending.replica and self._has_samples(pending):
+                settings = pending.sf_receiver.settings
+                snr_db, level_dbfs = snr_and_level_db(
+                    self._history, pending.result, pending.replica, settings
+                )
+            frames = [
+                dataclasses.replace(
+                    frames[0], snr_db=snr_db, level_dbfs=level_dbfs, cancelled=pending.cancelled
+                )
+            ]
+        pending.close()
         return frames
 
 
-def _can_hide(heard: Heard, sf_receiver: SfReceiver) -> bool:
+def _extra_preamble_len(settings: FrameSettings) -> int:
+    return max(0, awaited_preamble_len(settings) - USUAL_PREAMBLE_LEN)
+
+
+def _rank(pending: PendingFrame) -> tuple[bool, float]:
+    """Frames with a good CRC are subtracted before the others, and strong ones before weak ones."""
+    return pending.state in (State.VERIFIED, State.CANCELLED), pending.power
+
+
+def _chains(frames: Sequence[PendingFrame]) -> Iterator[list[PendingFrame]]:
+    """The groups of frames that are joined by overlaps."""
+    chain: list[PendingFrame] = []
+    stop = -math.inf
+    for pending in sorted(frames, key=lambda each: each.start):
+        if chain and pending.start >= stop:
+            yield chain
+            chain = []
+        chain.append(pending)
+        stop = max(stop, pending.stop)
+    if chain:
+        yield chain
+
+
+def _can_hide(pending: PendingFrame, sf_receiver: SfReceiver) -> bool:
     # On its own spreading factor, however far under the noise, its downchirps can outdo another frame's.
-    return heard.sf_receiver is sf_receiver or bool(heard.frame and heard.frame.snr_db > _HIDES_FROM_DB)
+    return pending.sf_receiver is sf_receiver or not pending.frame or pending.frame.snr_db > _HIDES_FROM_DB
 
 
-def _search_again(sf_receiver: SfReceiver, spans: list[tuple[float, float]]) -> None:
-    merged: list[list[int]] = []
-    for start, stop in sorted(spans):
-        first = int(start) - _SEARCH_BEFORE_SYMBOLS * sf_receiver.period
-        last = int(stop) + _SEARCH_AFTER_SYMBOLS * sf_receiver.period
-        if merged and first < merged[-1][1] + _SEARCH_THROUGH_SAMPLES:
-            merged[-1][1] = max(merged[-1][1], last)
+def _search_again(sf_receiver: SfReceiver, subtracted: list[PendingFrame]) -> None:
+    spans: list[list[int]] = []
+    for pending in sorted(subtracted, key=lambda each: each.start):
+        first = int(pending.start) - _SEARCH_BEFORE_SYMBOLS * sf_receiver.period
+        last = int(pending.stop) + _SEARCH_AFTER_SYMBOLS * sf_receiver.period
+        if spans and first < spans[-1][1] + _SEARCH_THROUGH_SAMPLES:
+            spans[-1][1] = max(spans[-1][1], last)
         else:
-            merged.append([first, last])
-    for first, last in merged:
+            spans.append([first, last])
+    for first, last in spans:
         sf_receiver.search.add_span(first, last)

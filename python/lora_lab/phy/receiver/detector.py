@@ -82,7 +82,7 @@ def _matched_filter(sf: int, size: int, inverted: bool) -> NDArray[np.complex64]
 
 @functools.lru_cache(maxsize=32)
 def _lines(period: int, steepest: float) -> NDArray[np.int64]:
-    """From a preamble's first chirp to the symbol before, each chirp, and the symbol after, [slope, chirp]."""
+    """From a preamble's first chirp to the symbol before, each chirp and the symbol after, [slope, chirp]."""
     slopes = [0, *(sign * slope for slope in _SLOPES if slope < steepest for sign in (-1, 1))]
     chirps = np.arange(-1, DETECTED_CHIRPS + 1)
     return chirps * period + np.rint(np.outer(slopes, chirps - (DETECTED_CHIRPS - 1) / 2)).astype(np.int64)

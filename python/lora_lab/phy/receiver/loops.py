@@ -443,25 +443,38 @@ def _moments(samples: Any, template: Any) -> Any:
 
 
 @_loop
-def _scale(template: Any, level: complex, slope: complex, wave: Any) -> None:
-    middle = float32(template.size / 4)
-    re0, im0, re1, im1 = float32(level.real), float32(level.imag), float32(slope.real), float32(slope.imag)
-    for i in range(template.size // 2):
-        t, a, b = float32(int32(i)) - middle, template[2 * i], template[2 * i + 1]
-        re, im = re0 + re1 * t, im0 + im1 * t
-        wave[2 * i], wave[2 * i + 1] = re * a - im * b, re * b + im * a
+def fit_chirps(samples: Any, template: Any, cuts: Any) -> Any:
+    count = cuts.size // 2
+    levels, slopes = np.empty((count, 2), np.complex128), np.zeros(count, np.complex128)
+    middles, energies, spreads = np.empty((count, 2)), np.empty((count, 2)), np.zeros(count)
+    r, w = samples.view(float32), template.view(float32)
+    for chirp in range(count):
+        for part in range(2):
+            start, stop = cuts[2 * chirp + part], cuts[2 * chirp + part + 1]
+            s0, s1, s2, y0, y1 = _moments(r[2 * start : 2 * stop], w[2 * start : 2 * stop])
+            levels[chirp, part], energies[chirp, part] = y0 * (1 / s0), s0
+            middles[chirp, part] = (start + stop) / 2 + s1 / s0
+            slopes[chirp] += y1 - y0 * (s1 / s0)
+            spreads[chirp] += s2 - s1 * s1 / s0
+        slopes[chirp] *= 1 / (spreads[chirp] + 1)
+    return levels, slopes, middles, energies, spreads
 
 
 @_loop
-def fit_chirps(samples: Any, template: Any, cuts: Any) -> Any:
-    wave, amplitudes = np.empty(samples.size, np.complex64), np.empty(cuts.size // 2)
-    r, w, out = samples.view(float32), template.view(float32), wave.view(float32)
-    for chirp in range(amplitudes.size):
-        start, fold, stop = 2 * cuts[2 * chirp], 2 * cuts[2 * chirp + 1], 2 * cuts[2 * chirp + 2]
-        a0, a1, a2, y0, y1 = _moments(r[start:fold], w[start:fold])
-        b0, b1, b2, z0, z1 = _moments(r[fold:stop], w[fold:stop])
-        slope = (y1 - y0 * (a1 / a0) + z1 - z0 * (b1 / b0)) / (a2 - a1 * a1 / a0 + b2 - b1 * b1 / b0 + 1)
-        _scale(w[start:fold], (y0 - slope * a1) * (1 / a0), slope, out[start:fold])
-        _scale(w[fold:stop], (z0 - slope * b1) * (1 / b0), slope, out[fold:stop])
-        amplitudes[chirp] = (abs(y0) + abs(z0)) / (a0 + b0)
-    return wave, amplitudes
+def scaled_parts(template: Any, cuts: Any, levels: Any, slopes: Any, middles: Any) -> Any:
+    wave = np.empty_like(template)
+    for part in range(cuts.size - 1):
+        w, out = template[cuts[part] :].view(float32), wave[cuts[part] :].view(float32)
+        level, slope = levels[part // 2, part % 2], slopes[part // 2]
+        re0, im0, re1, im1 = (
+            float32(level.real),
+            float32(level.imag),
+            float32(slope.real),
+            float32(slope.imag),
+        )
+        middle = float32(middles[part // 2, part % 2] - cuts[part])
+        for i in range(cuts[part + 1] - cuts[part]):
+            t, a, b = float32(int32(i)) - middle, w[2 * i], w[2 * i + 1]
+            re, im = re0 + re1 * t, im0 + im1 * t
+            out[2 * i], out[2 * i + 1] = re * a - im * b, re * b + im * a
+    return wave

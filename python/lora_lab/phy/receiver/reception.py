@@ -49,6 +49,7 @@ class Reception:
         frame: The result, once it is known.
         symbols: The hard decisions of each step, from the lead-in on.
         sync_symbols: The two symbols that carried the sync word.
+        nibbles: What the decoder has made of the first block, and of the later ones.
         frame_symbols: How many of `symbols` belong to the lead-in and the frame.
         has_sync_word: The preamble has passed its checks, and a sync word has been read.
         is_foreign: The sync word is another than the wanted one.
@@ -68,6 +69,7 @@ class Reception:
         self.frame: ReceivedFrame | None = None
         self.symbols: list[NDArray[np.int64]] = []
         self.sync_symbols = [0, 0]
+        self.nibbles: tuple[NDArray[np.int64], NDArray[np.int64]] | None = None
         self.frame_symbols = 0
         self.has_sync_word = self.is_foreign = False
         self._settings = settings
@@ -217,15 +219,14 @@ class Reception:
             return
         self._scores.clear()
 
-        def read(under: FrameSettings, count: int) -> codec.Decoded:
-            later = decoded_nibbles(
-                self._joined_scores()[:count], later_width(under.sf, under.uses_ldro), header.cr
-            )
-            return codec.payload_of(first, later, header, under)
+        def later(under: FrameSettings, count: int) -> NDArray[np.int64]:
+            width = later_width(under.sf, under.uses_ldro)
+            return decoded_nibbles(self._joined_scores()[:count], width, header.cr)
 
         count = codec.symbol_count(header, settings) - codec.FIRST_BLOCK_SYMBOLS
         yield count
-        decoded = read(settings, count)
+        self.nibbles = first, later(settings, count)
+        decoded = codec.payload_of(*self.nibbles, header, settings)
         if settings.implicit_header and not (decoded.crc_ok or self.lock.clear):
             return  # nothing shows that this was more than noise
         self._finish(*decoded, None)
@@ -234,7 +235,9 @@ class Reception:
             other = settings.replace(ldro="off" if settings.uses_ldro else "on")
             other_count = codec.symbol_count(header, other) - codec.FIRST_BLOCK_SYMBOLS
             yield max(0, other_count - count)
-            self._fits_other_ldro = bool(read(other, other_count).crc_ok)
+            self._fits_other_ldro = bool(
+                codec.payload_of(first, later(other, other_count), header, other).crc_ok
+            )
 
     def _finish(self, payload: bytes, crc_ok: bool | None, cr: int | None, sequence: int | None) -> None:
         settings = self._settings

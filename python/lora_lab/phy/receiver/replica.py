@@ -1,39 +1,38 @@
 """Rebuilds a received frame's waveform, so that it can be subtracted.
 
 The track tells when each chirp starts and where its carrier lies. What it gets slightly wrong, and
-what the transmitter and the path have done, is fitted chirp by chirp. With the ideal chirp w(t),
-
-    r(t) ≈ (a + b·t + c·[t is after the fold])·w(t)
-
-by least squares. The three terms span the chirp, its derivative in time and its derivative in
-frequency, so they absorb errors of gain, timing and carrier to first order. They also take 3 of the N
-dimensions of every other signal with them.
+what the transmitter and the path have done, is left to `gain_fit`.
 """
 
 from __future__ import annotations
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...frame_layout import later_width
 from ..chirp import chirp_phase_cycles
 from ..frame import codec
+from ..frame.block_code import encode_blocks
 from ..frame.settings import FrameSettings
 from ..frame.waveform import DOWNCHIRPS, extra_upchirps, phasor
 from . import channel_filter
 from .channel_filter import SAMPLES_PER_CHIP
-from .correlator import correlate
-from .detector import DETECTED_CHIRPS, TINY
+from .correlator import correlate, demodulate
+from .detector import DETECTED_CHIRPS
+from .gain_fit import Chirps, early_start_cycles, has_early_data, own_gains, smoothed
 from .history import History
 from .kernels import kernel
 from .reception import Reception
+from .results import ReceivedFrame
+from .snr import SnrMeter
 from .tracking import LEAD_IN
 
 USUAL_PREAMBLE_LEN = 8
+_DOWNCHIRP_PARTS = 3  # two whole ones and a quarter
 _PRESENT = 0.5  # of the frame's amplitude, which a chirp must have to belong to the preamble
-_FOREIGN = 1.6  # times the lower quartile: a decided symbol as strong as that is another frame's peak
 # Clipping I and Q turns exp(jθ) into a square, which holds exp(jhθ) for these h, ever weaker.
 _HARMONICS = (-3, 5, -7, 9, -11, 13)
 _FLAWS_FROM_DB = 6  # glitches and harmonics lie 12 dB under a frame. At a lower SNR they add under 1 dB.
@@ -41,23 +40,8 @@ _NEAR_JUMP = np.arange(-8, 9)  # samples from a jump of the frequency; the outer
 _GLITCH_OVER_USUAL = 3  # in power
 _PROBE_CHIPS = 256  # of the preamble are tried for the first harmonic, before the whole frame is
 _HARMONIC_OVER_NOISE = 12  # a fit must take this many times the energy that it would take from noise
+_SNR_SYMBOLS = 64  # at most so many, spread over the frame, give its SNR anew
 _UNFILTERED_FROM = 2.0  # samples per chip from which the channel filter repeats no part of a chirp
-
-
-class Chirps(NamedTuple):
-    """A frame's chirps as they were received.
-
-    Attributes:
-        edges: The sample, with its fraction, at which each starts, and then the end of the last.
-        symbols: The value of each.
-        signs: 1 for an upchirp and -1 for a downchirp, as they lie in the samples.
-        cfo_bins: The carrier offset during each, as it lies in the samples.
-    """
-
-    edges: NDArray[np.float64]
-    symbols: NDArray[np.int64]
-    signs: NDArray[np.float64]
-    cfo_bins: NDArray[np.float64]
 
 
 class Replica(NamedTuple):
@@ -85,25 +69,56 @@ def rebuild(history: History, reception: Reception, settings: FrameSettings, tun
         start, samples = int(cuts[0]), history.span(cuts[0], cuts[-1])
         chirps, cuts = chirps._replace(edges=chirps.edges - start), cuts - start
         template = _template(chirps, cuts, start, settings)
-        wave, amplitudes = fit_chirps(samples, template, cuts)
+        gains = own_gains(samples, template, cuts)
+        amplitudes = gains.amplitudes
         absent = np.flatnonzero(
             amplitudes[:earlier] < _PRESENT * amplitudes[earlier : earlier + DETECTED_CHIRPS].mean()
         )
         if absent.size or earlier >= room:
             break
         earlier = 4 * earlier + DETECTED_CHIRPS
+    first = int(absent[-1]) + 1 if absent.size else 0
+    first_data, start_cycles = earlier + LEAD_IN + _DOWNCHIRP_PARTS, np.zeros(amplitudes.size)
+    if has_early_data(gains, chirps, first_data, settings.n_chips):
+        start_cycles = early_start_cycles(chirps, first_data, settings.n_chips)
+        data = chirps.symbols[first_data:]
+        data[data == 0] = settings.n_chips  # its first chip lies before the fold
+        cuts = (
+            _cuts(chirps._replace(edges=chirps.edges + start), settings.n_chips, history, first_data) - start
+        )
+        samples = samples[: cuts[-1]]
+        template = _template(chirps, cuts, start, settings)
+        gains = own_gains(samples, template, cuts)
     is_strong = reception.frame.snr_db > _FLAWS_FROM_DB
-    if is_strong and (glitches := _glitches(samples, wave, cuts)).size:
+    glitches = _glitches(samples, gains.applied(template, cuts), cuts) if is_strong else cuts[:0]
+    if glitches.size:
         template[glitches] = 0
-        wave = fit_chirps(samples, template, cuts)[0]
-        wave[glitches] = samples[glitches]
-    if not reception.frame.crc_ok:
-        is_foreign = amplitudes > _FOREIGN * np.sort(amplitudes[earlier:])[(amplitudes.size - earlier) // 4]
-        wave *= np.repeat(~is_foreign, np.diff(cuts[::2]))
+        gains = own_gains(samples, template, cuts)
+    is_certain = np.zeros(amplitudes.size, bool)
+    verified = _coded_symbols(reception.frame, settings) if reception.frame.crc_ok else 0
+    is_certain[earlier : first_data + extra_upchirps(settings.sf) + verified] = True
+    wave = smoothed(gains, chirps, start_cycles, is_certain, first, settings.n_chips).applied(template, cuts)
+    wave[glitches] = samples[glitches]
     if is_strong:
         _add_harmonics(samples, wave, chirps, cuts, start, earlier, settings, tuned_hz)
-    skipped = int(cuts[2 * (absent[-1] + 1)]) if absent.size else 0
+    skipped = int(cuts[2 * first])
     return Replica(start + skipped, wave[skipped:])
+
+
+def snr_and_level_db(
+    history: History, reception: Reception, replica: Replica, settings: FrameSettings
+) -> tuple[float, float]:
+    """Those of a subtracted frame, against what is left in its span."""
+    count = reception.frame_symbols - LEAD_IN
+    first = LEAD_IN + DOWNCHIRPS + extra_upchirps(settings.sf)
+    places = first + np.arange(0, count, -(-count // _SNR_SYMBOLS))
+    span = history.span(replica.start, replica.stop)
+    span += replica.wave
+    read = demodulate(history, *reception.track.path(places), np.zeros(places.size, bool), settings)
+    span -= replica.wave
+    meter = SnrMeter(settings.sf)
+    meter.add(np.abs(read.around[:, 0]).astype(np.float32), read.floor)
+    return meter.snr_and_level_db()
 
 
 @functools.lru_cache(maxsize=64)
@@ -111,23 +126,35 @@ def _sender(settings: FrameSettings, cr: int) -> FrameSettings:
     return settings.replace(cr=cr, crc=True)
 
 
-def sent_symbols(reception: Reception, settings: FrameSettings) -> NDArray[np.int64]:
-    """The data symbols: those that a payload with a CRC implies, and otherwise as they were decided."""
+def _coded_symbols(frame: ReceivedFrame, settings: FrameSettings) -> int:
+    """How many of a frame's first symbols follow from its nibbles and are guarded by a CRC.
+
+    Transmitters differ in how they pad the last block, so that one does not count.
+    """
+    if not frame.cr or frame.crc_ok is None:
+        return 0
+    return codec.comparable_symbols(len(frame.payload), _sender(settings, frame.cr))
+
+
+def _sent_symbols(reception: Reception, settings: FrameSettings) -> NDArray[np.int64]:
+    """The data symbols: as the decoder has corrected them, and otherwise as they were decided."""
     frame = reception.frame
     assert frame is not None
     symbols = np.concatenate(reception.symbols)[LEAD_IN : reception.frame_symbols]
-    if frame.cr and frame.crc_ok is not None:
-        sender = _sender(settings, frame.cr)
-        # Transmitters differ in how they pad the last block, so that one is taken as received.
-        known = codec.comparable_symbols(len(frame.payload), sender)
-        symbols[:known] = codec.encode_frame(frame.payload, sender)[:known]
+    if count := _coded_symbols(frame, settings):
+        assert reception.nibbles is not None and frame.cr
+        # Not from the payload: a wrong one would get another CRC than the one that was sent.
+        first, later = reception.nibbles
+        later = later.reshape(-1, later_width(settings.sf, settings.uses_ldro))
+        blocks = encode_blocks(first[None], 4, settings.sf), encode_blocks(later, frame.cr, settings.sf)
+        symbols[:count] = np.concatenate(blocks, axis=None)[:count]
     return symbols
 
 
 def _chirps(history: History, reception: Reception, settings: FrameSettings, earlier: int) -> Chirps:
     """All of a frame's chirps, with `earlier` more of the preamble than the track has followed."""
     extra = extra_upchirps(settings.sf)
-    data = sent_symbols(reception, settings)
+    data = _sent_symbols(reception, settings)
     between = LEAD_IN + np.array([0, 1, 2, *(DOWNCHIRPS + i for i in range(extra))])
     places = np.concatenate((np.arange(-earlier, LEAD_IN), between))
     places = np.concatenate((places, LEAD_IN + DOWNCHIRPS + extra + np.arange(data.size + 1)))
@@ -138,18 +165,25 @@ def _chirps(history: History, reception: Reception, settings: FrameSettings, ear
     symbols[first_down - 2 : first_down] = reception.sync_symbols
     symbols[symbols.size - data.size :] = data
     if extra:  # what transmitters send there is not known
-        rows = slice(first_down + 3, first_down + 3 + extra)
+        rows = slice(first_down + _DOWNCHIRP_PARTS, first_down + _DOWNCHIRP_PARTS + extra)
         heard = correlate(history, edges[rows], cfo_bins[rows], settings.sf, settings.invert_iq)
         symbols[rows] = np.abs(heard).argmax(axis=1)
     polarity = -1.0 if settings.invert_iq else 1.0
     signs = np.full(symbols.size, polarity)
-    signs[first_down : first_down + 3] = -polarity
+    signs[first_down : first_down + _DOWNCHIRP_PARTS] = -polarity
     return Chirps(edges, symbols, signs, polarity * cfo_bins[:-1])
 
 
-def _cuts(chirps: Chirps, n_chips: int, history: History) -> NDArray[np.int64]:
-    """For each chirp its first sample and the first after its fold; then the sample after the frame."""
+def _cuts(
+    chirps: Chirps, n_chips: int, history: History, first_early: int | None = None
+) -> NDArray[np.int64]:
+    """For each chirp its first sample and the first after its fold; then the sample after the frame.
+
+    From `first_early` on, the chirps start one chip before their edges.
+    """
     cuts = np.repeat(chirps.edges, 2)[:-1]
+    if first_early is not None:
+        cuts[2 * first_early :: 2] -= SAMPLES_PER_CHIP
     cuts[1::2] = np.minimum(cuts[1::2] + SAMPLES_PER_CHIP * (n_chips - chirps.symbols), cuts[2::2])
     return np.maximum.accumulate(np.ceil(cuts)).clip(history.oldest, history.end).astype(np.int64)
 
@@ -205,29 +239,6 @@ def _filtered(
         for alias in aliases
     ]
     return np.asarray(np.sum(waves, axis=0, dtype=np.complex64))
-
-
-@kernel
-def fit_chirps(
-    samples: NDArray[np.complex64], template: NDArray[np.complex64], cuts: NDArray[np.int64]
-) -> tuple[NDArray[np.complex64], NDArray[np.float64]]:
-    """The module's fit of `template` to `samples`, and each chirp's amplitude. The cuts start at 0."""
-    sizes = np.diff(cuts)
-    t = np.arange(samples.size) - np.repeat(cuts[:-1], sizes)
-
-    def sums(values: NDArray[Any]) -> NDArray[Any]:
-        return np.add.reduceat(np.append(values, 0), cuts[:-1]) * (sizes > 0)
-
-    def of_chirps(values: NDArray[Any]) -> NDArray[Any]:
-        return values[::2] + values[1::2]
-
-    weights, match = np.abs(template).astype(np.float64) ** 2, samples * template.conj()
-    energies, matches = sums(weights) + TINY, sums(match)
-    middles = sums(weights * t) / energies
-    t = t - np.repeat(middles, sizes)
-    slopes = np.repeat(of_chirps(sums(match * t)) / (of_chirps(sums(weights * t * t)) + 1), 2)
-    gains = np.repeat(matches / energies, sizes) + np.repeat(slopes, sizes) * t
-    return (gains * template).astype(np.complex64), of_chirps(np.abs(matches)) / of_chirps(energies)
 
 
 def _glitches(

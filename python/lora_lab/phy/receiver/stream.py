@@ -20,6 +20,7 @@ from .channel import Channel
 from .channel_filter import SAMPLES_PER_CHIP, ChannelFilter
 from .choices import ALL_SFS, IQ_SENSES, OffsetChoice, SfChoice, chosen_offsets, chosen_sfs
 from .kernels import lending
+from .reblocking import Reblocker
 from .results import ReceivedFrame, ReceiverSummary, Tuning
 
 _MAX_AMPLITUDE = 1e15  # beyond this, sums of squares overflow
@@ -28,6 +29,9 @@ _MIN_FILTER_OUTPUTS = 1 << 13  # at a time, since each call does its last blocks
 _BATCH_SAMPLES = 1 << 20  # of the filtered streams together, between two rounds of decoding
 _MIN_BATCH_SAMPLES = 1 << 17  # of each
 _MAX_BATCH_INPUTS = 1 << 22
+# Cancellation works on blocks of this many filtered samples, or seconds if that is less. Longer blocks
+# take less CPU time, as more frames share each call, but add to the delay.
+_CANCEL_BLOCK_SAMPLES, _CANCEL_BLOCK_S = 1 << 16, 0.25
 
 
 class Receiver:
@@ -39,7 +43,8 @@ class Receiver:
     Args:
         settings: The sample rate, the bandwidth and the form of the frames.
         cancel: Subtract each decoded frame from the samples, and search what is left for frames that it
-            hid. A frame is then given some 20 symbols after it and the frames that overlap it have ended.
+            hid. A frame is then given some 20 symbols after it and the frames that overlap it have ended,
+            at the latest 1024 symbols after its own end, and in both cases up to 0.25 s later.
         sf: A spreading factor, a list of them, or "all" for 5 to 12. None takes that of `settings`.
         offset: The Hz by which a channel's centre lies above the centre of the samples, or a list of up
             to 64 channels. None takes that of `settings`.
@@ -85,6 +90,8 @@ class Receiver:
         self._other_sfs = [each for each in ALL_SFS if notice_other_sfs and each not in self.sfs]
         self._position = 0.0  # of the next sample, with the missing ones
         self._filter: ChannelFilter | None = None
+        self._reblocker: Reblocker | None = None
+        self._per_output = settings.sample_rate / (SAMPLES_PER_CHIP * settings.bw)
         self._channels: list[Channel] = []
         self._scratch: dict[str, NDArray[Any]] = {}
 
@@ -100,16 +107,13 @@ class Receiver:
             raise InputError(f"samples are {values.dtype} of shape {values.shape}: use a flat complex array")
         frames = []
         if values.size and self.offsets_hz:
-            channel_filter = self._filter or self._begin()
-            per_output = self.settings.sample_rate / (SAMPLES_PER_CHIP * self.settings.bw)
+            if self._filter is None:
+                self._begin()
             outputs = max(_BATCH_SAMPLES // len(self._channels), _MIN_BATCH_SAMPLES)
-            for batch in _pieces(values, min(outputs * per_output, _MAX_BATCH_INPUTS)):
-                for piece in _pieces(batch, max(_FILTER_SAMPLES, _MIN_FILTER_OUTPUTS * per_output)):
-                    with lending(self._scratch):
-                        first, filtered = channel_filter.push(self._cleaned(piece))
-                    for channel, output in zip(self._channels, filtered, strict=True):
-                        channel.write(first, output)
-                frames += self._decode()
+            for batch in _pieces(values, min(outputs * self._per_output, _MAX_BATCH_INPUTS)):
+                for block in self._reblocker.blocks(batch) if self._reblocker else [batch]:
+                    self._write(block)
+                    frames += self._decode()
         self.summary.samples += values.size
         self._position += values.size
         return frames
@@ -119,9 +123,11 @@ class Receiver:
         """Whether frames wait for samples that may never come.
 
         One may lack under half a symbol, as when a filter has swallowed a stream's end. With `cancel`,
-        a whole frame waits for any that overlap it.
+        a whole frame waits for any that overlap it, and the last samples wait to fill a block.
         """
-        return any(channel.awaits_tail for channel in self._channels)
+        return bool(self._reblocker and self._reblocker.held) or any(
+            each.awaits_tail for each in self._channels
+        )
 
     def skip_tail(self) -> list[ReceivedFrame]:
         """Gives those frames without waiting. Unlike after `flush`, the stream may go on."""
@@ -158,7 +164,7 @@ class Receiver:
         self.offsets_hz = offsets_hz
         return frames
 
-    def _begin(self) -> ChannelFilter:
+    def _begin(self) -> None:
         self._filter = ChannelFilter(self.settings, self.offsets_hz)
         for offset_hz, tuned_hz in zip(self.offsets_hz, self._filter.tuned_hz, strict=True):
             all_settings = [
@@ -169,14 +175,28 @@ class Receiver:
             tuning = Tuning(tuned_hz, self.time_s, self.offsets_hz)
             kind = CancellingChannel if self.cancel else Channel
             self._channels.append(kind(all_settings, tuning, self.summary, self._other_sfs))
-        return self._filter
+        if self.cancel:
+            inputs = min(
+                _CANCEL_BLOCK_SAMPLES * self._per_output, _CANCEL_BLOCK_S * self.settings.sample_rate
+            )
+            self._reblocker = Reblocker(min(int(inputs), _MAX_BATCH_INPUTS))
+
+    def _write(self, values: NDArray[np.complexfloating]) -> None:
+        assert self._filter is not None
+        for piece in _pieces(values, max(_FILTER_SAMPLES, _MIN_FILTER_OUTPUTS * self._per_output)):
+            with lending(self._scratch):
+                first, filtered = self._filter.push(self._cleaned(piece))
+            for channel, output in zip(self._channels, filtered, strict=True):
+                channel.write(first, output)
 
     def _break_off(self) -> list[ReceivedFrame]:
         frames = self._decode(without_tail=True, is_last=True)
-        self._filter, self._channels = None, []
+        self._filter, self._reblocker, self._channels = None, None, []
         return frames
 
     def _decode(self, *, without_tail: bool = False, is_last: bool = False) -> list[ReceivedFrame]:
+        if without_tail and self._reblocker and self._reblocker.held:
+            self._write(self._reblocker.rest())
         frames = []
         with lending(self._scratch):
             for channel in self._channels:
