@@ -61,7 +61,7 @@ def test_a_neighbouring_channel_is_filtered_and_not_wrapped(lora_lab_cli):
 
 
 def test_the_range_is_where_the_required_power_arrives(lora_lab_cli):
-    flags = ["plan", "--region", "EU868", "--sf", "10", "--tx-power", "14dBm", "--path-loss", "hata-urban", "--format", "json"]
+    flags = ["plan", "--preset", "EU868-DR2", "--tx-power=14dBm", "--path-loss=hata-urban", "--format=json"]
     (answer,) = records_of(lora_lab_cli(*flags))
     # Hata's formula at 868.1 MHz, 30 m and 1.5 m is 126.0 dB at 1 km, and rises by 35.22 dB a decade.
     for key, power in (("range_m", "power_1pct_dbm"), ("range_10pct_m", "power_10pct_dbm")):
@@ -159,14 +159,14 @@ def test_a_plan_takes_no_ratios():
 
 
 def test_the_matrix_has_the_wanted_sf_in_its_rows(lora_lab_cli, tmp_path):
-    flags = "--sf 5,7 --interferer-sf 5,7 --payload-len 10 --per 10% --output m.jsonl --plot m.png"
+    flags = "--sf 5,6 --interferer-sf 5,6 --payload-len 10 --per 10% --output m.jsonl --plot m.png"
     lines = lora_lab_cli("required-sir", *flags.split()).stdout.splitlines()
     assert "PER of 0.1: no noise, 10 bytes" in lines[0]
-    assert lines[-3].split()[-2:] == ["SF5", "SF7"]
+    assert lines[-3].split()[-2:] == ["SF5", "SF6"]
     name, under_sf5, _ = lines[-1].split()
-    assert name == "SF7"
+    assert name == "SF6"
     assert float(under_sf5) == pytest.approx(
-        theory.required_sir(7, per=0.1, payload_len=10, interferer_sf=5), abs=0.06
+        theory.required_sir(6, per=0.1, payload_len=10, interferer_sf=5), abs=0.06
     )
     assert len((tmp_path / "m.jsonl").read_text().splitlines()) == 4
     assert (tmp_path / "m.png").read_bytes().startswith(b"\x89PNG")

@@ -40,7 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="radiated power with both antennas' gains, for the range with --path-loss (default: the "
         f"region's, or {budget.DEFAULT_TX_POWER_DBM:g})",
     )
-    group.add_argument("--distance", metavar="METRES", help="* such as 2km: gives --power by the path loss")
+    group.add_argument(
+        "--distance",
+        dest="distance_m",
+        metavar="METRES",
+        help="* such as 2km: gives --power by the path loss",
+    )
     group.add_argument(
         "--interferer-power",
         metavar="DBM",
@@ -117,14 +122,14 @@ def run(args: argparse.Namespace) -> None:
     for name in ("interferer_sf", "interferers", "overlap", "interferer_cfo"):
         if getattr(args, name) is not None and args.interferer_power is None:
             raise checks.refuse(name, getattr(args, name), "it with --interferer-power")
-    if args.plot and args.power is None and args.distance is None:
+    if args.plot and args.power is None and args.distance_m is None:
         raise checks.refuse(
             "plot", str(args.plot), "it with --power or --distance, such as --power -135:-120"
         )
     shared = _shared_arguments(args)
     links = options.links_from(args)
     powers_dbm = _powers_dbm("power_dbm", "--power", args.power)
-    distances_m = [None] if args.distance is None else values.numbers("--distance", args.distance, "m")
+    distances_m = [None] if args.distance_m is None else values.numbers("--distance", args.distance_m, "m")
     others_dbm = _powers_dbm("interferer_power_dbm", "--interferer-power", args.interferer_power)
     if len(links) * len(others_dbm) * len(powers_dbm) * len(distances_m) > values.MAX_POINTS:
         raise ParameterError(f"these flags name too many points: the limit is {values.MAX_POINTS:,}")
