@@ -27,6 +27,7 @@ _BLOCKS = (
     "ser_sink",
     "snr_sweep",
     "symbol_source",
+    "traffic_source",
 )
 _SUBMODULES = ("listening", "metrics", "phy", "planning", "recording", "sweep", "theory", "traffic")
 

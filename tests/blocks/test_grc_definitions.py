@@ -143,7 +143,7 @@ def test_a_value_is_red_exactly_when_the_constructor_refuses_it(platform, name):
     disagreements = []
     for key, parameter in own_parameters(placed(platform, name)).items():
         others = _ENDPOINTS if key == "endpoint" else _NUMBERS
-        if parameter.dtype in ("enum", "bool"):
+        if parameter.dtype in ("enum", "bool", "file_open"):  # a file need only exist at run time
             others = []
         for text in [*parameter.options, *others]:
             block = placed(platform, name, **{key: text})
