@@ -6,6 +6,7 @@ import threading
 import numpy as np
 import pytest
 from gnuradio.lora_lab import InputError, ParameterError, radio
+from live_support import wait_until
 from virtual_radio import HACKRF, LIME, RTL_SDR, USRP
 
 CHANNEL_HZ, BW_HZ, RATE = 868.1e6, 125e3, 500e3
@@ -79,7 +80,7 @@ def test_an_overflow_is_a_gap_as_far_as_the_radio_tells(cable, listener, dropped
 
 def test_a_radio_that_hides_overflows_is_never_held_up(cable, monkeypatch):
     monkeypatch.setattr("gnuradio.lora_lab.radio.source._QUEUE_S", 0.1)
-    with radio.open_source(LIME, CHANNEL_HZ, BW_HZ, warn=list().append) as source:
+    with radio.open_source(LIME, CHANNEL_HZ, BW_HZ, warn=print) as source:
         source.start()
         send(LIME, tone(0.1))  # this waits for the listening radio, whose samples nobody reads yet
         gap = next(piece.dropped for piece in source.pieces() if piece.dropped != 0)
@@ -88,10 +89,14 @@ def test_a_radio_that_hides_overflows_is_never_held_up(cable, monkeypatch):
 
 def test_uhd_reports_an_underflow_with_its_place(cable):
     cable.needs(USRP)
-    cable.lay(underflow_at=LEAD_S + 0.5)
-    sink, told = send(USRP, tone(1))
+    # Its time stands still soon after, as it would otherwise outrun the report on a loaded machine.
+    cable.lay(underflow_at=LEAD_S + 0.5, tx_stalls_at=LEAD_S + 0.58)
+    told = []
+    with radio.open_sink(USRP, CHANNEL_HZ, BW_HZ, warn=told.append) as sink:
+        threading.Thread(target=sink.send, args=(tone(1), RATE)).start()
+        wait_until(lambda: sink.underflows)
     ((first, last),) = sink.underflows
-    assert first <= 0.5 * RATE <= last and "underflow" in told[-1]
+    assert first <= 0.5 * RATE <= last < 0.7 * RATE and "underflow" in told[-1]
 
 
 def test_a_sender_that_falls_behind_the_clock_is_an_underflow(cable, monkeypatch):
@@ -107,7 +112,7 @@ def test_a_sender_that_falls_behind_the_clock_is_an_underflow(cable, monkeypatch
         yield from tone(0.1)
         late.sent = sent
 
-    with radio.open_sink(HACKRF, CHANNEL_HZ, BW_HZ, warn=list().append) as sink:
+    with radio.open_sink(HACKRF, CHANNEL_HZ, BW_HZ, warn=print) as sink:
         sink.send(late(sink), RATE)
     ((first, last),) = sink.underflows
     assert 0 < first <= last <= late.sent
@@ -124,7 +129,7 @@ def test_an_endless_stream_is_pulled_little_ahead_and_can_be_stopped(cable):
                 is_full.set()
             yield np.zeros(10_000, np.complex64)
 
-    with radio.open_sink(LIME, CHANNEL_HZ, BW_HZ, warn=list().append) as sink:
+    with radio.open_sink(LIME, CHANNEL_HZ, BW_HZ, warn=print) as sink:
         sender = threading.Thread(target=sink.send, args=(endless(), RATE))
         sender.start()
         assert is_full.wait(100)

@@ -31,6 +31,7 @@ _LEAD_S = 0.1  # of silence, in which the radio settles
 _FLUSH_SAMPLES = 21 * 131_072
 _FLUSH_S = 0.25
 _REPORT_DELAY_S = 0.1  # from an underflow to UHD's message
+_BUFFER_SAMPLES = 1 << 16  # between two blocks
 _STRANDED_SAMPLES = 4096  # at most so many stay in the filter and between the blocks
 _FILTER_PHASES = 32
 _STOPBAND_DB = 70.0
@@ -131,7 +132,7 @@ class RadioSink:
             chain.append(_resampler(self.sample_rate / self._chunk_rate))
         chain.append(blocks.rotator_cc(2 * np.pi * self._offset_hz / self.sample_rate))
         for block in chain[1:]:
-            block.set_min_output_buffer(0, 1 << 16)
+            block.set_min_output_buffer(0, _BUFFER_SAMPLES)
         graph = gr.top_block("radio sink")
         graph.connect(*chain, driver.block)
         if driver.underflow_port:
@@ -180,7 +181,10 @@ class RadioSink:
             if self._pace.ran_dry(monotonic(), taken_s, self._is_starved):
                 self._note_underflow(before, self._n_taken)
         elif self._has_new_report():
-            self._note_underflow(before - round(_REPORT_DELAY_S * self._chunk_rate), self._n_taken)
+            # The block counts its samples only after it has given them all to the driver.
+            n_uncounted = round(_BUFFER_SAMPLES / self.sample_rate * self._chunk_rate)
+            first = before - round(_REPORT_DELAY_S * self._chunk_rate)
+            self._note_underflow(first, self._n_taken + n_uncounted)
 
     def _has_new_report(self) -> bool:
         seen, self._n_reports = self._n_reports, self._reports.num_messages()
