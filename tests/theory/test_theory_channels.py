@@ -5,11 +5,8 @@ import csv
 import numpy as np
 import pytest
 from gnuradio.lora_lab import Link, theory
-from gnuradio.lora_lab.theory import scenes, spectra
-from gnuradio.lora_lab.theory.channels import ChannelRates
-from gnuradio.lora_lab.theory.rivals import pool_rivals
 from scipy import integrate, special, stats
-from theory_counting import chirp, count_errors
+from theory_counting import count_errors
 
 
 def near(expected, rel):
@@ -51,39 +48,6 @@ def test_the_coherent_detector_meets_the_union_bound_in_the_tail():
     assert theory.ser(7, -200, detector="coherent") == near(127 / 128, 1e-6)
 
 
-@pytest.mark.parametrize(
-    "link",
-    [
-        Link(7, 0, 0, "continuous", 3, "random", interferer_sf=5, interferers=3, interferer_cfo="random"),
-        Link(5, 0, 0, "fractional", 6, 4, interferer_sf=7, fading="rayleigh", interferer_cfo=-40.3),
-        Link(6, 0, 0, "aligned", 3, "random", oversampling=3, interferers=2),
-    ],
-    ids=["shorter symbols", "longer symbols", "oversampled"],
-)
-def test_spectra_are_correlations_with_the_plain_waveform(link):
-    n, m = link.n_chips, 1 << link.effective_interferer_sf
-    drawn = scenes.draw_scenes(link, np.random.default_rng(1).random((5, scenes.scene_dimensions(link))))
-    t = np.arange(link.frame_len * link.samples_per_symbol) / link.oversampling
-    folded = link.model == "continuous" or link.oversampling > 1
-    numbers, local = np.divmod(t - drawn.tau_chips[..., None], m)
-    waves = chirp(local, scenes.symbols_at(link, drawn.keys[..., None], numbers.astype(int)), m, folded)
-    waves *= drawn.gain[..., None] * np.exp(2j * np.pi * drawn.cfo_bins[..., None] * t / n)
-    waves *= (drawn.start_chips[..., None] <= t) & (t < drawn.stop_chips[..., None])
-    references = chirp(t[: link.samples_per_symbol, None], np.arange(n), n, True).conj()
-    expected = waves.sum(axis=1).reshape(5, link.frame_len, -1) @ references / link.samples_per_symbol
-    np.testing.assert_allclose(
-        spectra.window_spectra(link, drawn, np.arange(link.frame_len)), expected, atol=1e-5
-    )
-
-
-def test_a_pool_keeps_the_moments_of_its_bins():
-    powers = -np.sort(-np.random.default_rng(1).exponential(size=(6, 32)))
-    rivals = pool_rivals(powers, (0, 1, 2, 9, 32), np.zeros((1, 6), dtype=int))
-    for order in range(4):
-        pooled = (rivals.counts * rivals.levels.astype(float) ** (2 * order)).sum(axis=0)
-        assert pooled == near((powers**order).sum(axis=1), 1e-5)
-
-
 def test_long_faded_frames_agree_with_an_independent_count():
     assert_covers_a_count(
         Link(5, 6, 6, frame_len=60, fading="rice", rice_k_db=4, phase=1.0), 2500, quick=False
@@ -117,12 +81,6 @@ def test_fixed_delays_and_phases_agree_with_a_count(seed):
         7, rng.choice([-9, -8]), rng.choice([-3, -2, -1]), model, tau=tau, phase=[None, 2.0][seed % 2]
     )
     assert_covers_a_count(link, 25_000, quick=False)
-
-
-def test_both_methods_agree_in_the_tail():
-    link = Link(7, 0, 3, "continuous")
-    closed, (value, error) = theory.predict(link), ChannelRates(link).ser()
-    assert closed.ser < 1e-4 and abs(closed.ser - value) < closed.ser_error + error < 0.12 * value
 
 
 def test_a_rate_beyond_the_sample_is_a_bound_and_no_zero():

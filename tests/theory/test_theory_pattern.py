@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 from gnuradio.lora_lab import ParameterError
-from gnuradio.lora_lab.theory import frames, interference_pattern
-from gnuradio.lora_lab.theory.rice import rice_hazard
+from gnuradio.lora_lab.theory import hazards, interference_pattern
+from gnuradio.lora_lab.theory.paper.approximation import mixed_hazard
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
 from theory_counting import chirp
 
 
@@ -62,17 +61,9 @@ def test_bad_pattern_arguments_are_named(arguments, name):
         interference_pattern(*arguments)
 
 
-def test_rice_hazard_matches_scipy():
-    rng = np.random.default_rng(1)
-    location = 10 ** rng.uniform(-3, 1.7, 2000)
-    y = np.maximum(location + rng.uniform(-4, 15, location.size), 1.5)
-    expected = -np.log1p(-stats.ncx2.sf(y**2, 2, location**2))
-    np.testing.assert_allclose(rice_hazard(y, location), expected, rtol=2e-3)
-
-
-@given(st.integers(0, 300), st.floats(-30, 1.5), st.floats(-30, 1.5))
-def test_mixed_hazard_is_the_mean_over_hit_counts(n_symbols, log_hit, log_clean):
-    hit, clean, hits = 10**log_hit, 10**log_clean, np.arange(n_symbols + 1)
-    expected = np.mean(-np.expm1(-hits * hit - hits[::-1] * clean))
-    got = frames.rate(frames.mixed_hazard(n_symbols, np.array(hit), clean))
+@given(st.integers(0, 300), st.floats(-30, 1.5))
+def test_mixed_hazard_is_the_mean_over_hit_counts(n_symbols, log_hit):
+    hit, hits = 10**log_hit, np.arange(n_symbols + 1)
+    expected = np.mean(-np.expm1(-hits * hit))
+    got = hazards.rate(mixed_hazard(n_symbols, np.array(hit)))
     assert got == pytest.approx(expected, rel=1e-6, abs=0)

@@ -116,7 +116,8 @@ def test_tail_and_floor_that_the_approximation_misses():
 
 
 def test_oversampled_fractional_is_predicted_as_continuous():
-    assert theory.ser(7, 0, 3, oversampling=2) == theory.ser(7, 0, 3, "continuous") != theory.ser(7, 0, 3)
+    link = Link(7, 0, 3, oversampling=2)
+    assert theory.predict(link, quick=True) == theory.predict(link.replace(model="continuous"), quick=True)
 
 
 @pytest.mark.filterwarnings("error")

@@ -1,9 +1,9 @@
 """Error rates from theory: a link in, a probability out. docs/model.md describes the model."""
 
+from .error_rates import fer, per, predict, ser, ser_awgn
 from .methods import METHODS
-from .pattern import interference_pattern
+from .paper.pattern import interference_pattern
 from .prediction import Prediction
-from .rates import fer, per, predict, ser, ser_awgn
 from .refusals import NotPredictedError
 from .thresholds import required_sir, required_snr
 

@@ -3,76 +3,76 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
-from typing import Protocol
+import logging
+import math
+from collections.abc import Callable, Iterable
 
 from .. import checks
 from ..frame_layout import FIRST_BLOCK_SYMBOLS
 from ..link import PARAMETERS, Link
 from . import packets
-from .channels import ChannelRates
-from .exact import ExactRates
-from .noise import NoiseRates
-from .paper import PaperRates, checked_epsilon
+from .monte_carlo import Estimate
+from .paper.approximation import PaperRates, checked_epsilon
 from .refusals import not_predicted
-from .sampling import is_bound, rate_or_bound
+from .symbols.awgn import NoiseRates
+from .symbols.raw_rates import SampledRates
 
 METHODS = ("exact", "paper")
 
-_LOWEST_CLOSED_FORM_SF = 7  # with fewer bins, those round the two tones are nearly all
-# For packets that have only reduced-rate blocks. Counts have differed by up to 4 %, and by up to 54 %.
-_FIXED_BITS_DOUBT = 0.06
-_FIXED_BITS_DOUBT_AT_FIXED_TAU_AND_PHASE = 0.9
+# With a random τ the header's fixed bits are taken as random. This share of the first block's rate is allowed
+# for that, which benchmarks/theory_accuracy.py checks.
+_FIXED_BITS_ERROR = 0.06
 _MOST_LEAKAGE = 0.9  # reached only far below any rate that can be counted
+_HARMLESS_ALIASING = 0.02  # of the band. The interferer's peak is then at most 0.2 dB too high.
 
-
-class SymbolRates(Protocol):
-    def ser(self) -> tuple[float, float]: ...
-
-    def fer(self) -> tuple[float, float]: ...
+_log = logging.getLogger("lora_lab")
 
 
 class Rates:
-    """The rates at one operating point, each as (value, numerical error). Each is computed when asked for."""
+    """The rates at one operating point. Each is computed when it is asked for."""
 
     def __init__(self, link: Link, epsilon: float | None, quick: bool) -> None:
-        self._link, self._epsilon, self._quick = link, epsilon, quick
+        self._link, self._epsilon, self._quick = _simplified(link), epsilon, quick
 
-    def ser(self) -> tuple[float, float]:
-        return self._widened(*self._symbols.ser(), _fixed_bits_doubt(self._link))
+    def ser(self) -> Estimate:
+        return self._widened(self._symbols.ser(), self._fixed_bits_error)
 
-    def fer(self) -> tuple[float, float]:
-        return self._widened(*self._symbols.fer(), _fixed_bits_doubt(self._link))
+    def fer(self) -> Estimate:
+        return self._widened(self._symbols.fer(), self._fixed_bits_error)
 
-    def per(self) -> tuple[float, float]:
-        value, error = packets.packet_error_rate(self._link.replace(receiver="ideal"), quick=self._quick)
-        if not is_bound(value, error):
-            return self._widened(value, error)
+    def per(self) -> Estimate:
+        per = packets.packet_error_rate(self._link, quick=self._quick)
+        if not per.is_bound:
+            return self._widened(per)
         # A packet whose symbols are all right is not lost, and the FER is resolved much further down.
-        bound = min(value, sum(Rates(self._link, None, quick=True).fer()) or value)
-        return bound, bound
+        return Estimate.bound(min(per.value, sum(Rates(self._link, None, quick=True).fer()) or per.value))
 
-    def _widened(self, value: float, error: float, doubt: float = 0.0) -> tuple[float, float]:
-        """With the relative `doubt`, and that of oversampling."""
-        doubt += self._leakage_doubt
-        return rate_or_bound(value, error + doubt * value * (1 - value)) if doubt else (value, error)
+    def _widened(self, rate: Estimate, share: float = 0.0) -> Estimate:
+        """With this relative error, and that of oversampling."""
+        share += self._leakage_error
+        return Estimate.of(rate.value, rate.error + share * rate.value * (1 - rate.value)) if share else rate
+
+    @property
+    def _fixed_bits_error(self) -> float:
+        link = self._link
+        is_ignored = link.payload_len is not None and link.sir_db is not None and link.tau is None
+        return is_ignored * _FIXED_BITS_ERROR * FIRST_BLOCK_SYMBOLS / link.frame_len
 
     @functools.cached_property
-    def _leakage_doubt(self) -> float:
+    def _leakage_error(self) -> float:
         """What oversampling does to the noise's share of the errors."""
         if self._link.oversampling == 1 or self._epsilon is not None:
             return 0.0
-        noise, (ser, _) = NoiseRates(self._link), self._symbols.ser()
-        return min(noise.leakage(), _MOST_LEAKAGE) * min(noise.ser()[0] / ser, 1) if ser else 0.0
+        noise, ser = NoiseRates(self._link), self._symbols.ser().value
+        return min(noise.leakage(), _MOST_LEAKAGE) * min(noise.ser().value / ser, 1) if ser else 0.0
 
     @functools.cached_property
-    def _symbols(self) -> SymbolRates:
-        link = _simplified(self._link)
-        if link.sir_db is None:
-            return NoiseRates(link, "exact" if self._epsilon is None else "gaussian")
+    def _symbols(self) -> NoiseRates | PaperRates | SampledRates:
+        if self._link.sir_db is None:
+            return NoiseRates(self._link, "exact" if self._epsilon is None else "gaussian")
         if self._epsilon is not None:
-            return PaperRates(link, self._epsilon)
-        return (ExactRates if _has_closed_form(link) else ChannelRates)(link, self._quick)
+            return PaperRates(self._link, self._epsilon)
+        return SampledRates(self._link.replace(decoding="hard"), self._quick)
 
 
 def evaluator(link: Link, method: str, epsilon: float | None, quick: bool = False) -> Callable[[Link], Rates]:
@@ -82,39 +82,32 @@ def evaluator(link: Link, method: str, epsilon: float | None, quick: bool = Fals
         raise checks.refuse("epsilon", epsilon, "it with method paper only; exact has no step in tau")
     if paper and link.payload_len is not None:
         raise not_predicted("method", method, "method exact for packets; the paper's has no PER")
-    for name in _beyond_the_paper(link) if paper else ():
-        raise not_predicted(name, getattr(link, name), "method exact; the paper's does not cover it")
+    for name, parameter in PARAMETERS.items() if paper else ():
+        if parameter.since > 1 and getattr(_simplified(link), name) != parameter.default:
+            raise not_predicted(name, getattr(link, name), "method exact; the paper's does not cover it")
     return functools.partial(Rates, epsilon=checked_epsilon(link, epsilon) if paper else None, quick=quick)
 
 
-def _fixed_bits_doubt(link: Link) -> float:
-    """The share by which a packet's SER and FER may differ from those of uniform symbols.
+def warn_of_aliasing(links: Iterable[Link]) -> None:
+    """Logs each carrier offset that the link's sample rate wraps back into the band."""
+    offsets = ((one.sf, one.oversampling, one.interferer_cfo) for one in links if one.sir_db is not None)
+    for sf, oversampling, cfo in dict.fromkeys(offsets):
+        needed = 0.0 if isinstance(cfo, str) else 1 + abs(cfo) / (1 << sf)
+        if needed - oversampling > _HARMLESS_ALIASING:
+            cure = f"use oversampling {math.ceil(needed)} for the rate behind a receiver's filter"
+            _log.warning(
+                "interferer_cfo is %g bins, which aliases at SF%d with oversampling %d, so what a radio "
+                "would filter out wraps back into the band: %s",
+                *(cfo, sf, oversampling),
+                cure if needed <= checks.MAX_OVERSAMPLING else "leave out an interferer that is so far away",
+            )
 
-    A reduced-rate block sends only one symbol in four, and the header's are fixed. The interferer harms some
-    symbols more than others, most of all at a fixed τ and phase.
-    """
-    if link.payload_len is None or link.sir_db is None:
-        return 0.0
-    reduced = 1.0 if link.layout.ldro else FIRST_BLOCK_SYMBOLS / link.frame_len
-    is_fixed = link.tau is not None and link.phase is not None
-    return reduced * (_FIXED_BITS_DOUBT_AT_FIXED_TAU_AND_PHASE if is_fixed else _FIXED_BITS_DOUBT)
 
-
+@functools.lru_cache(maxsize=8)
 def _simplified(link: Link) -> Link:
-    """The same raw symbols on the same channel, with all that has no effect at its default."""
-    link = link.uncoded()
+    """The same channel with the ideal receiver, and with all that has no effect at its default."""
+    link = link.replace(receiver="ideal")
     if link.sir_db is None or link.overlap == 0:
-        return link.replace(**{name: p.default for name, p in PARAMETERS.items() if p.about == "interferer"})
-    return link.replace(interferer_sf=None) if link.interferer_sf == link.sf else link
-
-
-def _has_closed_form(link: Link) -> bool:
-    """Whether the paper's R_k serves. Oversampling changes it a little; a mean over τ evens that out."""
-    is_filtered = link.oversampling > 1 and (link.tau is not None or link.phase is not None)
-    return link.sf >= _LOWEST_CLOSED_FORM_SF and not is_filtered and not _beyond_the_paper(link)
-
-
-def _beyond_the_paper(link: Link) -> list[str]:
-    """The parameters that make the channel another than the paper's."""
-    plain = _simplified(link)
-    return [name for name, p in PARAMETERS.items() if p.since > 1 and getattr(plain, name) != p.default]
+        return link.without_interferer()
+    same_sf = link.interferer_sf == link.sf
+    return link.replace(model=link.effective_model, interferer_sf=None if same_sf else link.interferer_sf)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .sampling import is_bound
+from .monte_carlo import Estimate
 
 
 @dataclasses.dataclass(frozen=True)
@@ -60,5 +60,5 @@ class Prediction:
 
     def fields(self) -> dict[str, Any]:
         """The keys of a predicted record, for one point. `status` is "bound" where the PER is a bound."""
-        has_bound = self.per is not None and is_bound(self.per, self.per_error)
+        has_bound = self.per is not None and Estimate(self.per, self.per_error).is_bound
         return vars(self) | ({"status": "bound"} if has_bound else {})

@@ -12,9 +12,9 @@ from .. import checks
 from ..errors import ParameterError
 from ..link import Link
 from .levels import Levels, over_levels
-from .methods import evaluator
+from .methods import evaluator, warn_of_aliasing
+from .monte_carlo import Estimate
 from .refusals import not_predicted
-from .sampling import is_bound
 
 _LOWEST_TARGET = 1e-30
 _FIRST_STEP_DB = 2.0
@@ -47,18 +47,20 @@ class Target:
 class _Curve:
     """A rate that falls as a level in dB rises, and where it crosses the target."""
 
-    def __init__(self, rate_at: Callable[[float], tuple[float, float]], target: Target) -> None:
+    def __init__(self, rate_at: Callable[[float], Estimate], target: Target) -> None:
         self._rate_at, self._target = rate_at, target
-        self._known: dict[float, tuple[float, float]] = {}
+        self._known: dict[float, Estimate] = {}
 
-    def rate(self, level_db: float) -> float:
+    def _estimate(self, level_db: float) -> Estimate:
         if level_db not in self._known:
             self._known[level_db] = self._rate_at(level_db)
-        return self._known[level_db][0]
+        return self._known[level_db]
+
+    def rate(self, level_db: float) -> float:
+        return self._estimate(level_db).value
 
     def is_bound(self, level_db: float) -> bool:
-        """Whether the rate at this level is only an upper bound."""
-        return is_bound(self.rate(level_db), self._known[level_db][1])
+        return self._estimate(level_db).is_bound
 
     def largest_bound(self) -> float:
         return max(self.rate(level_db) for level_db in self._known if self.is_bound(level_db))
@@ -132,6 +134,7 @@ def level_for(
         rates = evaluator(at_level(0.0), method, epsilon, quick)
         return _Curve(lambda level_db: getattr(rates(at_level(level_db)), target.rate)(), target)
 
+    warn_of_aliasing([at_level(near_db)])
     curve, step_db, tolerance_db = curve_of(quick=False), _FIRST_STEP_DB, _TOLERANCE_DB
     if target.rate == "per":
         rough_db = curve_of(quick=True).crossing(near_db, step_db, _QUICK_TOLERANCE_DB)

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from gnuradio.lora_lab import Link, sweep, theory
 from gnuradio.lora_lab.errors import ParameterError
-from gnuradio.lora_lab.theory.packets import packet_error_rate, windows
+from gnuradio.lora_lab.theory.interference import sampler
+from gnuradio.lora_lab.theory.packets import packet_error_rate
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference_counts import reference_points
@@ -15,7 +16,7 @@ from scipy import integrate
 
 SIGMAS = 3.5
 REAL = {"model": "continuous"}
-ALLOWED = {"hard": 0.10, "soft": 0.25}  # the accuracy that docs/packets.md promises
+ALLOWED = {"hard": 0.10, "soft": 0.15}  # the accuracy that docs/packets.md promises
 
 
 def count_error(errors, packets):
@@ -94,7 +95,7 @@ def test_a_curve_falls_and_is_the_same_from_cold(decoding):
     levels_db = np.arange(-11, -6, 0.5)
     rates = theory.predict(link, levels_db, quick=True).per
     assert all(higher < lower for lower, higher in itertools.pairwise(rates))
-    windows.sample_frames.cache_clear()
+    sampler._sample.cache_clear()
     assert theory.predict(link, levels_db[::-1], quick=True).per.tolist() == rates[::-1].tolist()
 
 
@@ -188,15 +189,19 @@ def test_a_bare_rate_that_is_a_bound_comes_with_a_warning(caplog):
     assert "PER is only an upper bound at 1 of 2 points" in caplog.text
 
 
-@pytest.mark.parametrize(
-    ("link", "errors"),
-    [
-        (Link(7, -4, 2, tau=64, phase=0, payload_len=4, ldro="on"), 200),
-        (Link(5, -5, oversampling=4), 40_000),
-    ],
-)
-def test_the_stated_error_of_raw_symbols_covers_fixed_bits_and_oversampling(link, errors):
-    counted = sweep.simulate(link, errors=errors, max_symbols=1e7, seed=2, engine="array", method=None)
+def test_the_raw_rates_at_a_fixed_delay_and_phase_are_those_of_the_packet_s_own_symbols():
+    link = Link(7, -4, 2, tau=64, phase=0, payload_len=4, ldro="on")
+    counted = sweep.simulate(link, errors=0, max_symbols=4e5, seed=2, engine="array", method=None)
+    predicted = theory.predict(link)
+    assert predicted.ser_error < 0.04 * predicted.ser
+    assert predicted.ser > 1.4 * theory.predict(link.uncoded(), quick=True).ser
+    for rate, errors in (("ser", "symbol_errors"), ("fer", "frame_errors")):
+        assert getattr(predicted, rate) == pytest.approx(counted[rate], rel=SIGMAS / counted[errors] ** 0.5)
+
+
+def test_the_stated_error_of_raw_symbols_covers_oversampling():
+    link = Link(5, -5, oversampling=4)
+    counted = sweep.simulate(link, errors=40_000, max_symbols=1e7, seed=2, engine="array", method=None)
     predicted = theory.predict(link)
     assert predicted.ser < counted["ser_low"] < predicted.ser + predicted.ser_error
 

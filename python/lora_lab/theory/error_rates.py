@@ -13,9 +13,9 @@ import numpy as np
 from .. import checks
 from ..link import LINK_FIELDS, Link
 from .levels import MAX_POINTS, Levels, check_size, level_grid, over_levels, over_points, points_of
-from .methods import evaluator
-from .noise import FORMULAS, NoiseRates
+from .methods import evaluator, warn_of_aliasing
 from .prediction import Prediction
+from .symbols.awgn import FORMULAS, NoiseRates
 
 _NEGLIGIBLE_RATE = 1e-15  # a bound below this misleads nobody
 
@@ -44,7 +44,8 @@ def predict(
     Raises:
         NotPredictedError: The method does not cover the link.
 
-    A link whose `receiver` is "real" or "cancelling" is predicted as the ideal receiver with soft decoding.
+    A link whose `receiver` is "real" or "cancelling" is predicted as the ideal receiver with soft decoding,
+    and an "external" one as the ideal receiver with the link's `decoding`.
 
     >>> predict([Link(7, -8), Link(8, -8)]).ser.round(4).tolist()
     [0.0016, 0.0]
@@ -60,6 +61,7 @@ def predict(
         points[index, ...] = points_of(one, **({"snr_db": one.snr_db} | given))
     for one in dict.fromkeys([*links, *points.flat]):  # every refusal comes before any work
         evaluator(one, method, epsilon)
+    warn_of_aliasing(points.ravel())
 
     def compute(point: Link) -> list[float]:
         rates = evaluator(point, method, epsilon, quick)(point)
@@ -87,11 +89,10 @@ def _rate(
     for name in fields.keys() - set(LINK_FIELDS):
         raise TypeError(f"{rate}() got an unexpected keyword argument {name!r}")
     link = Link(**fields)
-    if fields.get("decoding", link.decoding) != link.decoding:
-        raise checks.refuse("decoding", fields["decoding"], f"soft with the {link.receiver} receiver")
     points = points_of(link, snr_db=snr_db, sir_db=sir_db)
     for one in dict.fromkeys([link, *points.flat]):
         evaluator(one, method, epsilon)
+    warn_of_aliasing(points.ravel())
     values, errors = over_points(
         points, 2, lambda point: getattr(evaluator(point, method, epsilon)(point), rate)()
     )

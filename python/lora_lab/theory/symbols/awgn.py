@@ -1,8 +1,4 @@
-"""Error rates in noise alone.
-
-Bins are scaled so that the noise has variance 1 in each real dimension. The wanted bin then has the
-height v = √(2·N·SNR), times the magnitude h of its fade.
-"""
+"""Error rates in noise alone. The wanted bin has the height v = √(2·N·SNR), times its fade's magnitude h."""
 
 import functools
 import math
@@ -11,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from ..link import Link
-from ..phy import fft
-from ..phy.chirp import upchirp
-from . import frames
-from .arrays import Floats
-from .fading import fade_nodes
+from ...link import Link
+from ...phy import fft
+from ...phy.chirp import upchirp
+from .. import hazards
+from ..arrays import Floats
+from ..monte_carlo import Estimate
+from .fades import fade_nodes
 from .rice import rice_pdf
 
 FORMULAS = ("exact", "gaussian", "gumbel")
@@ -26,11 +23,11 @@ FORMULAS = ("exact", "gaussian", "gumbel")
 _NOISELESS_HEIGHT = 1e9
 _UNDERFLOW_HEIGHT = 60.0
 _REACH = 9.0  # standard deviations integrated on each side
-_LEAKAGE_MARGIN = 3.0  # long counts rise by 1.5 to 2.5 times what I₀ alone gives
+_LEAKAGE_MARGIN = 3.0  # counts rise by more than I₀ alone gives: see benchmarks/oversampling_loss.py
 
 
 class NoiseRates:
-    """The rates with no interferer, each as (value, numerical error).
+    """The rates with no interferer.
 
     A frame of F symbols shares its fade, so FER = E_h[1 - (1 - SER(h·v))^F].
     """
@@ -42,11 +39,11 @@ class NoiseRates:
         self._ser = noise_sers(link.n_chips, self._heights, formula, coherent=link.detector == "coherent")
         self._relative_error = 1e-9 if link.fading == "none" else 1e-5
 
-    def ser(self) -> tuple[float, float]:
+    def ser(self) -> Estimate:
         return self._mean(self._ser)
 
-    def fer(self) -> tuple[float, float]:
-        return self._mean(frames.rate(self._link.frame_len * frames.hazard(self._ser)))
+    def fer(self) -> Estimate:
+        return self._mean(hazards.rate(self._link.frame_len * hazards.hazard(self._ser)))
 
     def leakage(self) -> float:
         """The share by which oversampling may raise these rates.
@@ -62,9 +59,9 @@ class NoiseRates:
         exponents = np.outer(np.minimum(self._heights, _UNDERFLOW_HEIGHT) ** 2 / 4, correlations)
         return _LEAKAGE_MARGIN * float(errors @ (special.i0(exponents).mean(axis=1) - 1) / errors.sum())
 
-    def _mean(self, by_fade: Floats) -> tuple[float, float]:
+    def _mean(self, by_fade: Floats) -> Estimate:
         value = min(float(self._weights @ by_fade), 1.0)
-        return value, value * self._relative_error
+        return Estimate(value, value * self._relative_error)
 
 
 def _height(n_chips: int, snr_db: float) -> float:
@@ -81,16 +78,24 @@ def noise_peak(n_chips: int, coherent: bool = False) -> float:
     return float(-special.ndtri(1 / n_chips)) if coherent else math.sqrt(2 * math.log(n_chips))
 
 
-def noise_ser(n_chips: int, height: float, formula: str = "exact", *, coherent: bool = False) -> float:
-    """The chance that one of N - 1 bins of noise beats a wanted bin of this height."""
-    return float(noise_sers(n_chips, height, formula, coherent=coherent))
+def interpolated_sers(link: Link, heights: Floats) -> Floats:
+    """`noise_sers` from a table, for many heights. Without its decay exp(-v²/4) the log is nearly flat."""
+    grid, flat_log = _ser_table(link.n_chips, link.detector == "coherent")
+    return np.exp(np.interp(heights, grid, flat_log) - heights**2 / 4)
+
+
+@functools.cache
+def _ser_table(n_chips: int, coherent: bool) -> tuple[Floats, Floats]:
+    heights = np.concatenate([np.arange(0, 12, 0.02), np.arange(12, 50, 0.25)])
+    return heights, np.log(noise_sers(n_chips, heights, coherent=coherent)) + heights**2 / 4
 
 
 def noise_sers(n_chips: int, heights: ArrayLike, formula: str = "exact", *, coherent: bool = False) -> Floats:
-    """`noise_ser` for an array of heights v.
+    """The chance that one of N - 1 bins of noise beats a wanted bin of each height v.
 
-    Noncoherent, this is the paper's  P = ∫ f_Ri(y; v, 1) · (1 - F_Ra(y; 1)^(N-1)) dy,  with the Rice density
-    f_Ri and the Rayleigh distribution F_Ra. Coherent, it is  P = ∫ φ(y - v) · (1 - Φ(y)^(N-1)) dy.
+    Noncoherent, it is  P = ∫ f_Ri(y; v, 1) · (1 - F_Ra(y; 1)^(N-1)) dy,  with the Rice density f_Ri and the
+    Rayleigh distribution F_Ra: the paper's equation 16, integrated by parts. Coherent, it is
+    P = ∫ φ(y - v) · (1 - Φ(y)^(N-1)) dy. The formulas "gaussian" and "gumbel" are its equations 17 and 18.
     """
     heights = np.asarray(heights, dtype=np.float64)
     if formula == "gaussian":

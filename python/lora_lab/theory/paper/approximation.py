@@ -1,12 +1,12 @@
 """The paper's approximations under interference, with the readings that docs/approximation.md lists.
 
-Only the interferer's strongest bin competes, and it is taken to be Gaussian:
+Only the interferer's strongest bin competes, and it is taken to be Gaussian (equations 55, 63 and 64):
 
     |R_kmax| ≈ |A_k,1| + |A_k,2|   at k = -round(τ),
     P^(I) ≈ ε / (N·N/2) · Σ_sI Σ_τ Q((N - |h_I|·|R_kmax|) / √(2σ²)),   τ = 0, ε, 2ε, ... < (N - 1)/2,
     P(ŝ ≠ s) ≈ P^(N) + (1 - P^(N))·P^(I),
 
-where P^(N) is the rate in noise alone. For the FER, the symbols of a frame share τ.
+where P^(N) is the rate in noise alone. For the FER, the symbols of a frame share τ (equations 65 to 68).
 """
 
 import functools
@@ -15,13 +15,15 @@ import math
 import numpy as np
 from scipy import special
 
-from .. import checks
-from ..link import Link
-from . import frames
-from .arrays import Floats
-from .noise import noise_ser, peak_height
+from ... import checks
+from ...link import Link
+from .. import hazards
+from ..arrays import Floats
+from ..monte_carlo import Estimate
+from ..refusals import not_predicted
+from ..symbols.awgn import noise_sers, peak_height
+from ..symbols.raw_rates import fixed_hits
 from .pattern import half_step_rad
-from .refusals import not_predicted
 
 DEFAULT_EPSILON = 0.2
 _MAX_OFFSETS = 1 << 16
@@ -50,35 +52,46 @@ def checked_epsilon(link: Link, epsilon: float | None) -> float:
 
 
 class PaperRates:
-    """The approximate rates at one operating point with an interferer, each as (value, numerical error)."""
+    """The approximate rates at one operating point with an interferer."""
 
     def __init__(self, link: Link, epsilon: float) -> None:
         assert link.sir_db is not None
         self._link = link
         height = peak_height(link.n_chips, link.snr_db)
-        self._clean = noise_ser(link.n_chips, height, "gaussian")
+        self._clean = float(noise_sers(link.n_chips, height, "gaussian"))
         peaks, shares = _strongest_bins(link.n_chips, epsilon)
         gain, slope = 10 ** (-link.sir_db / 20), height / math.sqrt(2)
         # The chance that the interferer's strongest bin wins, for each τ.
         self._beaten = special.ndtr(peaks * (gain * slope) - slope) @ shares
         self._covered = 2 * epsilon * len(peaks) / link.n_chips
 
-    def ser(self) -> tuple[float, float]:
+    def ser(self) -> Estimate:
         length = self._link.frame_len
-        hits = (length + 1) / 2 if self._link.overlap == "random" else frames.fixed_hits(self._link)
+        hits = (length + 1) / 2 if self._link.overlap == "random" else fixed_hits(self._link)
         return self._with_noise(self._clean, self._beaten * hits / length)
 
-    def fer(self) -> tuple[float, float]:
-        length, each = self._link.frame_len, frames.hazard(self._beaten)
+    def fer(self) -> Estimate:
+        length, each = self._link.frame_len, hazards.hazard(self._beaten)
         if self._link.overlap == "random":
-            total = each + frames.mixed_hazard(length - 1, each, 0.0)
+            total = each + mixed_hazard(length - 1, each)
         else:
-            total = each * frames.fixed_hits(self._link)
-        return self._with_noise(float(frames.rate(length * frames.hazard(self._clean))), frames.rate(total))
+            total = each * fixed_hits(self._link)
+        return self._with_noise(
+            float(hazards.rate(length * hazards.hazard(self._clean))), hazards.rate(total)
+        )
 
-    def _with_noise(self, noise_only: float, by_offset: Floats) -> tuple[float, float]:
+    def _with_noise(self, noise_only: float, by_offset: Floats) -> Estimate:
         added = (1 - noise_only) * self._covered * float(by_offset.mean())
-        return min(noise_only + added, 1.0), added * _THINNING_ERROR * (self._link.n_chips > _STEPS)
+        return Estimate(min(noise_only + added, 1.0), added * _THINNING_ERROR * (self._link.n_chips > _STEPS))
+
+
+def mixed_hazard(n_symbols: int, hit: Floats) -> Floats:
+    """The hazard of `n_symbols` of which 0, 1, ... or all are hit, each count as likely (equation 68)."""
+    terms = n_symbols + 1
+    # The mean of a geometric series, and where that would cancel, the start of its expansion.
+    wide = np.maximum(hit, 1e-300)
+    closed = -np.log(np.expm1(-terms * wide) / (terms * np.expm1(-wide)))
+    return np.where(terms * hit < 1e-3, n_symbols * hit / 2 - (terms**2 - 1) * hit**2 / 24, closed)
 
 
 @functools.lru_cache(maxsize=2)

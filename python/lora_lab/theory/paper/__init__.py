@@ -1,0 +1,1 @@
+"""What the paper has in closed form: the interference pattern, and its approximation of the rates."""
