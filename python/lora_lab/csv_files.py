@@ -14,6 +14,7 @@ _HEADER_SEARCH_LINES = 50
 # No real table comes near these within 64 MiB. Beyond them, parsing would take gigabytes.
 _MAX_LINES = 5_000_000
 _MAX_LINE_CHARACTERS = 1_000_000
+_SPREADSHEET_ERROR = re.compile(r"#{3,}|#[^\s\d.+-][^\sa-z]+")  # such as #N/A, #DIV/0! and #WERT!
 
 
 @functools.lru_cache(maxsize=1024)
@@ -51,6 +52,13 @@ def _find_header(lines: list[str], needed: Set[str], cure: str) -> tuple[int, st
     raise InputError(f"no header row with the columns {' and '.join(sorted(needed))}: {cure}")
 
 
+def _is_comment(row: list[str]) -> bool:
+    """Code fences count as comments. A row that starts with a spreadsheet's error does not."""
+    if not row[0].startswith(("#", "```")):
+        return False
+    return not (_SPREADSHEET_ERROR.fullmatch(row[0]) and "".join(row[1:]).strip())
+
+
 def csv_rows(text: str, needed: Set[str], cure: str) -> Iterator[tuple[int, tuple[str, ...], list[str]]]:
     """The line number, the header's keys and the cells of each row.
 
@@ -77,7 +85,7 @@ def csv_rows(text: str, needed: Set[str], cure: str) -> Iterator[tuple[int, tupl
                 header_line = rows.line_num
             elif rows.line_num == header_line + 1 and not re.search(r"\d", joined):
                 continue  # a row of units
-            elif joined.strip() and not row[0].startswith("#"):
+            elif joined.strip() and not _is_comment(row):
                 if len(row) < width or (len(row) > len(header) and "".join(row[len(header) :]).strip()):
                     raise csv.Error(
                         f"the row has {len(row)} cells and the header {width}: mend or delete the row"

@@ -30,6 +30,10 @@ def saved(tmp_path):
     [
         (HEADER + "s,,,dBm\n1234.5,7,0,-109.62,33\n0.25,12,3,-120,0", "utf-8-sig"),
         (HEADER + '"1,234.5",7.0,0,\u2212109.62,33\r\n\r\n# late\r\n.25,12,3,-1.2e2,0\r\n,,,,\r\n', "utf-16"),
+        (
+            "```csv\n" + HEADER + "1234.5,7,0,-109.62,33\n#1,7,0,-9,1\n#SF12,,,,\n.25,12,3,-120,0\n```",
+            "ascii",
+        ),
         ("Zürich\n" + HEADER.replace(",", ";") + "1.234,5;7;0;-109,62;33\n0,25;12;3;-120;0\n", "cp1252"),
         (
             "Payload len\tSF\tTime (s)\tPower [dBm]\tChannel\tnote\n"
@@ -54,6 +58,9 @@ def test_a_file_is_read_as_people_save_it(saved, text, encoding):
         ("1,7,868.1,-100,10", "channel is '868.1'"),
         ("1,7,,-100,10", "channel is ''"),
         ("nan,7,0,-100,10", "time_s is 'nan'"),
+        ("#N/A,7,0,-100,10", "time_s is '#N/A'"),
+        ("#DIV/0!,7,0,-100,10", "time_s is '#DIV/0!'"),
+        ("#####,7,0,-100,10", "time_s is '#####'"),
         ("12:30:05,7,0,-100,10", "time_s is '12:30:05'"),
         ("1,7,0,-100,256", "payload_len is '256'"),
         ("1,7,0,-100", "the row has 4 cells"),

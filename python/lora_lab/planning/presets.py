@@ -17,16 +17,20 @@ _MESHTASTIC = {
     "ShortTurbo": (7, 500e3, 5),
     "ShortFast": (7, 250e3, 5),
     "ShortSlow": (8, 250e3, 5),
+    "MediumTurbo": (9, 500e3, 5),
     "MediumFast": (9, 250e3, 5),
     "MediumSlow": (10, 250e3, 5),
     "LongTurbo": (11, 500e3, 8),
     "LongFast": (11, 250e3, 5),
     "LongModerate": (11, 125e3, 8),
     "LongSlow": (12, 125e3, 8),
+    "VeryLongSlow": (12, 62.5e3, 8),  # withdrawn in version 2.5
     "LiteFast": (9, 125e3, 5),
     "LiteSlow": (10, 125e3, 5),
     "NarrowFast": (7, 62.5e3, 6),
     "NarrowSlow": (8, 62.5e3, 6),
+    "TinyFast": (7, 15625.0, 5),
+    "TinySlow": (8, 15625.0, 6),
 }
 
 

@@ -1,7 +1,8 @@
 """LoRaWAN's regions: their uplink channels and data rates, and what they forbid.
 
 The data rates and limits are those in Semtech's stacks LoRa Basics Modem (SWL2001) and LoRaMac-node,
-without a repeater. The channels are The Things Network's, or the region's default ones.
+without a repeater, and without the SF5 and SF6 that version 1.0.5 of the Regional Parameters adds. The
+channels are The Things Network's, or the region's default ones.
 """
 
 import math
@@ -62,15 +63,15 @@ class Region(NamedTuple):
         """A sentence for each rule that such an uplink breaks, if it is sent every `period_s`.
 
         >>> region("EU868").violations(12, 125e3, 213, 7.7)
-        ["EU868 allows 51 bytes of payload at SF12 and 125 kHz (64 with LoRaWAN's own), not 200"]
+        ['EU868 allows 51 bytes of payload (64 on air) at SF12 and 125 kHz, not 200 (213 on air)']
         """
         said, setting, limit = [], _setting(sf, bw_hz), self.max_payload_len(sf, bw_hz)
         if limit is None:
             said.append(f"{self.name} has no uplink data rate with {setting}")
         elif bytes_on_air > limit + LORAWAN_OVERHEAD_BYTES:
             said.append(
-                f"{self.name} allows {limit} bytes of payload at {setting} ({limit + LORAWAN_OVERHEAD_BYTES} "
-                f"with LoRaWAN's own), not {bytes_on_air - LORAWAN_OVERHEAD_BYTES}"
+                f"{self.name} allows {limit} bytes of payload ({limit + LORAWAN_OVERHEAD_BYTES} on air) at "
+                f"{setting}, not {bytes_on_air - LORAWAN_OVERHEAD_BYTES} ({bytes_on_air} on air)"
             )
         if self.dwell_s is not None and time_on_air_s > self.dwell_s and bw_hz < 500e3:
             said.append(
