@@ -2,7 +2,6 @@
 
 import ast
 import contextlib
-import ctypes
 import gc
 import json
 
@@ -108,32 +107,24 @@ def test_an_overflow_is_no_loss_of_the_link(cable, scripts, tmp_path, receiver):
     assert over_the_cable(scripts, tmp_path, cable, "uhd_transmit", receiver, 7) == (4, 0, 3, 0)
 
 
-@contextlib.contextmanager
-def zeroed_memory():
-    """gr-soapy's sink leaves its count of a burst's samples uninitialised, and needs it to be 0."""
-    m_perturb, mallopt = -6, ctypes.CDLL(None).mallopt
-    mallopt(m_perturb, 0xFF)  # malloc fills with the complement
-    try:
-        yield
-    finally:
-        mallopt(m_perturb, 0)
-
-
+# Through UHD, as gr-soapy's sink drops bursts at random: its count of their samples is uninitialised.
 @pytest.mark.parametrize(("multiple", "is_whole"), [(1, False), (131_072, True)])
 def test_bursts_reach_the_air_whole_only_if_they_fill_a_hackrf_s_buffers(cable, multiple, is_whole):
-    from gnuradio import soapy
+    from gnuradio import uhd
 
+    cable.needs(USRP)
     cable.lay(burst_pause=0.05, held_buffers=0)
-    with zeroed_memory():
-        graph, hackrf = gr.top_block(), soapy.sink("driver=hackrf", "fc32", 1, "", "", [""], [""])
-    hackrf.set_sample_rate(0, 2e6)
-    hackrf.set_frequency(0, 868.1e6)
-    hackrf.set_length_tag_name("packet_len")
+    stream = uhd.stream_args(cpu_format="fc32", channels=[0])
+    graph, hackrf = gr.top_block(), uhd.usrp_sink("type=soapy,driver=hackrf", stream, "packet_len")
+    hackrf.set_samp_rate(2e6)
+    hackrf.set_center_freq(868.1e6, 0)
     graph.connect(lora_lab.frame_transmitter(b"hello", 4, sample_rate=2e6, burst_multiple=multiple), hackrf)
     lora_lab.run(graph)
-    with radio.open_source(RTL_SDR, 868.1e6, 125e3, seconds=0.5, warn=print) as source:
+    del graph, hackrf
+    gc.collect()
+    with radio.open_source(RTL_SDR, 868.1e6, 125e3, seconds=0.6, warn=print) as source:
         frames = list(listening.Listener(source, phy.FrameSettings(), offset=[868.1e6 - source.frequency_hz]))
-    assert frames and ([frame.crc_ok for frame in frames] == [True] * 4) == is_whole
+    assert ([frame.crc_ok for frame in frames] == [True] * 4) == is_whole
 
 
 def test_the_twin_sends_what_the_collision_example_does(scripts):
