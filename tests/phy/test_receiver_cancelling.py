@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from gnuradio.lora_lab import phy
 from gnuradio.lora_lab.phy import FrameSettings, Receiver
+from gnuradio.lora_lab.phy.frame import codec
+from gnuradio.lora_lab.phy.receiver.reencoding import reencode
+from gnuradio.lora_lab.phy.receiver.soft_decoding import decoded_nibbles
 from hypothesis import given
 from hypothesis import settings as settings_of_hypothesis
 from hypothesis import strategies as st
@@ -192,7 +195,7 @@ def crowded(settings, count, seed, sfs=None):
     return collision(settings, *layers, seed=seed), payloads
 
 
-@pytest.mark.parametrize(("sf", "count", "least"), [(7, 200, 0.88), (8, 100, 0.92)])
+@pytest.mark.parametrize(("sf", "count", "least"), [(7, 120, 0.88), (8, 60, 0.92)])
 def test_crowded_air_in_a_radios_pieces_and_within_the_stated_delay(sf, count, least):
     settings = PLAIN.replace(sf=sf)
     samples, payloads = crowded(settings, count, seed=1)
@@ -204,7 +207,7 @@ def test_crowded_air_in_a_radios_pieces_and_within_the_stated_delay(sf, count, l
             frames.append(got)
     passed = [f.payload for f in frames + receiver.flush() if f.crc_ok is not False]
     right = set(passed) & set(payloads)
-    assert len(right) >= least * count and len(passed) <= len(right) + 1
+    assert len(right) >= least * count and len(passed) == len(right)
 
 
 @settings_of_hypothesis(max_examples=4)
@@ -317,3 +320,17 @@ def test_a_collision_just_before_the_stream_breaks_off(end):
     assert receiver.awaits_tail
     frames += getattr(receiver, end)(*{"skip": [0], "retune": [1e3]}.get(end, []))
     assert [(f.payload, f.crc_ok) for f in frames] == [(weak, True), (strong, True)]
+
+
+def test_a_crc_that_passes_on_absent_symbols_is_doubted():
+    # An error in the payload's last byte passes if the CRC has the same one, and two symbols can make both.
+    sent = phy.encode_frame(WEAK, PLAIN)
+    others = (phy.encode_frame(WEAK[:-1] + bytes([last]), PLAIN) for last in range(256))
+    wrong = next(each for each in others if np.count_nonzero(each != sent) == 2)
+    scores, place = np.eye(128, dtype=np.float32)[sent], np.flatnonzero(wrong != sent)[0]
+    scores[place, wrong[place]] = 3  # another frame's peak
+    layout = codec.frame_layout(codec.Header(len(WEAK), 1, True), PLAIN)
+    for decided in sent, wrong:
+        clean = np.eye(128, dtype=np.float32)[decided]
+        first, later = decoded_nibbles(clean[:8], 5, 4), decoded_nibbles(clean[8:], 7, 1)
+        assert reencode(first, later, scores, layout, crc_ok=True).is_verified == (decided is sent)

@@ -121,7 +121,7 @@ class CancellingChannel(Channel):
                 self._put_back(pending)
                 settings = sf_receiver.settings
                 pending.begin_reading(
-                    Reception(pending.lock, settings, self._tuning, self._summary, reads_foreign=True)
+                    Reception(pending.lock, settings, self._tuning, self._summary, for_cancelling=True)
                 )
         sf_receiver.follow(settled, without_tail=without_tail)
         for pending in self._in_state(State.READING):

@@ -5,7 +5,7 @@
       |                +-> UNREADABLE
       +-- from READING and the three states without a good CRC, when an overlapping frame is subtracted
 
-Any state ends in CLOSED when the frame's time is up.
+Any state ends in CLOSED when the frame's time is up. A CRC that `reencoding` doubts counts as not good here.
 """
 
 from __future__ import annotations
@@ -127,7 +127,7 @@ class PendingFrame:
         if self.frame is None:
             self._become(State.UNREADABLE)
         else:
-            self._become(State.VERIFIED if self.frame.crc_ok else State.UNVERIFIED)
+            self._become(State.VERIFIED if self.result.is_verified else State.UNVERIFIED)
 
     def note_subtraction(self) -> bool:
         """Its replica has been subtracted. Tells whether that is news to the frames that it overlaps."""

@@ -15,6 +15,7 @@ from ..frame.waveform import SYNC_SYMBOLS
 from .acquisition import Lock
 from .channel_filter import SAMPLES_PER_CHIP
 from .detector import DETECTED_CHIRPS
+from .reencoding import Reencoded, reencode
 from .results import ReceivedFrame, ReceiverSummary, Tuning
 from .snr import SnrMeter
 from .soft_decoding import decoded_nibbles
@@ -42,14 +43,14 @@ class Reception:
 
     Args:
         summary: `hand_out` counts into it.
-        reads_foreign: Go on after another sync word than the wanted one.
+        for_cancelling: Go on after another sync word than the wanted one, and set `reencoded`.
 
     Attributes:
         wanted: Symbols until the next decision; 0 when the frame is over or given up.
         frame: The result, once it is known.
         symbols: The hard decisions of each step, from the lead-in on.
         sync_symbols: The two symbols that carried the sync word.
-        nibbles: What the decoder has made of the first block, and of the later ones.
+        reencoded: The symbols to subtract, once `frame` is known.
         frame_symbols: How many of `symbols` belong to the lead-in and the frame.
         has_sync_word: The preamble has passed its checks, and a sync word has been read.
         is_foreign: The sync word is another than the wanted one.
@@ -62,20 +63,20 @@ class Reception:
         tuning: Tuning,
         summary: ReceiverSummary,
         *,
-        reads_foreign: bool = False,
+        for_cancelling: bool = False,
     ) -> None:
         self.lock = lock
         self.track = Track(lock, settings)
         self.frame: ReceivedFrame | None = None
         self.symbols: list[NDArray[np.int64]] = []
         self.sync_symbols = [0, 0]
-        self.nibbles: tuple[NDArray[np.int64], NDArray[np.int64]] | None = None
+        self.reencoded: Reencoded | None = None
         self.frame_symbols = 0
         self.has_sync_word = self.is_foreign = False
         self._settings = settings
         self._tuning = tuning
         self._summary = summary
-        self._reads_foreign = reads_foreign
+        self._for_cancelling = for_cancelling
         self._meter = SnrMeter(settings.sf)
         self._scores: list[NDArray[np.float32]] = []
         self._cfo_bins = 0.0
@@ -119,6 +120,11 @@ class Reception:
     def is_cut_off(self) -> bool:
         """Whether a frame is lost if the stream ends now."""
         return self.lock.clear and self.frame is None and not self.is_foreign
+
+    @property
+    def is_verified(self) -> bool:
+        """Whether the CRC is good beyond doubt."""
+        return self.reencoded is not None and self.reencoded.is_verified
 
     @property
     def is_lost(self) -> bool:
@@ -169,7 +175,7 @@ class Reception:
                 else signed
             )
         self.is_foreign = self._settings.sync_word not in (None, self._sync_word)
-        if self.is_foreign and not (self._reads_foreign and self.lock.clear):
+        if self.is_foreign and not (self._for_cancelling and self.lock.clear):
             return
         yield from self._receive_test_frame() if self._settings.test_len else self._receive_payload()
 
@@ -208,11 +214,14 @@ class Reception:
             return
         yield self._settings.test_len
         self._finish(b"", None, None, sequence)
+        if self._for_cancelling:
+            self.reencoded = Reencoded(np.concatenate(self.symbols)[LEAD_IN:], False)
 
     def _receive_payload(self) -> Generator[int, None, None]:
         settings = self._settings
         yield codec.FIRST_BLOCK_SYMBOLS
-        first = decoded_nibbles(self._joined_scores(), first_width(settings.sf), _FIRST_BLOCK_CR)
+        first_scores = self._joined_scores()
+        first = decoded_nibbles(first_scores, first_width(settings.sf), _FIRST_BLOCK_CR)
         header = codec.read_header(first, settings)
         if header is None:
             self._has_bad_header = True
@@ -225,11 +234,17 @@ class Reception:
 
         count = codec.symbol_count(header, settings) - codec.FIRST_BLOCK_SYMBOLS
         yield count
-        self.nibbles = first, later(settings, count)
-        decoded = codec.payload_of(*self.nibbles, header, settings)
+        nibbles = later(settings, count)
+        decoded = codec.payload_of(first, nibbles, header, settings)
         if settings.implicit_header and not (decoded.crc_ok or self.lock.clear):
             return  # nothing shows that this was more than noise
         self._finish(*decoded, None)
+        if self._for_cancelling:
+            scores, layout = (
+                np.concatenate((first_scores, *self._scores)),
+                codec.frame_layout(header, settings),
+            )
+            self.reencoded = reencode(first, nibbles, scores, layout, decoded.crc_ok)
         # Once a frame has been good, LDRO is not the trouble.
         if decoded.crc_ok is False and self._summary.crc_errors == self._summary.frames:
             other = settings.replace(ldro="off" if settings.uses_ldro else "on")

@@ -6,16 +6,12 @@ what the transmitter and the path have done, is left to `gain_fit`.
 
 from __future__ import annotations
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...frame_layout import later_width
 from ..chirp import chirp_phase_cycles
-from ..frame import codec
-from ..frame.block_code import encode_blocks
 from ..frame.settings import FrameSettings
 from ..frame.waveform import DOWNCHIRPS, extra_upchirps, phasor
 from . import channel_filter
@@ -26,7 +22,6 @@ from .gain_fit import Chirps, early_start_cycles, has_early_data, own_gains, smo
 from .history import History
 from .kernels import kernel
 from .reception import Reception
-from .results import ReceivedFrame
 from .snr import SnrMeter
 from .tracking import LEAD_IN
 
@@ -95,8 +90,7 @@ def rebuild(history: History, reception: Reception, settings: FrameSettings, tun
         template[glitches] = 0
         gains = own_gains(samples, template, cuts)
     is_certain = np.zeros(amplitudes.size, bool)
-    verified = _coded_symbols(reception.frame, settings) if reception.frame.crc_ok else 0
-    is_certain[earlier : first_data + extra_upchirps(settings.sf) + verified] = True
+    is_certain[earlier : None if reception.is_verified else first_data + extra_upchirps(settings.sf)] = True
     wave = smoothed(gains, chirps, start_cycles, is_certain, first, settings.n_chips).applied(template, cuts)
     wave[glitches] = samples[glitches]
     if is_strong:
@@ -121,40 +115,11 @@ def snr_and_level_db(
     return meter.snr_and_level_db()
 
 
-@functools.lru_cache(maxsize=64)
-def _sender(settings: FrameSettings, cr: int) -> FrameSettings:
-    return settings.replace(cr=cr, crc=True)
-
-
-def _coded_symbols(frame: ReceivedFrame, settings: FrameSettings) -> int:
-    """How many of a frame's first symbols follow from its nibbles and are guarded by a CRC.
-
-    Transmitters differ in how they pad the last block, so that one does not count.
-    """
-    if not frame.cr or frame.crc_ok is None:
-        return 0
-    return codec.comparable_symbols(len(frame.payload), _sender(settings, frame.cr))
-
-
-def _sent_symbols(reception: Reception, settings: FrameSettings) -> NDArray[np.int64]:
-    """The data symbols: as the decoder has corrected them, and otherwise as they were decided."""
-    frame = reception.frame
-    assert frame is not None
-    symbols = np.concatenate(reception.symbols)[LEAD_IN : reception.frame_symbols]
-    if count := _coded_symbols(frame, settings):
-        assert reception.nibbles is not None and frame.cr
-        # Not from the payload: a wrong one would get another CRC than the one that was sent.
-        first, later = reception.nibbles
-        later = later.reshape(-1, later_width(settings.sf, settings.uses_ldro))
-        blocks = encode_blocks(first[None], 4, settings.sf), encode_blocks(later, frame.cr, settings.sf)
-        symbols[:count] = np.concatenate(blocks, axis=None)[:count]
-    return symbols
-
-
 def _chirps(history: History, reception: Reception, settings: FrameSettings, earlier: int) -> Chirps:
     """All of a frame's chirps, with `earlier` more of the preamble than the track has followed."""
     extra = extra_upchirps(settings.sf)
-    data = _sent_symbols(reception, settings)
+    assert reception.reencoded is not None
+    data = reception.reencoded.symbols
     between = LEAD_IN + np.array([0, 1, 2, *(DOWNCHIRPS + i for i in range(extra))])
     places = np.concatenate((np.arange(-earlier, LEAD_IN), between))
     places = np.concatenate((places, LEAD_IN + DOWNCHIRPS + extra + np.arange(data.size + 1)))
