@@ -2,6 +2,7 @@
 
 import ipaddress
 import json
+import os
 import re
 import subprocess
 import sys
@@ -11,9 +12,10 @@ from pathlib import Path
 import psutil
 import pytest
 from distributed import Client
-from gnuradio.lora_lab import Link
+from gnuradio.lora_lab import Link, LoraLabError
 from gnuradio.lora_lab.metrics import read_records
 from gnuradio.lora_lab.sweep import driver, simulate
+from gnuradio.lora_lab.sweep.executors import open_executor
 
 MANUAL = Path(__file__).resolve().parents[2] / "docs" / "simulating.md"
 
@@ -29,9 +31,13 @@ def cluster(tmp_path):
     scheduler, worker = re.findall(r"^python (-m dask .*)", MANUAL.read_text(encoding="utf-8"), re.MULTILINE)
     file, processes = tmp_path / "scheduler.json", []
 
+    environment = os.environ | {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "1"}  # gives up sooner
+
     def start(arguments):
         processes.append(
-            subprocess.Popen([sys.executable, *arguments], cwd=tmp_path, stderr=subprocess.DEVNULL)
+            subprocess.Popen(
+                [sys.executable, *arguments], cwd=tmp_path, env=environment, stderr=subprocess.DEVNULL
+            )
         )
 
     try:
@@ -52,7 +58,7 @@ def cluster(tmp_path):
 
 
 def test_a_cluster_stays_on_loopback_and_gives_the_same_counts_when_it_loses_a_worker(
-    cluster, tmp_path, monkeypatch
+    cluster, tmp_path, monkeypatch, lora_lab_cli
 ):
     address, processes = cluster
     progress_of, listening = driver.progress_of, []
@@ -75,3 +81,12 @@ def test_a_cluster_stays_on_loopback_and_gives_the_same_counts_when_it_loses_a_w
     assert read_records(tmp_path / "r.jsonl") == expected
     assert len(listening) >= 6  # the scheduler and each worker have a port for Dask and one for HTTP
     assert [ip for ip in listening if not ipaddress.ip_address(ip).is_loopback] == []
+
+    with pytest.raises(LoraLabError, match="python -m dask"), open_executor(1, address) as (executor, _):
+        executor.submit(__import__, "not_installed").result()
+    monkeypatch.setattr(driver, "count_batch", lambda *_: os._exit(1))
+    result = lora_lab_cli(
+        "simulate", "--snr", "0", "--engine", "array", "--scheduler", address, "--output", "k.csv"
+    )
+    (line,) = result.stderr.splitlines()
+    assert result.returncode == 2 and "workers died" in line and "--resume" in line

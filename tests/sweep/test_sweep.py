@@ -5,6 +5,7 @@ import random
 import signal
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -13,7 +14,7 @@ import psutil
 import pytest
 import zmq
 from counting import assert_counts_agree
-from gnuradio.lora_lab import InputError, Link, LoraLabError, theory
+from gnuradio.lora_lab import InputError, Link, theory
 from gnuradio.lora_lab.metrics import read_records
 from gnuradio.lora_lab.sweep import simulate
 from gnuradio.lora_lab.sweep.checkpoint import load_checkpoint
@@ -232,10 +233,28 @@ def test_an_interrupted_overwrite_leaves_no_old_results(lora_lab_cli, tmp_path, 
     assert [path.name for path in tmp_path.iterdir()] == ["r.csv.checkpoint"]
 
 
-def test_a_worker_without_the_package_is_a_clear_error():
-    plan = Plan((Link(7, 0),), 1, 1, 1)
-    with ThreadPoolExecutor(1) as executor, pytest.raises(LoraLabError, match="python -m dask"):
-        list(drive(plan, [Progress()], lambda batch: __import__("not_installed"), executor, 1))
+def test_many_unresolved_points_share_one_line(lora_lab_cli):
+    result = lora_lab_cli(*QUICK, "--snr", "0:9", "--max-symbols", "100")
+    assert result.stderr.count("\n") == 1 and "not resolved at 10 points" in result.stderr
+
+
+def test_a_long_sweep_says_so_and_shows_progress_within_its_first_batch(lora_lab_cli, monkeypatch):
+    told, is_shown = [], threading.Event()
+
+    def tell(text):
+        told.append(text)
+        if "% done" in text:
+            is_shown.set()
+
+    def endless_batch(*_):
+        is_shown.wait(60)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("gnuradio.lora_lab.cli.sweep_run.tell", tell)
+    monkeypatch.setattr("gnuradio.lora_lab.progress.QUIET_S", 0)
+    monkeypatch.setattr("gnuradio.lora_lab.sweep.driver.count_batch", endless_batch)
+    assert lora_lab_cli(*QUICK, "--sf", "12", "--max-symbols", "1e9").returncode == 130
+    assert "this will take about" in told[0] and "left" in told[1]
 
 
 def test_a_mutated_checkpoint_is_refused_or_unchanged(lora_lab_cli, tmp_path):

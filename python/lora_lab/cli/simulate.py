@@ -8,13 +8,17 @@ from .. import theory, values
 from ..errors import ParameterError
 from ..metrics.records.schema import Record
 from ..sweep.engines import ENGINES, engine_named
-from ..sweep.executors import MAX_WORKERS, open_executor
+from ..sweep.executors import MAX_WORKERS, WorkerLostError, open_executor
+from ..sweep.outlook import Outlook
 from ..sweep.plan import Plan
 from ..sweep.run import Run
 from ..sweep.simulation import DEFAULT_ERRORS, DEFAULT_MAX_SYMBOLS, fresh_seed
 from . import options, outputs
 from .messages import tell
-from .sweep_run import SweepDisplay
+from .sweep_run import SweepDisplay, add_publish_argument, publishing
+
+_RESUME = "the same command with --resume goes on from the checkpoint"
+_RESUME_NEXT_TIME = "with --output, a sweep keeps a checkpoint from which --resume goes on"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="exact",
         help="of the prediction beside the counts (default exact)",
     )
-    parser.add_argument("--publish", metavar="ENDPOINT", help="publish records over ZeroMQ")
+    add_publish_argument(parser)
     outputs.add_output_arguments(parser)
 
 
@@ -76,21 +80,20 @@ def sweep(args: argparse.Namespace) -> list[Record]:
         plan, method, args.output, resume=args.resume, overwrite=args.overwrite, any_seed=args.seed is None
     )
     outputs.check_plot(args, overwrite=args.overwrite or run.resumed)
-    with contextlib.ExitStack() as stack:
-        publish = None
-        if args.publish is not None:
-            from ..metrics.records.zeromq import Publisher
-
-            publish = stack.enter_context(Publisher(args.publish)).publish
-        executor, slots = stack.enter_context(open_executor(_workers(args, plan), args.scheduler))
-        display = SweepDisplay(run, args.format, publish, can_resume=bool(args.output))
-        try:
+    workers = _workers(args, plan)
+    display = None
+    try:
+        with publishing(args) as publish, open_executor(workers, args.scheduler) as (executor, slots):
+            outlook = Outlook(run.plan, run.progress, slots // 2 if args.scheduler else workers)
+            display = SweepDisplay(run, outlook, args.format, publish, can_resume=bool(args.output))
             with contextlib.closing(display):
                 return run.count(engine, executor, slots, display)
-        except BaseException:
-            if args.output:
-                tell("the same command with --resume goes on from the checkpoint")
-            raise
+    except WorkerLostError as error:
+        raise WorkerLostError(f"{error}; {_RESUME if args.output else _RESUME_NEXT_TIME}") from error
+    except BaseException:
+        if args.output and display:
+            tell(_RESUME)
+        raise
 
 
 def run(args: argparse.Namespace) -> None:

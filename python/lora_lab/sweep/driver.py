@@ -3,9 +3,8 @@
 import dataclasses
 from collections import deque
 from collections.abc import Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 
-from ..errors import LoraLabError, MissingDependencyError
 from ..metrics.counting.counts import Counts
 from .engines import Engine, count_batch
 from .plan import Plan, Progress, failures, progress_of, symbols_sent
@@ -71,14 +70,6 @@ def drive(
             finished = wait(running, return_when=FIRST_COMPLETED).done
             for index in sorted({running.pop(future) for future in finished}):
                 yield from collect(index)
-    except (BrokenExecutor, CancelledError) as error:
-        raise LoraLabError(
-            "a worker process or the cluster's scheduler was lost: see that memory and network hold"
-        ) from error
-    except ImportError as error:
-        raise MissingDependencyError(
-            f"the cluster lacks a package ({error}): start it by `python -m dask` beside gr-lora_lab"
-        ) from error
     finally:
         for future in running:
             future.cancel()

@@ -7,17 +7,21 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
 from typing import Any
 
 from .. import checks
-from ..errors import InputError, MissingDependencyError
+from ..errors import InputError, LoraLabError, MissingDependencyError
 
 MAX_WORKERS = 256
 _CONNECT_TIMEOUT_S = 10
 _SLOTS_PER_WORKER = 2  # one running and one waiting, so that no worker idles
 
 _log = logging.getLogger("lora_lab")
+
+
+class WorkerLostError(LoraLabError):
+    """The work broke off through no fault of its own, and may be tried again."""
 
 
 class _InlineExecutor(Executor):
@@ -53,7 +57,7 @@ class _LocalPool(ProcessPoolExecutor):
 @contextlib.contextmanager
 def _cluster(address: str, workers: int) -> Iterator[tuple[Executor, int]]:
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise MissingDependencyError(
             "a scheduler needs Dask: run `scripts/setup dask` in the checkout, or `pip install distributed`"
@@ -68,12 +72,26 @@ def _cluster(address: str, workers: int) -> Iterator[tuple[Executor, int]]:
         threads = sum(client.nthreads().values())
         if not threads:
             _log.warning("waiting for a worker to join %s: docs/simulating.md has the command", address)
-        yield client.get_executor(pure=False), _SLOTS_PER_WORKER * max(threads, workers, 2)
+        try:
+            yield client.get_executor(pure=False), _SLOTS_PER_WORKER * max(threads, workers, 2)
+        except KilledWorker as error:
+            raise WorkerLostError(
+                "the cluster's workers died again and again on one batch: see their log, and that they have "
+                "enough memory"
+            ) from error
+        except CancelledError as error:
+            raise WorkerLostError(
+                f"the scheduler at {address} was lost: see that the network holds"
+            ) from error
+        except ImportError as error:
+            raise MissingDependencyError(
+                f"the cluster lacks a package ({error}): start it by `python -m dask` beside gr-lora_lab"
+            ) from error
 
 
 @contextlib.contextmanager
 def open_executor(workers: int, scheduler: str | None = None) -> Iterator[tuple[Executor, int]]:
-    """An executor, and how many batches to keep under way in it."""
+    """An executor, and how many batches to keep under way in it. A lost worker raises WorkerLostError."""
     workers = checks.whole("workers", workers, 1, MAX_WORKERS)
     if scheduler is not None:
         if not scheduler.strip():
@@ -86,5 +104,7 @@ def open_executor(workers: int, scheduler: str | None = None) -> Iterator[tuple[
         pool = _LocalPool(workers)
         try:
             yield pool, _SLOTS_PER_WORKER * workers
+        except BrokenExecutor as error:
+            raise WorkerLostError("a worker process was lost: see that there is enough memory") from error
         finally:
             pool.shutdown(cancel_futures=True)

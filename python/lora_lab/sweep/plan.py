@@ -89,6 +89,9 @@ class Plan:
     def __post_init__(self) -> None:
         if not 0 < len(self.links) <= values.MAX_POINTS:
             raise ParameterError(f"the sweep has {len(self.links):,} points: use 1 to {values.MAX_POINTS:,}")
+        if any(link.receiver == "external" for link in self.links):
+            cure = "`lora-lab measure` or sweep.measure for it: only ideal, real and cancelling are simulated"
+            raise checks.refuse("receiver", "external", cure)
         longest = max(link.frame_len for link in self.links)
         for name, low, high in (
             ("seed", 0, checks.MAX_COUNT),
@@ -114,7 +117,3 @@ class Plan:
         if 0 < self.errors <= failures(link, counts) and (is_spent or _place(link, sent)[1] == 0):
             return "errors"
         return "max_symbols" if is_spent else None
-
-    def fraction_done(self, link: Link, counts: Counts) -> float:
-        by_errors = failures(link, counts) / self.errors if self.errors else 0
-        return min(1.0, max(by_errors, symbols_sent(link, counts) / self.budget(link)))

@@ -1,33 +1,33 @@
 """A sweep's records: counts with the prediction beside them."""
 
 import logging
+from collections.abc import Iterable
 
 from ..link import Link
 from ..metrics.counting.counts import Counts
 from ..metrics.records.schema import Record, measured_record
 from ..theory import NotPredictedError
-from .plan import Plan
 from .predictions import check_predictable, predicted_records
 
 _log = logging.getLogger("lora_lab")
 
 
 def _ideal(link: Link) -> Link:
-    """A real receiver is set beside the ideal one, with the same soft decoding."""
+    """Any other receiver is set beside the ideal one, with the same decoding."""
     return link if link.receiver == "ideal" else link.replace(receiver="ideal")
 
 
 class Reporter:
-    """Makes a plan's records. Each point is predicted once, when first needed; with no `method`, never.
+    """Makes the records of these links. Each is predicted once, when first needed; with no `method`, never.
 
-    The exact method is the default, so a link that it refuses is still simulated, with a note. Any other
+    The exact method is the default, so a link that it refuses is still counted, with a note. Any other
     method was asked for, and its refusal comes at once.
     """
 
-    def __init__(self, plan: Plan, method: str | None) -> None:
+    def __init__(self, links: Iterable[Link], method: str | None, seed: int) -> None:
         if method not in (None, "exact"):
-            check_predictable(map(_ideal, plan.links), str(method))
-        self._plan, self._method = plan, method
+            check_predictable(map(_ideal, links), str(method))
+        self._method, self._seed = method, seed
         self._predictions: dict[Link, Record | None] = {}
         self._refusals: set[str] = set()
 
@@ -47,19 +47,17 @@ class Reporter:
             return None
         return record
 
-    def measured(self, link: Link, counts: Counts) -> Record:
+    def beside(self, link: Link) -> Record:
+        """The keys of a measured record that hold the prediction."""
         predicted = self.predicted(link) or {}
-        of_symbols = predicted if link.receiver == "ideal" else {}  # a real receiver counts packets only
-        beside = {"ser_predicted": of_symbols.get("ser"), "fer_predicted": of_symbols.get("fer")}
+        of_symbols = predicted if link.receiver == "ideal" else {}  # any other counts packets only
+        fields = {"ser_predicted": of_symbols.get("ser"), "fer_predicted": of_symbols.get("fer")}
         if link.payload_len is not None:
-            beside["per_predicted"] = predicted.get("per")
-            beside["per_predicted_bound"] = predicted.get("status") == "bound" if predicted else None
+            fields["per_predicted"] = predicted.get("per")
+            fields["per_predicted_bound"] = predicted.get("status") == "bound" if predicted else None
+        return fields | {"method": predicted.get("method")}
+
+    def measured(self, link: Link, counts: Counts, stop_reason: str | None) -> Record:
         return measured_record(
-            link,
-            counts,
-            self._plan.stop_reason(link, counts),
-            clustered=link.errors_cluster,
-            **beside,
-            method=predicted.get("method"),
-            seed=self._plan.seed,
+            link, counts, stop_reason, clustered=link.errors_cluster, **self.beside(link), seed=self._seed
         )

@@ -54,7 +54,7 @@ class Run:
                 plan, resume=resume, overwrite=overwrite, any_seed=any_seed
             )
         self.resumed = bool(self._store and self._store.resumed)
-        self.reporter = Reporter(self.plan, method)
+        self.reporter = Reporter(self.plan.links, method, self.plan.seed)
         self._records: list[Record] = []
         self._next_save_s = 0.0
 
@@ -75,12 +75,17 @@ class Run:
         self._save()
         return self._records
 
+    def record(self, index: int) -> Record:
+        """Of a point's counts so far."""
+        link, counts = self.plan.links[index], self.progress[index].counts
+        return self.reporter.measured(link, counts, self.plan.stop_reason(link, counts))
+
     def _report_finished(self, watcher: Watcher) -> None:
         for index in range(len(self._records), len(self.plan.links)):
             link, counts = self.plan.links[index], self.progress[index].counts
             if not self.plan.stop_reason(link, counts):
                 return
-            self._records.append(self.reporter.measured(link, counts))
+            self._records.append(self.record(index))
             watcher.finished(index, self._records[-1])
 
     def _save_if_due(self) -> None:
