@@ -11,6 +11,8 @@ __version__ = "0.1.0"
 # Each is the class of that name in blocks/NAME.py.
 _BLOCKS = (
     "awgn_channel",
+    "bench_sink",
+    "bench_source",
     "curve_plot",
     "demodulator",
     "fading_channel",

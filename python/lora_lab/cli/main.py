@@ -22,6 +22,7 @@ COMMANDS = {
     "demo": "measure SF7 at SIR 3 dB with a flowgraph, beside the prediction",
     "simulate": "count symbol, frame and packet errors over a sweep",
     "predict": "compute symbol, frame and packet error rates from theory",
+    "measure": "send a link to a real receiver, and count its lost packets beside the prediction",
     "required-snr": "find the SNR that meets a target error rate",
     "required-sir": "find the SIR that meets a target error rate, or the matrix over spreading factors",
     "plan": "give a packet's loss, time on air, required power and range, from powers in dBm",

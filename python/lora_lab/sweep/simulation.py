@@ -1,12 +1,12 @@
 """A sweep in one call."""
 
 import os
-import secrets
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from .. import checks
+from ..bench.schedule import fresh_seed
 from ..link import Link
 from .engines import engine_named
 from .executors import open_executor
@@ -15,11 +15,6 @@ from .run import Run, Watcher
 
 DEFAULT_ERRORS = 100
 DEFAULT_MAX_SYMBOLS = 10**6
-
-
-def fresh_seed() -> int:
-    """Short enough to type, and to pass through a spreadsheet unchanged."""
-    return secrets.randbelow(10**9)
 
 
 def simulate(

@@ -1,0 +1,1 @@
+"""Sends a link to a receiver outside the model, and counts what it reports. No GNU Radio is needed."""
