@@ -320,14 +320,8 @@ def test_any_exception_in_work_ends_the_graph(name):
 
 def test_settings_that_would_mislabel_a_record_are_warned_of(caplog):
     graph, sink = gr.top_block(), lora_lab.fer_sink(frame_len=3)
-    noises = [
-        lora_lab.awgn_channel(snr_db=9, oversampling=4),
-        blocks.keep_one_in_n(8, 4),
-        lora_lab.awgn_channel(snr_db=9),
-    ]
-    graph.connect(
-        lora_lab.interferer_source(sir_db=0, oversampling=4), *noises, lora_lab.demodulator(), (sink, 1)
-    )
+    noises = [lora_lab.awgn_channel(snr_db=9, oversampling=4), lora_lab.awgn_channel(snr_db=9)]
+    graph.connect(lora_lab.interferer_source(sir_db=0), *noises, lora_lab.demodulator(), (sink, 1))
     graph.connect(lora_lab.symbol_source(count=5), sink)
     lora_lab.run(graph)
     for text in ("oversampling is 1 here but 4", "set snr_db", "frame_len is 3 here but 1"):

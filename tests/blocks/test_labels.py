@@ -320,6 +320,7 @@ UNCOVERED = {
     "oversampling is 1 in demodulator but 2 in modulator": lambda: {
         "before": [mod(7, 2), filter.fir_filter_ccf(2, [1])]
     },
+    "but 4 in awgn_channel": lambda: {"after": [channel(0, 4)]},
     "no whole SF7 symbols": lambda: {"others": [interferer(sf=5, sir_db=0)]},
     "frame_len is 3 here but 8": lambda: {
         "others": [interferer(sir_db=0, frame_len=8, overlap=6)],

@@ -3,7 +3,7 @@
 import functools
 
 from ...link import Link
-from .agreement import check_agreement
+from .agreement import check_follower
 from .pacing import wait_for_items
 from .stage import Follower, Role, Setting, Stage
 
@@ -35,10 +35,10 @@ class Framed(Stage):
         sources, link = self.stages(signal, Role.PACKETS), self._wanted
         follows = link.frame_len == 1 and len(sources) > 0 and sources[0]._wanted.sf == link.sf
         self._packets = Follower(sources[0]) if follows else None
+        self.followed_source = sources[0].alias() if follows else None
         self._origin = 0
-        if follows:  # it waits for the source's symbols, so it must use them up as fast as the modulator does
-            peers = [*sources[:1], *self.stages(signal, Role.MODULATOR), self]
-            check_agreement(self.wiring, peers, {sources[0].alias()})
+        if follows:
+            check_follower(self, sources[0])
         return started
 
     def _setting_for(self, wanted: Link, offset: int) -> Setting:

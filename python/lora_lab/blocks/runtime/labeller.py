@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pmt
 
 from ...link import LINK_FIELDS
-from .agreement import RateCheck, check_agreement
+from .agreement import RateCheck
 from .base import Block
 from .counted_source import CountedSource, index_shift, trials_at
 from .foreign_tags import ForeignFields
@@ -59,9 +59,7 @@ class Labeller:
         sides = [wiring.feeding(sink.alias(), port) for port in (0, 1)]
         receivers = {each.alias for each in self._of(Role.DEMODULATOR)}
         self.sent_port = int(bool(receivers & sides[0]) and not receivers & sides[1])
-        stages = [stage for stage in wiring.ours(feeding, Stage) if not stage.is_silent]
-        check_agreement(wiring, stages, sides[self.sent_port])
-        self._rates = RateCheck(wiring, stages)
+        self._rates = RateCheck(wiring, sink.alias(), self.sent_port)
         sources = self._of(*SOURCE_ROLES)
         self._source = next((each for each in sources if each.alias in sides[self.sent_port]), None)
         with_sf = self._of(Role.DEMODULATOR, Role.MODULATOR, Role.INTERFERER, Role.FADING)
@@ -165,7 +163,8 @@ class Labeller:
             if follower and key == POSITION_KEY:
                 symbol = pmt.to_long(tag.value) / self._items_per_symbol(follower)
                 self._tag_shifts[follower.alias] = tag.offset - symbol
-                self._rates.see(alias, symbol, tag.offset)
+                if stage := follower.stage():
+                    self._rates.see(stage, pmt.to_long(tag.value), tag.offset)
             elif key == LINK_KEY and not (follower and (stage := follower.stage()) and stage.has_made(tag)):
                 self._replayed |= {alias} & self._followers.keys()
                 told = dict_from_pmt(tag.value)

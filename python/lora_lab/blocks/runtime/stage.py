@@ -65,12 +65,14 @@ class Stage(QuickWork):
     Attributes:
         started_before: The blocks that were in the stage's graph at its start before the latest.
         marks_its_rate: A sink has asked for tags from which it can tell how the samples are resampled.
+        followed_source: The alias of a `packet_source` whose symbols the stage waits for, or None.
     """
 
     role: Role
     seed: int | None
     started_before: frozenset[str] = frozenset()
     marks_its_rate = False
+    followed_source: str | None = None
 
     def make_stage(self, link: Link, tagged: tuple[str, ...], seed: int | None = None) -> None:
         """`link` holds the block's parameters, of which those in `tagged` go into its tags."""
@@ -99,16 +101,6 @@ class Stage(QuickWork):
             start = self.nitems_written(0)
             add_milestones(self, max(start, self._wanted.samples_per_symbol), start + made, POSITION_KEY)
         return made
-
-    @property
-    def is_silent(self) -> bool:
-        """It is set to add no noise, no interferer or no fading."""
-        link = self._wanted
-        return {
-            Role.NOISE: link.snr_db is None,
-            Role.INTERFERER: link.sir_db is None,
-            Role.FADING: link.fading == "none",
-        }.get(self.role, False)
 
     def stages(self, aliases: set[str], *roles: Role) -> list[Any]:
         """The stages of these roles among `aliases`."""
