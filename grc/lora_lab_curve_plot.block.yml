@@ -67,13 +67,13 @@ documentation: |-
     A live semilog plot. Connect the metrics of any number of sinks and predictions.
 
     Dots are measured rates with their 95 % intervals. A hollow triangle is the upper bound of a point \
-    with no errors. A solid line is the exact prediction, a dotted one its first rough form, and a dashed \
+    with no errors. A solid line is the exact prediction, a dotted one its first estimate, and a dashed \
     one the paper's approximation. A small filled triangle is a predicted upper bound. The widget's \
     buttons save the plot as PNG and its points as CSV.
 
     Second rate: drawn beside the first, with squares and in a paler colour.
 
     Links drawn: each SIR, spreading factor and so on is a link with a colour of its own. The newest is \
-    always drawn, and then earlier ones up to this number, 1 to 8.
+    always drawn, and then earlier ones up to this number, 1 to 8. A note says when some are left out.
 
 file_format: 1

@@ -108,7 +108,7 @@ asserts:
 - ${ tau is None or 0 <= tau < 2**min(interferer_sf or sf, 12) }
 - ${ interferer_sf is None or interferer_sf in range(5, 13) }
 - ${ 1 <= interferers <= 16 }
-- ${ interferer_cfo == 'random' or -2048 <= interferer_cfo <= 2048 }
+- ${ interferer_cfo == 'random' or -65536 <= interferer_cfo <= 65536 }
 - ${ fading != 'rice' or -60 <= rice_k_db <= 60 }
 - ${ tau is None or model != 'aligned' or tau % 1 == 0 }
 - ${ phase is None or -1e6 <= phase <= 1e6 }

@@ -227,7 +227,7 @@ asserts:
 - ${ payload_len is not None or rate != 'per' or not once }
 - ${ interferer_sf is None or interferer_sf in range(5, 13) }
 - ${ 1 <= interferers <= 16 }
-- ${ interferer_cfo == 'random' or -2048 <= interferer_cfo <= 2048 }
+- ${ interferer_cfo == 'random' or -65536 <= interferer_cfo <= 65536 }
 - ${ fading != 'rice' or -60 <= rice_k_db <= 60 }
 - ${ method == 'exact' or (payload_len is None and fading == 'none' and detector == 'noncoherent') }
 - ${ method == 'exact' or sir_db is None or (interferer_sf in (None, sf) and interferers == 1 and interferer_cfo == 0) }
@@ -290,7 +290,7 @@ templates:
 
 documentation: |-
     The error rates that theory predicts, over a list of SNRs. Another process computes them again \
-    whenever the link changes. A rough curve comes first, and the refined one replaces it.
+    whenever the link changes. A first estimate comes at once, and the refined curve replaces it.
 
     SNRs: a list such as list(range(-12, 1)). "Follow the SF" takes 25 SNRs round the fall of the curve.
 
@@ -304,7 +304,7 @@ documentation: |-
     here. A graph that the theory does not cover gets no curve. The block ends when the sink does. With \
     nothing connected it runs until the graph is stopped, unless "End after one curve" is set.
 
-    metrics out: each curve, as one record for each SNR. The records of a rough curve have "quick" set.
+    metrics out: each curve, as one record for each SNR. The records of a first estimate have "quick" set.
 
     curve: the same as a float vector, repeated ten times a second. For the stock Vector Sink, whose axis \
     is linear, set "Vector as log10", and give the sink the first SNR and the step.

@@ -66,6 +66,10 @@ def test_a_dragged_slider_does_not_push_out_a_measured_curve():
     assert [trace.link.sir_db for trace in traces] == [3, 11] and traces[0] is first
     assert legend(plot) == [f"SIR {sir_db} dB: measured, 95 % interval" for sir_db in (3, 11)]
     assert len(plot.records()) == 22
+    assert plot.qwidget()._notes.text.startswith("2 of 9 links drawn")
+    plot.set_max_links(8)
+    drawn(plot)
+    assert plot.qwidget()._notes.text.startswith("8 of 9 links drawn")
 
 
 @pytest.mark.parametrize(
@@ -110,10 +114,10 @@ def test_a_long_legend_explains_colours_and_marks_apart():
     assert sorted(legend(plot)) == [*(f"SIR {x} dB" for x in range(4)), "exact", "measured, 95 % interval"]
 
 
-def test_a_rough_curve_is_named_so_until_it_is_refined():
+def test_a_first_estimate_is_named_so_until_it_is_refined():
     plot, curve = lora_lab.curve_plot(), [predicted(snr_db=x) for x in (0, 1)]
     drawn(plot, *(record | {"quick": True} for record in curve))
-    assert legend(plot) == ["exact, rough"]
+    assert legend(plot) == ["first estimate"]
     drawn(plot, *curve)
     assert legend(plot) == ["exact"]
 

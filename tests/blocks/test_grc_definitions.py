@@ -38,7 +38,7 @@ _NUMBERS = [
     "201",
     "256",
 ]
-_NUMBERS += ["10001", "10**30", "float('nan')", "float('inf')", "None", "'text'", "[]"]
+_NUMBERS += ["10001", "-65536", "65537", "10**30", "float('nan')", "float('inf')", "None", "'text'", "[]"]
 _ENDPOINTS = ["", "text", "tcp://127.0.0.1", "tcp://127.0.0.1:65536", "udp://127.0.0.1:1", _FREE_ENDPOINT]
 
 

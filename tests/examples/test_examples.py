@@ -141,14 +141,17 @@ def test_fer_under_random_collisions_settles_on_theory(window):
 def test_the_drop_down_changes_the_coding_rate_of_counts_and_curve(window):
     graph = window("per_and_fer")
     graph.start()
-    for cr in (1, 4):
+    for cr in (1, 2, 3, 4):
         graph._cr_combo_box.setCurrentIndex(cr - 1)
+        run_until(lambda cr=cr: points(graph, cr=cr))
+        if cr in (2, 3):
+            continue
         run_until(lambda cr=cr: points(graph, cr=cr).get(-8, {}).get("packets", 0) >= 100)
         run_until(lambda cr=cr: has_curve(graph, cr=cr))
     graph.close()
     graph.plot.qwidget().redraw()
     labels = " ".join(label.text for _, label in graph.plot.qwidget()._legend.items)
-    assert "CR 4/8, PER" in labels and "CR 4/8, FER" in labels
+    assert all(f"CR 4/{bits}, {rate}" in labels for bits in (5, 6, 7, 8) for rate in ("PER", "FER"))
     for record in (points(graph, cr=cr)[-8] for cr in (1, 4)):
         assert record["frame_len"] == Link(payload_len=16, cr=record["cr"]).frame_len
         assert "unmodelled" not in record and record["per"] < record["fer"]
@@ -178,6 +181,7 @@ def test_the_interferers_peaks_follow_tau(window):
     graph = window("dechirped_spectrum")
     spectra = blocks.vector_sink_f(128)
     graph.connect((graph.demodulator, 1), spectra)
+    graph.connect(graph.only_wanted, marked := blocks.probe_signal_vf(128))
     graph.start()
     drag(graph, "snr_db", 30)
 
@@ -191,6 +195,7 @@ def test_the_interferers_peaks_follow_tau(window):
         # A part of a chirp gives a peak as high as its share of the symbol.
         expected = [1, 10 ** (-3 / 20) * (1 - tau / 128)]
         run_until(lambda expected=expected: np.allclose(peaks(), expected, atol=0.03))
+    assert list(np.flatnonzero(marked.level())) == [32]
 
 
 @pytest.mark.parametrize(

@@ -35,8 +35,8 @@ def _waterfall_db(sf: int) -> tuple[float, ...]:
 class prediction(RecordListener, gr.sync_block):
     """The predicted error rates over a list of SNRs, recomputed in another process when the link changes.
 
-    Each curve goes out on `metrics`, as a record for each SNR. A curve that takes time goes out twice: first
-    a rough one, whose records have `quick` set and larger stated errors, and then the refined one. The
+    Each curve goes out on `metrics`, as a record for each SNR. A curve that takes time goes out twice: as a
+    first estimate, whose records have `quick` set and larger stated errors, and then refined. The
     optional stream output repeats the newest curve as a float vector, in ten bursts a second.
 
     Measured records on the `metrics` input set the link. A link that the theory does not cover gets no

@@ -49,6 +49,7 @@ class CurveWidget(QtWidgets.QWidget):
         self._model, self._catch_up = model, catch_up
         self._drawn: tuple[object, ...] = ()
         self._entries: list[tuple[Any, str]] = []
+        self._left_out: list[str] = []
         self._make_plot()
         self._make_controls()
         self._timer = QtCore.QTimer(self)
@@ -115,17 +116,17 @@ class CurveWidget(QtWidgets.QWidget):
         """Brings the plot up to date. A timer calls it."""
         model = self._model
         self._catch_up()
-        if (notes := _as_html(model.notes())) != self._notes.text:
+        if (state := model.state()) != self._drawn:
+            self._drawn, rates, shown = state, model.rates(), model.shown()
+            self._draw(shown, rates)
+            self._left_out = model.left_out(len(shown))
+            self._plot.setLabel("left", RATE_LABELS[rates[0]] if len(rates) == 1 else "Error rate")
+            self._switch.setCurrentText(rates[0].upper())
+            self._status.setText(model.newest_counts())
+        if (notes := _as_html([*self._left_out, *model.notes()])) != self._notes.text:
             self._notes.setText(notes)
             self._notes.resize(self._notes.minimumSize())
             self._notes.anchor((1, 0), (1, 0), (-8, 2))
-        if (state := model.state()) == self._drawn:
-            return
-        self._drawn, rates = state, model.rates()
-        self._draw(model.shown(), rates)
-        self._plot.setLabel("left", RATE_LABELS[rates[0]] if len(rates) == 1 else "Error rate")
-        self._switch.setCurrentText(rates[0].upper())
-        self._status.setText(model.newest_counts())
 
     def _draw(self, shown: dict[Subject, dict[str, list[Curve]]], rates: Sequence[str]) -> None:
         # A link keeps its colour for as long as it is drawn.
@@ -142,9 +143,9 @@ class CurveWidget(QtWidgets.QWidget):
         for first, second in zip(self._traces, self._second_traces, strict=True):
             subject = first.subject
             own, label = (shown[subject], label_of[subject]) if subject else ({}, "")
-            is_rough = bool(subject and self._model.is_rough(subject))
+            is_quick = bool(subject and self._model.is_quick(subject))
             for trace, rate in zip((first, second), (*rates, ""), strict=False):
-                if meanings := trace.draw(own.get(rate, []), is_rough, width_db / 80):
+                if meanings := trace.draw(own.get(rate, []), is_quick, width_db / 80):
                     name = ", ".join(filter(None, (label, rate.upper() if len(rates) > 1 else "")))
                     drawn.append((trace, name, meanings))
         self._set_legend(drawn)

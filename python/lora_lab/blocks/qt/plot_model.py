@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from ... import checks
 from ...metrics.display.curves import RATE_LABELS, Curve, subject_of
-from ...metrics.display.latest_records import LatestRecords
+from ...metrics.display.latest_records import MAX_RECORDS, LatestRecords
 from ...metrics.records.formats import columns_for, write_records
 from ...metrics.records.schema import COUNT_KEYS, Record, Subject
 
@@ -80,13 +80,20 @@ class PlotModel:
         records = {id(each): each for subject in self.shown() for each in self.latest.records(subject)}
         return [record for record in records.values() if record.get(axis) is not None]
 
-    def is_rough(self, subject: Subject) -> bool:
+    def is_quick(self, subject: Subject) -> bool:
         """Whether this subject's exact curve is the quick one, which has not been refined."""
         return any(record.get("quick") for record in self.latest.records(subject))
 
     def notes(self) -> list[str]:
         """A line for each curve that is on its way, or will not come."""
         return sorted({str(progress) for progress in self.progress.copy().values() if progress})
+
+    def left_out(self, shown: int) -> list[str]:
+        """A line that says so, if `max_links` keeps some links off the screen while this many are on it."""
+        known = len(self.latest.subjects(MAX_RECORDS))
+        if not self.max_links <= shown < known:
+            return []
+        return [f"{shown} of {known:,} links drawn. Save CSV can save them all."]
 
     def newest_counts(self) -> str:
         """One line on the point that is being measured."""

@@ -15,10 +15,10 @@ from ...metrics.records.schema import Subject
 
 LOWEST_DECADE = -20
 
-_ROUGH = "exact, rough"
+_QUICK = "first estimate"
 _PENS: dict[str, dict[str, Any]] = {
     "exact": {"width": 1.6},
-    _ROUGH: {"width": 1.6, "style": QtCore.Qt.PenStyle.DotLine},
+    _QUICK: {"width": 1.6, "style": QtCore.Qt.PenStyle.DotLine},
     "paper": {"width": 1.2, "dash": (5, 4)},
 }
 
@@ -73,12 +73,12 @@ class Trace:
     def link(self) -> Link | None:
         return self.subject.link if self.subject else None
 
-    def draw(self, curves: Sequence[Curve], is_rough: bool, beam_db: float) -> list[str]:
-        """Returns the meanings of the marks in use. `is_rough` says that the exact curve is not refined."""
+    def draw(self, curves: Sequence[Curve], is_quick: bool, beam_db: float) -> list[str]:
+        """Returns the meanings of the marks in use. `is_quick` says that the exact curve is not refined."""
         if self._is_blank and not curves:
             return []  # most traces are, and drawing takes the interpreter from the graph
         self._is_blank = not curves
-        named = {_ROUGH if is_rough and curve.method == "exact" else curve.method: curve for curve in curves}
+        named = {_QUICK if is_quick and curve.method == "exact" else curve.method: curve for curve in curves}
         self._draw_counts(named.get(None), beam_db)
         bounds: list[tuple[float, float]] = []
         for name, line in self.lines.items():
