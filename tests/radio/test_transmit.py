@@ -39,6 +39,15 @@ def test_one_channel_of_a_trace_without_noise(transmit, tmp_path):
         assert not next(iter(samples))[:100_000].any()
 
 
+def test_a_preset_gives_the_frame_s_form_and_a_trace_keeps_its_sfs(transmit, lora_lab_cli):
+    transmit("a.sigmf-meta --preset ShortFast --text hi")
+    flags = ["--bw=250k", "--sf=7", "--sync-word=any", "--format=json"]
+    assert [each["sync_word"] for each in records(lora_lab_cli("receive", "a.sigmf-meta", *flags))] == [0x2B]
+    transmit("b.sigmf-meta --preset EU868-DR0 --trace trace.csv --channel 1")
+    heard = records(lora_lab_cli("receive", "b.sigmf-meta", "--sf=8", "--sync-word=0x34", "--format=json"))
+    assert [each["crc_ok"] for each in heard] == [True]
+
+
 def test_the_default_rate_holds_all_channels_and_few_bits_are_named(transmit, tmp_path):
     (tmp_path / "trace.csv").write_text(TRACE + "0,7,7,-60,5\n")
     coarse, fine = (transmit(f"{name} --trace trace.csv").stderr for name in ("a.cs8", "a.cf32"))
@@ -48,7 +57,7 @@ def test_the_default_rate_holds_all_channels_and_few_bits_are_named(transmit, tm
 @pytest.mark.parametrize(
     ("flags", "cure"),
     [
-        ("a.wav --trace trace.csv --sf 9", "--sf does not go with --trace"),
+        ("a.wav --trace trace.csv --sf 7", "--sf does not go with --trace"),
         ("a.wav --trace trace.csv --text a", "--text does not go with --trace"),
         ("a.wav --trace trace.csv --channel 5", "0, 1, 2"),
         ("a.wav --trace trace.csv --sample-rate 250k", "525000 or more"),

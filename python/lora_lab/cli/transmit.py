@@ -58,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     trace.add_argument("--seed", metavar="N", help="of the payloads, crystals and noise (default: a new one)")
     add_radio_arguments(parser, WRITTEN_FORMATS, receives=False)
     device_options.add_device_arguments(parser, sends=True, hears=False)
+    parser.set_defaults(sf=None)  # to tell whether it was typed beside --trace
 
 
 def _write(args: argparse.Namespace) -> None:

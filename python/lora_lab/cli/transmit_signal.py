@@ -19,7 +19,7 @@ from .radio_options import given_payload, plural, settings_from
 GAP_SYMBOLS = 4
 _FILE_RATE = 1e6
 _WIDEST_OVERSAMPLING = 4096
-_FRAME_FLAGS = {"payload": None, "text": None, "test_len": None, "gap": None, "count": "1", "sf": "7"}
+_FRAME_FLAGS = {"payload": None, "text": None, "test_len": None, "gap": None, "count": "1", "sf": None}
 _TRACE_FLAGS = dict.fromkeys(("channel", "channel_spacing", "noise_figure", "seed"))
 
 
@@ -52,7 +52,7 @@ def _refuse_given(args: argparse.Namespace, defaults: dict[str, Any], fault: str
 
 def _settings(args: argparse.Namespace, sample_rate: float | None) -> FrameSettings:
     offset_hz = 0 if sample_rate is None else values.optional_number("--offset", args.offset, "Hz") or 0
-    sf = values.integer("--sf", args.sf, "SF")
+    sf = 7 if args.sf is None else values.integer("--sf", args.sf, "SF")
     return settings_from(args, sample_rate, sf=sf, offset=offset_hz, signed_sync=args.signed_sync)
 
 

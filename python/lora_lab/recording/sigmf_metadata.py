@@ -2,8 +2,10 @@
 
 import dataclasses
 import functools
+import itertools
 import json
 import re
+from datetime import datetime
 from pathlib import Path
 from typing import IO, Any
 
@@ -197,6 +199,26 @@ def _with_rates(
     return tuple(cut), rates
 
 
+def _warn_of_pauses(captures: list[tuple[int, dict[str, Any]]], lowest_rate: float, warn: Warn) -> None:
+    """A time is too coarse to count the samples of a gap, but it shows that the recorder was stopped."""
+    for (start, capture), (end, following) in itertools.pairwise(captures):
+        try:
+            began, went_on = (
+                datetime.strptime(str(each["core:datetime"])[:19], "%Y-%m-%dT%H:%M:%S")
+                for each in (capture, following)
+            )
+        except (KeyError, ValueError):
+            continue
+        # Some releases of SDRangel give the time at which a capture ends.
+        duration_s = max(end - start, _count(following, "core:length")) / lowest_rate
+        if "core:global_index" not in following and (went_on - began).total_seconds() > duration_s + 2:
+            warn(
+                "core:datetime shows a pause between two captures, which is not followed: "
+                "frames that were sent in it look lost, so take no error rate from this file"
+            )
+            return
+
+
 def _placed(captures: list[dict[str, Any]], offset: int) -> list[tuple[int, dict[str, Any]]]:
     """In order, each with its first sample's index in the file. Some writers count that from `offset`."""
     starts = [_count(capture, "core:sample_start") for capture in captures]
@@ -226,6 +248,8 @@ def _metadata(document: Any, warn: Warn) -> Metadata:
         for item in captures + _section(document, SigMFFile.ANNOTATION_KEY)
     )
     segments, rates = _with_rates(_segments(placed, warn), placed, rate)
+    if rates:
+        _warn_of_pauses(placed, min(rates), warn)
     sha512 = str(fields.get("core:sha512")).strip().lower()
     return Metadata(
         sample_format=_sample_format(fields.get("core:datatype")),
