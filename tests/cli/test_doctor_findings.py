@@ -1,5 +1,7 @@
 """What `doctor` says of drivers and accelerators, on a made-up file system."""
 
+import sys
+
 import pytest
 from gnuradio.lora_lab.cli import doctor
 from gnuradio.lora_lab.radio import installed
@@ -61,3 +63,11 @@ def test_the_wrong_package_named_serial_is_a_note(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     finding = doctor._serial()
     assert finding.level == "note" and "install pyserial" in finding.cure
+
+
+def test_a_missing_part_of_gnu_radio_and_sigmf_are_notes(machine, monkeypatch):
+    for name in ("gnuradio.soapy", "sigmf"):
+        monkeypatch.setitem(sys.modules, name, None)
+    first, second, *_ = doctor._radios()
+    assert (first.level, second.level) == ("note", "ok") and "no gr-soapy" in first.text
+    assert doctor._sigmf().level == "note" and "install sigmf" in doctor._sigmf().cure

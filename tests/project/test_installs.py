@@ -45,6 +45,24 @@ def call(tmp_path):
     return run
 
 
+def files_in(folder):
+    paths = (path for path in folder.rglob("*") if path.is_file() and "__pycache__" not in path.parts)
+    return {path.relative_to(folder).as_posix() for path in paths}
+
+
+def check_nothing_is_left_out(prefix, shipped):
+    (package,) = prefix.glob("lib/python3*/*-packages/gnuradio/lora_lab")
+    assert files_in(package) == shipped
+
+
+@pytest.fixture
+def shipped(source):
+    shared = {
+        f"share/{folder}/{name}" for folder in ("grc", "examples") for name in files_in(source / folder)
+    }
+    return files_in(source / "python/lora_lab") | shared
+
+
 def check_flowgraph_and_grcc(call, tmp_path, lora_lab, python, **variables):
     call(lora_lab, "simulate", "--snr=-8,-6", "--sir=3", "--seed=1", "--output=run.csv", "--plot=run.png")
     for record in read_records(tmp_path / "work" / "run.csv"):
@@ -56,7 +74,7 @@ def check_flowgraph_and_grcc(call, tmp_path, lora_lab, python, **variables):
 
 
 @pytest.mark.parametrize("way", ["wheel", "git"])
-def test_pip_install_beside_gnu_radio(call, source, tmp_path, way):
+def test_pip_install_beside_gnu_radio(call, source, shipped, tmp_path, way):
     call(SYSTEM_PYTHON, "-m", "venv", "--system-site-packages", tmp_path / "venv")
     python, lora_lab = tmp_path / "venv/bin/python", tmp_path / "venv/bin/lora-lab"
     if way == "wheel":
@@ -68,6 +86,7 @@ def test_pip_install_beside_gnu_radio(call, source, tmp_path, way):
         target = f"git+file://{source}"
     call(python, "-m", "pip", "install", target)
     shutil.rmtree(source)
+    check_nothing_is_left_out(tmp_path / "venv", shipped)
     call(lora_lab, "install-grc")
     if way == "wheel":
         check_flowgraph_and_grcc(call, tmp_path, lora_lab, python)
@@ -76,11 +95,13 @@ def test_pip_install_beside_gnu_radio(call, source, tmp_path, way):
         assert "6.4" in call(lora_lab, "predict", "--snr=-6", "--sir=3").stdout  # 6.46e-3, as below
 
 
-def test_cmake_install_ctest_and_uninstall(call, source, tmp_path):
+def test_cmake_install_ctest_and_uninstall(call, source, shipped, tmp_path):
     prefix, build = tmp_path / "a prefix", tmp_path / "build"
     call("cmake", "-S", source, "-B", build, f"-DCMAKE_INSTALL_PREFIX={prefix}")
     assert "100% tests passed" in call("ctest", "--test-dir", build).stdout
     call("cmake", "--install", build)
+    check_nothing_is_left_out(prefix, shipped)
+    assert files_in(prefix / "share/gnuradio/grc/blocks") == files_in(source / "grc")
     (modules,) = prefix.glob("lib/python3*/*-packages")
     paths = {"GRC_BLOCKS_PATH": prefix / "share/gnuradio/grc/blocks", "PYTHONPATH": modules}
     check_flowgraph_and_grcc(call, tmp_path, prefix / "bin/lora-lab", SYSTEM_PYTHON, **paths)

@@ -44,6 +44,7 @@ _LIBRARIES = (
     ("scipy", "scipy.special", "python3-scipy"),
     ("matplotlib", "matplotlib.figure", "python3-matplotlib"),
     ("pyzmq", "zmq", "python3-zmq"),
+    ("tqdm", "tqdm", "python3-tqdm"),
 )
 # Each one's name, its module, and the variable that turns it off.
 _ACCELERATORS = (("pyFFTW", "pyfftw", "LORA_LAB_FFTW"), ("Numba", "numba", "LORA_LAB_NUMBA"))
@@ -145,6 +146,10 @@ def _accelerators() -> Iterator[Finding]:
 
 
 def _radios() -> Iterator[Finding]:
+    for library in ("soapy", "uhd"):
+        if importlib.util.find_spec(f"gnuradio.{library}") is None:
+            text = f"a radio named {library}: cannot be opened, as this GNU Radio has no gr-{library}"
+            yield Finding("note", text, "install the whole of GNU Radio, such as the package gnuradio")
     for radio in installed.RADIOS:
         if missing := installed.missing_parts(radio):
             yield Finding(
@@ -168,6 +173,12 @@ def _serial() -> Finding:
         f"`measure` cannot read a board on a serial port: {_reason(result)}",
         f"apt install python3-serial, or {_PIP} install pyserial (the package named serial is another one)",
     )
+
+
+def _sigmf() -> Finding:
+    if importlib.util.find_spec("sigmf"):
+        return Finding("ok", f"sigmf {_version('sigmf')}")
+    return Finding("note", "SigMF files cannot be read or written", f"{_PIP} install sigmf")
 
 
 def _companion() -> Iterator[Finding]:
@@ -197,6 +208,7 @@ def _findings() -> Iterator[Finding]:
     yield from _libraries()
     yield from _accelerators()
     yield _serial()
+    yield _sigmf()
     yield (gnu_radio := _gnu_radio())
     if gnu_radio.level != "ok":
         return
