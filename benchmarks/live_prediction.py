@@ -43,7 +43,7 @@ def follow(script: Path, started_s: float) -> None:
             QtCore.QTimer.singleShot(20, pause.quit)
             pause.exec_()
             for trace in graph.plot.qwidget()._traces:
-                names = ("exact",) if refined else ("exact", "exact, rough")
+                names = ("exact",) if refined else ("exact", "first estimate")
                 has_line = any(trace.lines[name].getData()[0] is not None for name in names)
                 if has_line and trace.link and trace.link.sir_db == graph.sir_db:
                     return time.time()

@@ -38,7 +38,8 @@ class frame_transmitter(Block, gr.sync_block):
         amplitude: 1 is unit power, and a radio's full scale.
         bursts: Tags each burst with `tx_sob`, `tx_eob` and its length, and gives nothing while
             no PDU waits. False gives an unbroken stream without tags, with zeros while none waits.
-        length_tag: The key of the length tag, as set in the UHD or Soapy sink.
+        length_tag: The key of the length tag, as set in the UHD sink. With a Soapy sink, which may drop
+            tagged bursts, set `bursts` to False.
         burst_multiple: Lengthens each gap until the burst is a multiple of this many samples. A HackRF
             sends only whole buffers of 131,072 samples, and would hold the end of a frame back.
         settings: `sf`, `bw` in Hz, `sample_rate`, `offset` in Hz and the rest of `phy.FrameSettings`.
