@@ -53,6 +53,14 @@ def test_the_interferers_have_the_links_power_for_the_links_share_of_the_frame(c
     assert np.mean(shares) == pytest.approx(share, abs=0.03 if share == 1 else 3 / np.sqrt(12 * count))
 
 
+def test_a_released_seed_gives_the_samples_that_it_gave():
+    link = PACKET.replace(snr_db=0, sir_db=-3, interferers=3, fading="rayleigh", interferer_cfo="random")
+    trials = _Trials(link, 5)
+    air = np.concatenate([trials.next()[0] for _ in range(3)])
+    assert air.size == 75230
+    np.testing.assert_allclose(air[[5000, 20000]], [1.78913 - 0.79511j, 0.07166 + 2.52444j], atol=1e-4)
+
+
 def test_in_noise_the_real_receiver_lies_on_the_soft_prediction():
     record = counted(PACKET.replace(snr_db=-10.5), 250)
     best, worst = theory.per(7, [-10.4, -10.8], payload_len=8, decoding="soft")
