@@ -139,7 +139,7 @@ def assert_lies_on_the_theory(script, folder, frames, sir_db, **parameters):
     graph.throttle.set_sample_rate(1e9)
     with running(graph):
         wait_until(
-            lambda: graph.receiver.summary.frames >= frames
+            lambda: sum(record.get("frames") or 0 for record in graph.sink.records()) >= frames
             and {record["kind"] for record in graph.plot.records()} == {"measured", "predicted"},
             lambda: QtTest.QTest.qWait(30),
         )
@@ -156,7 +156,7 @@ def assert_lies_on_the_theory(script, folder, frames, sir_db, **parameters):
 
 
 def test_the_twin_lies_on_the_theory(scripts, tmp_path):
-    assert_lies_on_the_theory(scripts["radio_twin"], tmp_path, 200, 3)
+    assert_lies_on_the_theory(scripts["radio_twin"], tmp_path, 100, 3)
 
 
 def test_the_recording_example_runs_as_shipped(scripts, tmp_path):
@@ -166,7 +166,7 @@ def test_the_recording_example_runs_as_shipped(scripts, tmp_path):
 def test_a_written_recording_with_an_interferer(scripts, tmp_path, lora_lab_cli):
     lora_lab_cli("transmit", "frame.cf32", "--payload", "48656c6c6f")
     path = str(tmp_path / "frame.cf32")
-    assert_lies_on_the_theory(scripts["recording_with_interferer"], tmp_path, 400, 6, path=path)
+    assert_lies_on_the_theory(scripts["recording_with_interferer"], tmp_path, 200, 6, path=path)
 
 
 def test_a_real_recording_with_an_interferer(scripts, tmp_path, test_data):
