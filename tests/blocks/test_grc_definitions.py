@@ -166,11 +166,10 @@ def test_help_is_given_once_and_no_none_shows_on_the_canvas(platform, name):
         assert placed(platform, name, **{key: "1 if False else None"}).params[key].hide != "none", key
 
 
-def test_the_manual_names_every_parameter(name):
-    pages = "".join(path.read_text(encoding="utf-8") for path in (DEFINITIONS.parent / "docs").glob("*.md"))
-    row = re.search(
-        rf"^\| [^|]*`{name}`.*", (DEFINITIONS.parent / "docs" / "blocks.md").read_text("utf-8"), re.M
-    )[0]
-    for parameter in inspect.signature(getattr(lora_lab, name)).parameters.values():
-        if parameter.kind is not parameter.VAR_KEYWORD:
-            assert re.search(rf"\b{parameter.name}\b", pages if "| see " in row else row), parameter.name
+def test_the_manual_names_the_block_and_its_help_every_parameter(name):
+    assert re.search(
+        rf"^\| [^|]*`{name}`", (DEFINITIONS.parent / "docs" / "blocks.md").read_text("utf-8"), re.M
+    )
+    block = getattr(lora_lab, name)
+    for parameter in inspect.signature(block).parameters:
+        assert re.search(rf"\b{parameter}\b", block.__doc__.partition("Args:")[2]), parameter

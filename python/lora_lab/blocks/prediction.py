@@ -43,9 +43,13 @@ class prediction(RecordListener, gr.sync_block):
     records, and a vector of NaN. The block ends when what feeds it has ended and its refined curve is out.
     With nothing feeding it, it runs until the graph is stopped, unless `once` is set.
 
+    The other process keeps the work from competing with the graph for the interpreter. It ends when the graph
+    stops or is locked, or the program is killed. A script needs no `if __name__ == "__main__"` guard.
+
     Args:
         sf: Spreading factor, 5 to 12.
-        snr_db: The curve's SNRs in dB, at most 1,000. None is 25 of them, which move with the link's SF.
+        snr_db: The curve's SNRs in dB, at most 1,000. None is 25 of them, from 3 - 3·SF to 27 - 3·SF, which
+            move with the link's SF.
         sir_db: Signal over all interferers in dB. None is no interferer.
         model: The interferer's waveform: "aligned", "fractional" or "continuous".
         frame_len: Symbols per uncoded frame.
@@ -54,7 +58,7 @@ class prediction(RecordListener, gr.sync_block):
         tau: The interferer's delay in chips. None is random.
         phase: The interferer's phase in radians. None is random.
         method: "exact" or "paper".
-        epsilon: The step in τ of the paper's method, in chips.
+        epsilon: The step in τ of the paper's method, in chips. None is 1/5, or 1 for the aligned model.
         rate: What the vector holds: "ser", "fer" or "per". Records hold every rate that the link has.
         log10: Puts the rate's logarithm in the vector, for a sink with a linear axis.
         once: Sends only the refined curve, and then ends.

@@ -15,7 +15,8 @@ class ser_sink(ErrorSink):
         max_errors: Ends the graph at this many wrong symbols at one point. 0 never does.
         max_trials: Ends the graph at this many symbols at one point. 0 never does.
         report_interval_s: Least time in seconds between a point's records on `metrics`, 0.01 to 10.
-        labels: `Link` fields for the records, where no block upstream sets them.
+        labels: `Link` fields for the records, where no block upstream sets them. `snr_db` describes one
+            source of another module, and `sir_db` one for each of `interferers`.
 
     >>> from gnuradio import blocks, gr
     >>> graph, sink = gr.top_block(), ser_sink(snr_db=-6)

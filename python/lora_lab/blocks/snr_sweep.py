@@ -20,6 +20,7 @@ class snr_sweep(RecordListener, gr.basic_block):
 
     Connect one sink's `metrics` to its `metrics`, and its `cmd` to the channel's. When anything else
     about the link changes, such as the SIR, it sweeps that link from the first unfinished SNR.
+    It cannot steer a link in which several channels add noise, and stops with an error.
 
     Args:
         snr_db: The SNRs in dB, in order, or text such as "-12:0:2". At most 10,000.
