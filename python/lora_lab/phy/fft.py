@@ -18,7 +18,17 @@ import numpy as np
 from numpy.fft import fftshift, ifftshift
 from numpy.typing import ArrayLike, NDArray
 
-__all__ = ["empty", "fft", "fftfreq", "fftshift", "ifft", "ifftshift", "library", "next_fast_len"]
+__all__ = [
+    "empty",
+    "fft",
+    "fftfreq",
+    "fftshift",
+    "ifft",
+    "ifftshift",
+    "library",
+    "next_fast_len",
+    "transform_rows",
+]
 
 _MAX_PLANS = 256
 _MAX_PLAN_BYTES = 1 << 23  # more rows than this take several calls, and a longer row goes to SciPy
@@ -147,6 +157,15 @@ def _transform(
     if out is None or out is result:
         return result
     out[...] = result
+    return out
+
+
+def transform_rows(rows: NDArray[Any], out: NDArray[Any], *, inverse: bool = False) -> NDArray[Any]:
+    """For inner loops: `fft`, or `ifft` without its scaling, between two like arrays from `empty`."""
+    plans = _plans()
+    if plans is None or rows.nbytes > _MAX_PLAN_BYTES:
+        return ifft(rows, norm="forward", out=out) if inverse else fft(rows, out=out)
+    plans.run(rows, out, "FFTW_BACKWARD" if inverse else "FFTW_FORWARD")
     return out
 
 

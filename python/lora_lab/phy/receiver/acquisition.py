@@ -23,12 +23,12 @@ from .channel_filter import SAMPLES_PER_CHIP
 from .correlator import correlate
 from .detector import DETECTED_CHIRPS, SPREAD, TINY, Candidate
 from .history import History, copy_rows
-from .kernels import CACHED_SAMPLES, kernel, scratch
+from .kernels import circular_filter, in_chunks, kernel, scratch
 from .preamble_fit import PreambleFit, fit_preambles
 
 # The downchirps are sought 0 to 7 symbols after a candidate. A peak at 7 may be only their edge.
 _SEARCH_SYMBOLS = 8
-_SPAN_SYMBOLS = 10.5
+_SPAN_SYMBOLS = 10  # a quick FFT. Only matches beyond 7 symbols wrap round.
 LOOKAHEAD_SYMBOLS = 10
 _SAME_FRAME_CHIPS = 3  # and as many bins
 _ALIASED_BELOW = 1.5  # samples per chip
@@ -81,7 +81,7 @@ class Lock(NamedTuple):
 def _downchirp_filter(sf: int) -> NDArray[np.complex64]:
     chirp = upchirp(sf, SAMPLES_PER_CHIP).conj()
     template = np.resize(chirp, int(DOWNCHIRPS * chirp.size))
-    size = int(_SPAN_SYMBOLS * chirp.size)
+    size = _SPAN_SYMBOLS * chirp.size
     return (fft.fft(template, size).conj() / (chirp.size * size)).astype(np.complex64)
 
 
@@ -111,25 +111,16 @@ def _find_downchirps(
     samples, places = history.places(starts, response.size)
     turns, ramps = np.array([(fit.turn, fit.ramp) for fit in fits]).T.copy()
     results = np.empty((starts.size, 2))
-    most = max(1, CACHED_SAMPLES // response.size)
-    for first in range(0, starts.size, most):
-        part, count = slice(first, first + most), min(most, starts.size - first)
-        rows, spectra = scratch("rows", count, response.size), scratch("spectra", count, response.size)
-        # The rows start half a symbol before the preamble's last chirp, and the turn is that of its middle.
-        without_turn(
-            samples,
-            places[part],
-            turns[part],
-            ramps[part],
-            (DETECTED_CHIRPS - 3) / 2,
-            period,
-            settings.invert_iq,
-            rows,
-        )
-        fft.fft(rows, out=spectra)
-        spectra *= response
-        fft.ifft(spectra, norm="forward", out=rows)
+    # The rows start half a symbol before the preamble's last chirp, and the turn is that of its middle.
+    first_symbol, inverted = (DETECTED_CHIRPS - 3) / 2, settings.invert_iq
+
+    def search(part: slice) -> None:
+        rows = scratch("rows", part.stop - part.start, response.size)
+        without_turn(samples, places[part], turns[part], ramps[part], first_symbol, period, inverted, rows)
+        circular_filter(rows, response)
         results[part] = best_matches(rows, _SEARCH_SYMBOLS * period, period // 2, TINY)
+
+    in_chunks(search, starts.size, response.size)
     return results[:, 0], results[:, 1]
 
 

@@ -10,19 +10,23 @@ from .. import fft
 from ..frame.settings import FrameSettings
 from ..frame.waveform import phasor
 from .history import copy_rows
-from .kernels import CACHED_SAMPLES, kernel, scratch
+from .kernels import in_chunks, kernel, scratch
 
 SAMPLES_PER_CHIP = 2
 REACH = 64  # output samples over which the filter's response dies away, on either side
 _PASSBAND = 0.78  # of the bandwidth: half of it, and a quarter for the carrier offset
 _MAX_SLIP_CHIPS = 0.005  # by which a block's ends may be early or late; it costs no sensitivity
 _FEWEST_BLOCKS = 4  # at a time; fewer would not pay for the calls
+_QUICKEST_FFT, _UNCACHED_COST = (
+    2048,
+    10.0,
+)  # a longer FFT leaves the first cache, and takes half as long again
 _EDGE_OUTPUTS = 256  # the mean over this long continues the stream, so that a spike at 0 Hz makes no step
 
 
 def _fft_cost(size: int) -> float:
     """Work per sample: about the sum of the prime factors, up to where Bluestein's method takes over."""
-    cost = 0.0
+    cost = _UNCACHED_COST * (size > _QUICKEST_FFT)
     for factor in range(2, 100):
         while size % factor == 0:
             size, cost = size // factor, cost + factor - 0.6 * (factor == 2)
@@ -110,14 +114,14 @@ class ChannelFilter:
         parts = self._held, samples, after
         outputs = scratch("outputs", len(self._shifts), places.size - 1, self._hop)
         turns = phasor(-self._shifts[:, None] * (starts % self._n_in) % self._n_in / self._n_in)
-        most = max(_FEWEST_BLOCKS, CACHED_SAMPLES // self._n_in)
-        for first in range(0, places.size - 1, most):
-            rows = slice(first, min(first + most, places.size - 1))
-            low, high = int(places[first]), int(places[rows.stop - 1]) + self._n_in
-            blocks = scratch("rows", rows.stop - first, self._n_in)
+
+        def filter_blocks(rows: slice) -> None:
+            low, high = int(places[rows.start]), int(places[rows.stop - 1]) + self._n_in
+            blocks = scratch("rows", rows.stop - rows.start, self._n_in)
             copy_rows(_part(parts, low, high), places[rows] - low, blocks)
             self._filter(blocks, delays[rows], turns[:, rows], outputs[:, rows])
 
+        in_chunks(filter_blocks, places.size - 1, self._n_in, _FEWEST_BLOCKS)
         first, self._final = self._final, max(0, end - REACH)
         complete = (self._final - base) // self._hop
         self._held = _part(parts, int(places[complete]), known).copy()
@@ -139,14 +143,14 @@ class ChannelFilter:
         outputs: NDArray[np.complex64],
     ) -> None:
         """Fills `outputs` [channel, block, sample]. `turns` keep each channel's phase running on."""
-        spectra = fft.fft(blocks, out=scratch("spectra", *blocks.shape))
+        spectra = fft.transform_rows(blocks, scratch("spectra", *blocks.shape))
         response = self._response
         if self._is_fractional:
             response = response * phasor(np.outer(delays.astype(np.float32), self._cycles_per_sample))
-        channel, filtered = scratch("rows", 2, len(blocks), self._n_out)
+        channel, filtered = (scratch(name, len(blocks), self._n_out) for name in ("rows", "filtered"))
         for runs, turn, output in zip(self._runs, turns, outputs, strict=True):
             take_bins(spectra, runs, response, np.ascontiguousarray(turn), channel)
-            output[:] = fft.ifft(channel, norm="forward", out=filtered)[:, REACH:-REACH]
+            output[:] = fft.transform_rows(channel, filtered, inverse=True)[:, REACH:-REACH]
 
 
 def _part(parts: Sequence[NDArray[np.complex64]], start: int, stop: int) -> NDArray[np.complex64]:

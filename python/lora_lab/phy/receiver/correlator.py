@@ -1,7 +1,7 @@
 """Correlates symbols, at two samples per chip, with all N chirps."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..frame.waveform import phasor
 from .channel_filter import SAMPLES_PER_CHIP
 from .history import History, copy_rows
 from .kalman import NEIGHBOURS
-from .kernels import CACHED_SAMPLES, kernel, scratch
+from .kernels import in_chunks, kernel, scratch
 
 _DELAY_STEPS = 32  # in a sample. The timing is then off by at most 1/128 chip.
 _FLOOR_BINS = 128  # of each symbol tell its noise well enough
@@ -96,8 +96,7 @@ def correlate(
 ) -> NDArray[np.complex64]:
     """[symbol, N] for symbols at fractional `starts`. Phases refer to the middle of each symbol."""
     result = np.empty((starts.size, 1 << sf), dtype=np.complex64)
-    for rows, correlation in _correlations(history, starts, cfo_bins, sf, inverted):
-        result[rows] = correlation
+    _correlate_chunks(history, starts, cfo_bins, sf, inverted, result.__setitem__)
     return result
 
 
@@ -117,30 +116,41 @@ def demodulate(
         np.empty(count),
         np.empty((count, len(range(1, n_chips - 1, _floor_step(n_chips)))), dtype=np.float32),
     )
-    for rows, correlation in _correlations(history, starts, cfo_bins, settings.sf, settings.invert_iq):
+
+    def decide(rows: slice, correlation: NDArray[np.complex64]) -> None:
         columns: list[Any] = [column[rows] for column in read]
         read_bins(correlation, is_zero[rows], _AROUND, _floor_step(n_chips), *columns)
+
+    _correlate_chunks(history, starts, cfo_bins, settings.sf, settings.invert_iq, decide)
     return read
 
 
-def _correlations(
-    history: History, starts: NDArray[np.float64], cfo_bins: NDArray[np.float64], sf: int, inverted: bool
-) -> Iterator[tuple[slice, NDArray[np.complex64]]]:
-    """The rows of `correlate`, a few at a time and in lent memory."""
+def _correlate_chunks(
+    history: History,
+    starts: NDArray[np.float64],
+    cfo_bins: NDArray[np.float64],
+    sf: int,
+    inverted: bool,
+    take: Callable[[slice, NDArray[np.complex64]], None],
+) -> None:
+    """Gives `take` the rows of `correlate`, a few at a time and in lent memory."""
     n_chips = 1 << sf
     whole = np.rint(starts)
     samples, places = history.places(whole.astype(np.int64), SAMPLES_PER_CHIP * n_chips)
     delays = np.rint((starts - whole + 0.5) * _DELAY_STEPS).astype(np.int64)
     cfo_bins = np.ascontiguousarray(cfo_bins)
-    most = max(1, CACHED_SAMPLES // (SAMPLES_PER_CHIP * n_chips))
-    for first in range(0, starts.size, most):
-        rows, count = slice(first, first + most), min(most, starts.size - first)
-        halves, spectra = scratch("rows", count, 2, n_chips), scratch("spectra", count, 2, n_chips)
+    filters = _filters(sf)
+
+    def correlate_rows(rows: slice) -> None:
+        count = rows.stop - rows.start
+        halves = scratch("rows", count, 2, n_chips)
         without_carrier(samples, places[rows], cfo_bins[rows], inverted, halves)
-        fft.fft(halves, out=spectra)
+        spectra = fft.transform_rows(halves, scratch("spectra", count, 2, n_chips))
         folded = scratch("rows", count, n_chips)
-        filter_halves(spectra, _filters(sf), delays[rows], folded)
-        yield rows, fft.fft(folded, out=scratch("spectra", count, n_chips))
+        filter_halves(spectra, filters, delays[rows], folded)
+        take(rows, fft.transform_rows(folded, scratch("spectra", count, n_chips)))
+
+    in_chunks(correlate_rows, starts.size, SAMPLES_PER_CHIP * n_chips)
 
 
 @functools.cache

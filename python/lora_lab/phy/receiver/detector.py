@@ -14,7 +14,7 @@ from ..chirp import upchirp
 from ..frame.settings import MIN_PREAMBLE_LEN, FrameSettings
 from .channel_filter import SAMPLES_PER_CHIP
 from .history import History, copy_rows
-from .kernels import CACHED_SAMPLES, kernel, scratch
+from .kernels import circular_filter, in_chunks, kernel, scratch
 from .oscillator import fastest_ramp_bins
 
 DETECTED_CHIRPS = MIN_PREAMBLE_LEN
@@ -22,10 +22,8 @@ SPREAD = 7  # samples kept on either side of each peak: the steepest preamble, a
 TINY = np.float32(1e-36)  # keeps silence from dividing by zero
 _KEPT = DETECTED_CHIRPS + 2  # symbols of correlation that the next call looks back on
 _FEWEST_SYMBOLS = 4  # are worth a scan. A lock must wait for longer in any case.
-_STORE_SAMPLES, _STORE_SYMBOLS = (
-    1 << 16,
-    32,
-)  # are correlated before their preambles are sought, whichever is more
+# So many samples, or symbols if that is more, are correlated before their preambles are sought.
+_STORE_SAMPLES, _STORE_SYMBOLS = 1 << 18, 32
 _SLOPES = (0.6, 1.0)  # samples in a symbol, by which a drifting carrier moves the peak
 
 
@@ -125,19 +123,14 @@ class Detector:
         correlation = scratch("correlation", _KEPT + count, period)
         power = scratch("power", _KEPT + count, period, dtype=np.float32)
         correlation[:_KEPT], power[:_KEPT] = self._correlation, self._power
-        done = 0
-        while done < count:
-            hop = overrun(self._sf) if count - done > _FEWEST_SYMBOLS else _FEWEST_SYMBOLS
-            size = (hop + 1) * period
-            blocks = min(-(-(count - done) // hop), max(1, CACHED_SAMPLES // size))
-            rows, spectra = scratch("rows", blocks, size), scratch("spectra", blocks, size)
-            copy_rows(*history.places(self._next + (done + np.arange(blocks) * hop) * period, size), rows)
-            fft.fft(rows, out=spectra)
-            spectra *= _matched_filter(self._sf, size, self._inverted)
-            fft.ifft(spectra, norm="forward", out=rows)
-            fresh = slice(_KEPT + done, _KEPT + min(done + blocks * hop, count))
-            normalise(rows, correlation[fresh], power[fresh], TINY)
-            done += blocks * hop
+        hop = overrun(self._sf)
+        rest = count % hop if count % hop <= _FEWEST_SYMBOLS else 0  # a shorter FFT does for these
+        for done, stop, symbols in (0, count - rest, hop), (count - rest, count, _FEWEST_SYMBOLS):
+            if stop > done:
+                fresh = slice(_KEPT + done, _KEPT + stop)
+                self._correlate(
+                    history, self._next + done * period, symbols, correlation[fresh], power[fresh]
+                )
         self._correlation[:], self._power[:] = correlation[-_KEPT:], power[-_KEPT:]
         first = self._next - _KEPT * period
         self._next += count * period
@@ -147,6 +140,28 @@ class Detector:
             return []
         peaks = correlation.ravel()[ends[:, None, None] + _around_peaks(period)]
         return list(map(Candidate, map(int, first + ends), peaks.conj() if self._inverted else peaks))
+
+    def _correlate(
+        self,
+        history: History,
+        start: int,
+        hop: int,
+        correlation: NDArray[np.complex64],
+        power: NDArray[np.float32],
+    ) -> None:
+        """Fills both [symbol, lag] from sample `start` on, with one FFT for every `hop` symbols."""
+        size = (hop + 1) * self._period
+        response = _matched_filter(self._sf, size, self._inverted)
+        samples, places = history.places(start + np.arange(0, len(power), hop) * self._period, size)
+
+        def correlate_blocks(blocks: slice) -> None:
+            rows = scratch("rows", blocks.stop - blocks.start, size)
+            copy_rows(samples, places[blocks], rows)
+            circular_filter(rows, response)
+            symbols = slice(blocks.start * hop, blocks.stop * hop)
+            normalise(rows, correlation[symbols], power[symbols], TINY)
+
+        in_chunks(correlate_blocks, places.size, size)
 
 
 @functools.cache

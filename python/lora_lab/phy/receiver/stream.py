@@ -24,7 +24,7 @@ from .reblocking import Reblocker
 from .results import ReceivedFrame, ReceiverSummary, Tuning
 
 _MAX_AMPLITUDE = 1e15  # beyond this, sums of squares overflow
-_FILTER_SAMPLES = 1 << 18  # at a time, so that their output stays in the cache
+_FILTER_SAMPLES = 1 << 19  # at a time, so that their output stays in the cache
 _MIN_FILTER_OUTPUTS = 1 << 13  # at a time, since each call does its last blocks again
 _BATCH_SAMPLES = 1 << 20  # of the filtered streams together, between two rounds of decoding
 _MIN_BATCH_SAMPLES = 1 << 17  # of each
@@ -93,7 +93,7 @@ class Receiver:
         self._reblocker: Reblocker | None = None
         self._per_output = settings.sample_rate / (SAMPLES_PER_CHIP * settings.bw)
         self._channels: list[Channel] = []
-        self._scratch: dict[str, NDArray[Any]] = {}
+        self._scratch: dict[str, Any] = {}
 
     @property
     def time_s(self) -> float:
