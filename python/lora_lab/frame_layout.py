@@ -16,6 +16,11 @@ _SAME_BANDWIDTH = 2e-3  # takes in a rounded label such as 812 kHz, and a sampli
 _LOWEST_REDUCED_SF = 7  # at SF5 and SF6 the first block uses every bit of its symbols
 
 
+def is_sx128x_bandwidth(bw_hz: float) -> bool:
+    """Whether this is one of the four bandwidths of Semtech's radios for 2.4 GHz."""
+    return any(abs(bw_hz / own_hz - 1) < _SAME_BANDWIDTH for own_hz in _SX128X_BANDWIDTHS_HZ)
+
+
 def uses_ldro(ldro: str, sf: int, bw_hz: float = 125e3) -> bool:
     """Whether low data rate optimisation is on.
 
@@ -27,7 +32,7 @@ def uses_ldro(ldro: str, sf: int, bw_hz: float = 125e3) -> bool:
     """
     if ldro != "auto":
         return ldro == "on"
-    if any(abs(bw_hz / own_hz - 1) < _SAME_BANDWIDTH for own_hz in _SX128X_BANDWIDTHS_HZ):
+    if is_sx128x_bandwidth(bw_hz):
         return sf >= _SX128X_LOWEST_LDRO_SF
     return (1 << sf) / bw_hz > _LDRO_SYMBOL_S
 

@@ -46,6 +46,16 @@ def test_an_sx128x_has_ldro_in_its_time_on_air(bw, time_ms):
     assert round(1e3 * planning.plan(12, 50, bw=bw)["time_on_air_s"], 1) == time_ms
 
 
+def test_an_sx128x_is_not_planned_at_868_mhz_without_a_word():
+    said = []
+    low, high = (
+        planning.plan(12, 10, bw=812e3, path_loss=path_loss, warn=said.append)["range_m"]
+        for path_loss in ("free-space", planning.PathLoss("free-space", 2.45e9))
+    )
+    assert low / high == pytest.approx(2450 / 868.1, rel=1e-4)
+    assert len(said) == 1 and "2.45G" in said[0]
+
+
 def test_an_empty_uplink_has_no_port():
     assert [planning.plan(7, length, lorawan=True)["payload_len"] for length in (0, 1)] == [12, 14]
 
@@ -137,7 +147,8 @@ def test_a_plan_fits_a_terminal_and_states_its_assumptions(lora_lab_cli):
         ("plan --path-loss hata-urban --frequency 2.4G", "--frequency is 2400000000.0: use 150M to 1500M"),
         ("plan --path-loss hata-urban --distance 2km --power -100", "either it or --power"),
         ("plan --path-loss hata-urban --distance 900km", "--distance is 900000.0"),
-        ("plan --period 10ms", "--period is 0.01"),
+        ("plan --period 10ms", "--period is 0.01: use at least the time on air"),
+        ("plan --preset EU868-DR0,EU868-DR5", "use one preset"),
         ("plan --plot p.png", "use it with --power or --distance"),
         ("required-sir --frame-len 10", "--fer"),
         ("required-snr --payload-len 5 --per 1%,10%", "--per is '1%,10%': use one rate"),

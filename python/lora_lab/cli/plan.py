@@ -156,7 +156,7 @@ def run(args: argparse.Namespace) -> None:
     for sentence in list(said)[:_MAX_WARNINGS]:
         tell(sentence)
     if len(said) > _MAX_WARNINGS:
-        tell(f"{len(said) - _MAX_WARNINGS:,} more such warnings are left out")
+        tell(f"further such warnings are left out: {len(said) - _MAX_WARNINGS:,}")
     if args.format == "table":
         about = {"path_loss": shared["path_loss"], "offset_hz": shared["interferer_cfo_hz"]}
         print(*report_lines(records, lorawan=args.lorawan, **about), sep="\n")

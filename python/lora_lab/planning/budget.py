@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import checks, theory
 from ..errors import ParameterError
-from ..frame_layout import MAX_PAYLOAD_LEN, link_ldro
+from ..frame_layout import MAX_PAYLOAD_LEN, is_sx128x_bandwidth, link_ldro
 from ..link import Link
 from ..metrics.records.schema import Record, predicted_record
 from ..phy import FrameSettings, frame_duration_s
@@ -139,8 +139,8 @@ def plan(
 ) -> Record:
     """How often a packet is lost, which power keeps the loss at 10 % and at 1 %, and how far that reaches.
 
-    The receiver is ideal. The power for 1 % is up to 3.9 dB better than the SX1272's datasheet, and
-    Rayleigh fading raises it by about 18 dB.
+    The receiver is ideal. For 10 bytes, the power for 1 % is up to 3.9 dB better than the SX1272's
+    datasheet. Rayleigh fading raises it by about 18 dB.
 
     Args:
         sf: Spreading factor, 5 to 12.
@@ -197,7 +197,9 @@ def plan(
     time_on_air_s = frame_duration_s(packet.frame_len, radio)
     more: dict[str, Any] = {} if rules is None else {"region": rules.name}
     if period_s is not None:
-        period_s = checks.real("period_s", period_s, time_on_air_s, _MAX_PERIOD_S)
+        period_s = checks.real("period_s", period_s, 0, _MAX_PERIOD_S)
+        if period_s < time_on_air_s:
+            raise checks.refuse("period_s", period_s, f"at least the time on air, {time_on_air_s:g} s")
         more |= {"period_s": period_s, "duty_cycle": time_on_air_s / period_s}
     if rules or lorawan:
         violations = rules.violations if rules else regions.violations_anywhere
@@ -214,6 +216,8 @@ def plan(
         model, sent_dbm = path
         ranges = {key: round(model.distance_m(sent_dbm - required[of]), 1) for key, of in RANGES.items()}
         more |= {**model.fields(), "tx_power_dbm": sent_dbm, "distance_m": distance_m, **ranges}
+        if is_sx128x_bandwidth(radio.bw) and model.frequency_hz == DEFAULT_FREQUENCY_HZ:
+            warn("the path loss is for 868.1 MHz: give an SX128x's own frequency, such as 2.45G")
         for used_m in (ranges["range_m"], distance_m):
             if used_m is not None and (doubt := model.doubt(used_m)):
                 warn(doubt)

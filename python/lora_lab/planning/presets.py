@@ -97,6 +97,8 @@ def preset(name: str) -> Preset:
     key = _key(name) if isinstance(name, str) else ""
     if key in _BY_KEY:
         return _BY_KEY[key]
+    if "," in key:
+        raise checks.refuse("preset", name, "one preset, and a list in sf to compare spreading factors")
     for region in REGIONS.values():
         if key.startswith(region.name.lower()):
             first, *_, last = (f"{region.name}-DR{number}" for number in region.data_rates)

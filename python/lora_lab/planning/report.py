@@ -28,6 +28,10 @@ def _number(key: str, heading: str, scale: float = 1.0, decimals: int = 1) -> Co
     return Column(heading, 6, lambda row: "-" if row.get(key) is None else f"{row[key] * scale:.{decimals}f}")
 
 
+def _kilometres(key: str, heading: str) -> Column:
+    return Column(heading, 6, lambda row: f"{row[key] / 1e3:.{2 if row[key] >= 100 else 3}f}")
+
+
 def _spare(column: Column, rank: int) -> Column:
     return dataclasses.replace(column, spare=rank)
 
@@ -48,7 +52,7 @@ def _table(records: Sequence[Record], links: Sequence[Link], in_hz: bool) -> lis
     shown = columns.of_links(links, without=("snr_db", "sir_db", "oversampling", *["interferer_cfo"] * in_hz))
     records = list(map(_with_ldro_settled, records))  # "auto" would stand for both
     has_power, collides = (records[0][key] is not None for key in ("power_dbm", "interferer_power_dbm"))
-    shown += [_number("distance_m", "km", 1e-3, 2)] * (records[0].get("distance_m") is not None)
+    shown += [_kilometres("distance_m", "km")] * (records[0].get("distance_m") is not None)
     shown += [_number("power_dbm", "dBm"), _spare(_number("snr_db", "snr_db"), 2)] * has_power
     if collides:
         by_ratio = has_power and len({record["interferer_power_dbm"] for record in records}) == 1
@@ -57,8 +61,8 @@ def _table(records: Sequence[Record], links: Sequence[Link], in_hz: bool) -> lis
     shown += [_number("duty_cycle", "duty_%", 100, 2)] * ("duty_cycle" in records[0])
     shown += [_spare(_number("power_10pct_dbm", "dBm_for_10%"), 1), _number("power_1pct_dbm", "dBm_for_1%")]
     if "range_m" in records[0]:
-        shown += [_spare(_number("range_10pct_m", "km_for_10%", 1e-3, 2), 3)]
-        shown += [_number("range_m", "km_for_1%", 1e-3, 2)]
+        shown += [_spare(_kilometres("range_10pct_m", "km_for_10%"), 3)]
+        shown += [_kilometres("range_m", "km_for_1%")]
     return Table(shown).lines(records)
 
 
@@ -88,7 +92,8 @@ def _assumptions(first: Record, links: Sequence[Link], lorawan: bool) -> list[st
         if any(other.oversampling > 1 for other in links):
             said.append(
                 "The interferer is off the carrier, and passes the demodulator's matched filter. A real "
-                "radio's own filter, and its blocking by strong neighbours, are not modelled."
+                "radio's channel filter may reject more, and a strong neighbour may overload it: neither is "
+                "modelled."
             )
     said.append("There is no fading." if link.fading == "none" else "The powers are means over the fading.")
     if len({other.fading == "none" for other in links}) > 1:
@@ -117,8 +122,8 @@ def _path_assumptions(records: Sequence[Record], path_loss: PathLoss | None) -> 
 def cautions(records: Sequence[Record], path_loss: PathLoss | None) -> list[str]:
     """What a reader of a sensitivity or a range must know, in figures."""
     said = [
-        "The receiver is ideal. With a noise figure of 6 dB, its power for 1 % is up to "
-        f"{DATASHEET_GAP_DB:g} dB better than the SX1272's datasheet."
+        "The receiver is ideal. With 10 bytes, hard decoding and a noise figure of 6 dB, its power for 1 % "
+        f"is up to {DATASHEET_GAP_DB:g} dB better than the SX1272's datasheet."
     ]
     if steady := [record for record in records if record["fading"] == "none"]:
         said.append(f"Rayleigh fading (--fading rayleigh) costs about {RAYLEIGH_COST_DB:g} dB at 1 % loss.")
