@@ -1,34 +1,34 @@
-"""lora-lab receive: decodes the frames in an IQ file or a pipe, and counts their errors."""
+"""lora-lab receive: decodes the frames from a radio, an IQ file or a pipe, and counts their errors."""
 
 import argparse
 import contextlib
-import itertools
 from typing import Any
 
 from .. import checks, values
-from ..errors import ParameterError
-from ..listening import Listener
+from ..errors import InputError, ParameterError
+from ..listening.listener import SECONDS_RANGE, Listener
+from ..metrics.counting.counting_payload import PLACEHOLDER
 from ..metrics.counting.frame_errors import FrameErrorCounter
 from ..phy import FrameSettings
-from ..recording import IQ_FORMATS, Recording, open_recording
-from . import diagnosis, options
+from ..phy.receiver.choices import IQ_SENSES
+from ..recording import IQ_FORMATS, SampleSource
+from . import options, receive_source
+from .diagnosis import Diagnosis, narrower_flags
+from .live_hints import LiveHints
 from .messages import tell
 from .radio_options import add_radio_arguments, given_payload, settings_from
 from .receive_outputs import Outputs, add_output_arguments, check_outputs, check_spared
 
 _COUNTING_FLAGS = ("count", "period", "snr_bin", "snr", "sir")
-_MAX_FREQUENCY_HZ = 1e12
-_LOWEST_TUNING_HZ = 10e3  # a lower number is more likely in MHz
-_SAME_CHANNEL_BW = 0.25  # one channel hears every frame that is this far off
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", help="a recording, such as SigMF, IQ WAV or raw samples; - is standard input")
+    receive_source.add_source_arguments(parser)
     parser.add_argument(
-        "--frequency", metavar="HZ", help="the channel's frequency, or a list of them, in place of --offset"
-    )
-    parser.add_argument(
-        "--tuned-to", metavar="HZ", help="the radio's frequency, where the recording does not tell it"
+        "--iq",
+        type=options.word,
+        choices=tuple(IQ_SENSES),
+        help="the IQ sense (default normal); LoRaWAN downlinks are inverted, and both hears either",
     )
     parser.add_argument(
         "--cancel", action="store_true", help="remove decoded frames, to find weaker ones under them"
@@ -40,7 +40,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "error rates", "With a known payload or --test-len, a record for each SNR bin follows."
     )
     errors.add_argument("--expect", metavar="HEX", help="the payload that every frame holds")
-    errors.add_argument("--expect-text", metavar="TEXT", help="the same, as text")
+    errors.add_argument(
+        "--expect-text",
+        metavar="TEXT",
+        help='the same, as text; in "hello {n}", {n} is a number that rises by one',
+    )
     errors.add_argument(
         "--period", metavar="SECONDS", help="from one such frame to the next: tells of missed ones"
     )
@@ -65,56 +69,14 @@ def _payload_len(args: argparse.Namespace, payload: bytes | None) -> int | None:
     if args.payload_len is not None:
         if not args.implicit_header:
             raise ParameterError("--payload-len is for frames without a header: add --implicit-header")
-        return values.integer("--payload-len", args.payload_len)
+        return values.integer("--payload-len", args.payload_len, "bytes")
     if args.implicit_header and payload is None and args.test_len is None:
         raise ParameterError("an implicit header does not tell the payload's length: give --payload-len")
-    return None if payload is None else len(payload)
-
-
-def _centre_hz(tuned_to_hz: float | None, recording: Recording) -> float | None:
-    if tuned_to_hz is None:
-        return recording.frequency_hz
-    if recording.frequency_hz not in (None, tuned_to_hz):
-        tell(f"using {tuned_to_hz:.10g} Hz as given, though the file says {recording.frequency_hz:.10g}")
-    return tuned_to_hz
-
-
-def _offsets_hz(
-    args: argparse.Namespace, centre_hz: float | None, recording: Recording, settings: FrameSettings
-) -> list[float]:
-    room_hz = (settings.sample_rate - settings.bw) / 2
-    if args.frequency is None:
-        offsets = values.numbers("--offset", "0" if args.offset is None else args.offset)
-        if centre_hz and room_hz < abs(offsets[0]) and abs(offsets[0] - centre_hz) <= room_hz:
-            raise checks.refuse("--offset", args.offset, "--frequency for a channel's own frequency")
-        return offsets
-    if centre_hz is None:
-        raise ParameterError(
-            "the recording does not tell the radio's frequency: give --tuned-to, or --offset"
-        )
-    first_hz = recording.frequency_hz or 0.0
-    tunings_hz = [centre_hz + (each.frequency_hz or first_hz) - first_hz for each in recording.segments]
-    frequencies_hz = values.numbers("--frequency", args.frequency)
-    for hz in frequencies_hz:
-        nearest_hz = min(tunings_hz, key=lambda tuning_hz: abs(hz - tuning_hz))
-        if abs(hz - nearest_hz) > room_hz:
-            cure = f"{nearest_hz - room_hz:.0f} to {nearest_hz + room_hz:.0f} Hz, which the recording covers"
-            raise checks.refuse("--frequency", round(hz), cure)
-    return [hz - centre_hz for hz in frequencies_hz]
-
-
-def _warn_of_lost_units(
-    args: argparse.Namespace, tuned_to_hz: float | None, offsets_hz: list[float], settings: FrameSettings
-) -> None:
-    apart_hz = min((high - low for low, high in itertools.pairwise(sorted(offsets_hz))), default=settings.bw)
-    if apart_hz < _SAME_CHANNEL_BW * settings.bw:
-        flag, example = ("--offset", "-200k,0,200k") if args.offset else ("--frequency", "868.1M,868.3M")
+    if args.implicit_header and payload and PLACEHOLDER in payload:
         tell(
-            f"channels that are {apart_hz:.6g} Hz apart are in effect one: "
-            f"{flag} is in Hz, so add the unit, as in {example}"
+            f"the frames are taken to hold {len(payload)} bytes: give --payload-len if {{n}} is not 3 digits"
         )
-    if tuned_to_hz and tuned_to_hz < _LOWEST_TUNING_HZ:
-        tell(f"--tuned-to is only {tuned_to_hz:.10g} Hz: if that is in MHz, write {tuned_to_hz:.10g}M")
+    return None if payload is None else len(payload)
 
 
 def _counter(
@@ -130,55 +92,74 @@ def _counter(
     if payload is not None and settings.test_len:
         raise ParameterError("test frames carry no payload: give either --expect or --test-len")
     given: dict[str, Any] = {
-        "period_s": values.optional_number("--period", args.period),
-        "snr_bin_db": values.optional_number("--snr-bin", args.snr_bin),
-        "snr_db": values.optional_number("--snr", args.snr),
-        "sir_db": values.optional_number("--sir", args.sir),
+        "period_s": values.optional_number("--period", args.period, "s"),
+        "snr_bin_db": values.optional_number("--snr-bin", args.snr_bin, "dB"),
+        "snr_db": values.optional_number("--snr", args.snr, "dB"),
+        "sir_db": values.optional_number("--sir", args.sir, "dB"),
         "model": None if args.sir is None else "continuous",  # a radio's chirp folds
     }
     given = {key: value for key, value in given.items() if value is not None}
     return FrameErrorCounter(settings, payload, cancel=args.cancel, several_channels=channels > 1, **given)
 
 
+def _fitted_settings(
+    args: argparse.Namespace, source: SampleSource, sfs: list[int], fields: dict[str, Any]
+) -> FrameSettings:
+    """At the source's rate. Where the bandwidth does not fit in it, the error names one that decodes."""
+    try:
+        return settings_from(args, source.sample_rate, **fields)
+    except ParameterError:
+        settings = settings_from(args, None, **fields)
+        if settings.bw <= source.sample_rate:
+            raise
+    flags = None if receive_source.is_live(args) else narrower_flags(source, settings, sfs)
+    cure = f"at most the sample rate, which is {source.sample_rate:.10g} unless --sample-rate gives another"
+    raise checks.refuse(
+        "--bw", round(settings.bw), cure + (f". LoRa is found here: {flags}" if flags else "")
+    )
+
+
 def run(args: argparse.Namespace) -> None:
-    # All that needs no recording is checked first, as opening a pipe waits for its first bytes.
-    if None not in (args.offset, args.frequency):
-        raise ParameterError("both --offset and --frequency name the channel: use one of them")
+    # All that needs no samples is checked first, as opening a pipe waits for its first bytes.
+    receive_source.check_source(args)
     payload, sfs = given_payload("--expect", args.expect, "--expect-text", args.expect_text), _sfs(args.sf)
     fields = {"sf": sfs[0], "payload_len": _payload_len(args, payload)}
-    _counter(args, settings_from(args, None, **fields), payload, 1)
+    settings = settings_from(args, None, **fields)
+    _counter(args, settings, payload, 1)
     sent = None if args.count is None else checks.whole("--count", values.integer("--count", args.count), 1)
-    rate = values.optional_number("--sample-rate", args.sample_rate)
-    if (tuned_to_hz := values.optional_number("--tuned-to", args.tuned_to)) is not None:
-        checks.real("--tuned-to", tuned_to_hz, 0, _MAX_FREQUENCY_HZ)
+    if (seconds := values.optional_number("--seconds", args.seconds, "s")) is not None:
+        checks.real("--seconds", seconds, *SECONDS_RANGE)
+    if args.invert_iq and args.iq not in (None, "inverted"):
+        raise ParameterError(f"--invert-iq contradicts --iq {args.iq}: leave out one of the two")
     check_outputs(args)
     with contextlib.ExitStack() as closing:
-        recording = closing.enter_context(
-            open_recording(args.file, args.iq_format, rate, tell, progress=True)
-        )
-        check_spared(args, recording.files)  # metadata can name a file of any name
-        settings = settings_from(args, recording.sample_rate, **fields)
-        centre_hz = _centre_hz(tuned_to_hz, recording)
-        offsets_hz = _offsets_hz(args, centre_hz, recording, settings)
+        source = closing.enter_context(receive_source.open_source(args, settings.bw))
+        check_spared(args, source.files)  # metadata can name a file of any name
+        settings = _fitted_settings(args, source, sfs, fields)
+        centre_hz = receive_source.centre_hz(args, source)
+        offsets_hz = receive_source.offsets_hz(args, centre_hz, source, settings)
         counter = _counter(args, settings, payload, len(offsets_hz))
-        listener = Listener(
-            recording, settings, sf=sfs, offset=offsets_hz, cancel=args.cancel, counter=counter
-        )
-        _warn_of_lost_units(args, tuned_to_hz, offsets_hz, settings)
+        choices = {"sf": sfs, "offset": offsets_hz, "cancel": args.cancel, "iq": args.iq}
+        listener = Listener(source, settings, counter=counter, seconds=seconds, **choices)
+        receive_source.warn_of_close_channels(args, offsets_hz, settings.bw)
         outputs = Outputs(args, listener, counter, centre_hz, closing)
+        diagnosis = Diagnosis(listener, centre_hz if args.frequency else None, names_iq=args.iq is not None)
+        hints = LiveHints(listener, diagnosis, counter)
+        closing.callback(hints.wait)
+        if receive_source.is_live(args):
+            listener.watchers.append(hints.watch)
 
         def finish(stop_reason: str, frames_sent: int | None, *, thorough: bool) -> None:
-            for line in diagnosis.report(listener, thorough, centre_hz if args.frequency else None):
-                tell(line)
-            if counter:
-                outputs.bins(counter.records(stop_reason, frames_sent))
-                for doubt in counter.doubts(frames_sent):
-                    tell(doubt)
+            doubts = outputs.finish(stop_reason, frames_sent)  # first, as the search may be interrupted
+            hints.wait()
+            hints.tell_once(diagnosis.report(thorough))
+            hints.tell_once(doubts)
 
         try:
-            for frame in listener:
-                outputs.frame(frame)
-        except KeyboardInterrupt:
-            finish("stopped", None, thorough=False)  # how a run on a live pipe ends
+            for event in listener.events():
+                outputs.take(event)
+        except (KeyboardInterrupt, InputError) as error:  # how a live run ends, or a radio that is gone
+            if isinstance(error, KeyboardInterrupt) or listener.summary.frames:
+                finish("stopped", None, thorough=False)
             raise
         finish("end_of_stream", sent, thorough=True)

@@ -22,11 +22,20 @@ from .signs import Signs
 from .survey import Effort, Suggestion, Survey
 
 _MAX_OFFSET_HZ = 1e12
-_MAX_SECONDS = 1e9
+SECONDS_RANGE = (1e-3, 1e9)
 _OTHER_FORMAT_SAMPLES = 1 << 21
 
 # Takes some samples, the time of the first, and how far the radio was tuned above its first frequency.
 Watcher = Callable[[NDArray[np.complex64], float, float], None]
+
+
+def shifts_hz(source: SampleSource) -> list[float]:
+    """How far the radio is ever tuned above its first frequency."""
+    return sorted({_shift_hz(source, segment.frequency_hz) for segment in source.segments})
+
+
+def _shift_hz(source: SampleSource, frequency_hz: float | None) -> float:
+    return 0.0 if frequency_hz is None or source.frequency_hz is None else frequency_hz - source.frequency_hz
 
 
 class Listener:
@@ -50,6 +59,7 @@ class Listener:
         sfs: The spreading factors that are listened to.
         offsets_hz: The channels that are listened to.
         iq: The IQ senses that are listened to.
+        shifts_hz: How far the radio is ever tuned above its first frequency.
         time_s: How far it has come.
         dropped_s: The time for which samples are missing from the recording, so far.
         unknown_gaps: The gaps so far whose length is unknown, and which are in no time.
@@ -84,15 +94,15 @@ class Listener:
         seconds: float | None = None,
     ) -> None:
         self._recording, self._counter = recording, counter
-        self._end_s = math.inf if seconds is None else checks.real("seconds", seconds, 1e-3, _MAX_SECONDS)
+        self._end_s = math.inf if seconds is None else checks.real("seconds", seconds, *SECONDS_RANGE)
         inverts = settings.invert_iq if iq is None else iq == "inverted"
         self.settings = settings.replace(sample_rate=recording.sample_rate, offset=0, invert_iq=inverts)
         given = [settings.offset] if offset is None else offset
         self.offsets_hz = tuple(
             dict.fromkeys(checks.real("offset", hz, -_MAX_OFFSET_HZ, _MAX_OFFSET_HZ) for hz in given)
         )
-        shifts_hz = {self._shift_hz(segment.frequency_hz) for segment in recording.segments}
-        nearest = [min((hz - shift for shift in shifts_hz), key=abs) for hz in self.offsets_hz]
+        self.shifts_hz = shifts_hz(recording)
+        nearest = [min((hz - shift for shift in self.shifts_hz), key=abs) for hz in self.offsets_hz]
         # This refuses too many channels, and one that lies outside the band at every tuning.
         self._events = EventReceiver(
             self.settings, sf=sf, offset=nearest, cancel=cancel, iq=iq, notice_other_sfs=True
@@ -116,6 +126,11 @@ class Listener:
         """What the receiver has seen so far, decoded or not."""
         return self._events.receiver.summary
 
+    @property
+    def has_gaps(self) -> bool:
+        """Whether samples were dropped so far, or a channel was tuned away."""
+        return bool(self.dropped_s or self.unknown_gaps or self.away_s)
+
     def __iter__(self) -> Iterator[ReceivedFrame]:
         return (event for event in self.events() if isinstance(event, ReceivedFrame))
 
@@ -127,7 +142,7 @@ class Listener:
                 missing = min(piece.dropped or 0, (self._end_s - receiver.time_s) * rate)
                 self.dropped_s += missing / rate
                 yield from self._noted(receiver.skip(missing))
-            shift_hz = self._shift_hz(piece.frequency_hz)
+            shift_hz = _shift_hz(self._recording, piece.frequency_hz)
             if (shift_hz, piece.stored_rate) != tuning:
                 tuning = shift_hz, piece.stored_rate
                 in_force = receiver.offsets_in_force
@@ -186,10 +201,6 @@ class Listener:
         as_given = self.settings.replace(sf=settings.sf, literal_bw=settings.literal_bw, invert_iq=inverts)
         is_listened_to = settings.sf in self.sfs and found.offset_hz in self.offsets_hz
         return found.iq_format is not None or not is_listened_to or settings.replace(offset=0) != as_given
-
-    def _shift_hz(self, frequency_hz: float | None) -> float:
-        first_hz = self._recording.frequency_hz
-        return 0.0 if frequency_hz is None or first_hz is None else frequency_hz - first_hz
 
     def _noted(self, events: Iterable[Event], in_force: dict[float, float] | None = None) -> Iterator[Event]:
         """`in_force` has the offsets at which the frames were heard, if the tuning has changed since."""

@@ -24,6 +24,9 @@ class Sign(NamedTuple):
     value: str
 
 
+OVERLAP = Sign("frames that overlap others were lost", "cancel", "")
+
+
 def has_other_ldro(frame: ReceivedFrame, settings: FrameSettings) -> bool:
     """Whether the symbols of a frame without a CRC show that it was sent with the other LDRO."""
     if frame.crc_ok is not None or frame.sequence is not None:
@@ -60,7 +63,7 @@ class Signs:
             seen = f"the SF{sf} frames have no CRC, and their payloads are wrong, as they have the other LDRO"
             yield Sign(seen, "ldro", self._other_ldro(sf))
         if self._receiver.summary.overlapped:
-            yield Sign("frames that overlap others were lost", "cancel", "")
+            yield OVERLAP
 
     def new(self) -> list[Sign]:
         """For a live stream: all signs that this has not given yet."""

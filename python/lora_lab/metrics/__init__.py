@@ -2,6 +2,7 @@
 
 from .bit_errors import ber_from_ser
 from .counting.counts import Counts, Tally
+from .counting.devices import DeviceCounter
 from .counting.frame_errors import FrameErrorCounter
 from .counting.intervals import binomial_interval, clustered_interval
 from .records.formats import RecordWriter, record_to_json
@@ -18,6 +19,7 @@ from .records.schema import (
 __all__ = [
     "RECORD_VERSION",
     "Counts",
+    "DeviceCounter",
     "FrameErrorCounter",
     "Record",
     "RecordWriter",

@@ -90,6 +90,8 @@ class DeviceCounter:
     def doubts(self) -> list[str]:
         """Reasons to distrust the counts so far."""
         doubts = []
+        if not self._devices:
+            doubts.append("no LoRaWAN uplink was received, so there are no devices")
         if any(device.missed for device in self._devices.values()):
             doubts.append(
                 "a device's uplinks on other channels and SFs count as lost: listen to all that it uses"
@@ -123,7 +125,9 @@ class DeviceCounter:
             device.restarts += 1
             device.before_step_back = last if uplink.fcnt < last.fcnt else None
             return
-        duration_s = frame_duration_s(frame.symbols.size, self._settings.replace(sf=frame.sf))
+        duration_s = frame_duration_s(
+            frame.symbols.size, self._settings.replace(sf=frame.sf or self._settings.sf)
+        )
         gaps = self._gaps_between(last.time_s, uplink.time_s + duration_s / 2)
         elapsed_s, unheard = uplink.time_s - last.time_s, steps - 1
         if any(gap.is_of_unknown_length for gap in gaps):

@@ -159,10 +159,14 @@ class FrameErrorCounter:
         counts = self._summed(self._streams.values(), is_final=False)
         return self._records(_heard(counts), None, None)
 
+    def doubts_of_setup(self) -> list[str]:
+        """Those of `doubts` that need no counting, and can be told while the stream runs."""
+        return list(dict.fromkeys([*self._ended_doubts, *self._doubts_of(self._streams.values())]))
+
     def doubts(self, frames_sent: int | None = None) -> list[str]:
         """Reasons to distrust the counts so far, each with its cure."""
         counts = self._final_counts(frames_sent)
-        doubts = list(dict.fromkeys([*self._ended_doubts, *self._doubts_of(self._streams.values())]))
+        doubts = self.doubts_of_setup()
         doubts += [
             f"SF{sender.sf} at {sender.offset_hz:+.10g} Hz: {doubt}" if len(counts) > 1 else doubt
             for sender, report in self._reports(counts, frames_sent)

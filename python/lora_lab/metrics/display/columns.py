@@ -162,7 +162,13 @@ def _payload(row: Record) -> str:
 
 
 def frames(
-    *, test: bool = False, sf: bool = False, offset: bool = False, cancel: bool = False
+    *,
+    test: bool = False,
+    sf: bool = False,
+    offset: bool = False,
+    cancel: bool = False,
+    iq: bool = False,
+    lorawan: bool = False,
 ) -> list[Column]:
     """For received frames.
 
@@ -171,6 +177,8 @@ def frames(
         sf: The receiver listens on several spreading factors.
         offset: The receiver listens on several channels.
         cancel: The receiver cancels frames.
+        iq: The receiver listens to both IQ senses.
+        lorawan: Shows the address and the frame counter.
     """
     columns = [of_value("time_s", "time_s", 10, "{:.6f}".format)]
     columns += _channel(sf, offset)
@@ -179,6 +187,8 @@ def frames(
         of_value("cfo_hz", "cfo_hz", 6, lambda hz: str(round(hz))),
     ]
     columns += [of_value("cancelled", "cancelled", 1)] * cancel
+    columns += [of_value("inverted", "inverted", 3, lambda is_so: table_cell("inverted", is_so))] * iq
+    columns += [of_value("dev_addr", "dev_addr", 8), of_value("fcnt", "fcnt", 5)] * lorawan
     if test:
         return [*columns, of_value("sequence", "sequence", 8)]
     return [
@@ -187,6 +197,17 @@ def frames(
         of_value("cr", "cr", 3, PARAMETERS["cr"].spell),
         of_value("crc_ok", "crc_ok", 3, lambda is_ok: table_cell("crc_ok", is_ok)),
         Column("payload", 0, _payload),
+    ]
+
+
+def devices(*, dropped: bool) -> list[Column]:
+    """For LoRaWAN devices. With `dropped`, the computer dropped samples."""
+    return [
+        of_value("dev_addr", "dev_addr", 8),
+        of_value("snr_mean_db", "snr_db", _LEVEL_WIDTH, "{:.1f}".format),
+        *counted("per", 7),
+        *[of_count("frames_dropped", "dropped", 7)] * dropped,
+        *(of_count(key, key, 7, _SPARE_STOP) for key in ("repeats", "restarts")),
     ]
 
 
