@@ -1,0 +1,1 @@
+"""Many nodes at one gateway. docs/cell.md describes the model."""
