@@ -9,6 +9,7 @@ from hypothesis import settings
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")  # some tests read a process's output
+os.environ.setdefault("LORA_LAB_CACHE", str(Path(__file__).resolve().parents[1] / ".pytest_cache" / "tables"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # A shell starts a background job with SIGINT ignored, and our Ctrl-C tests would inherit that.

@@ -13,7 +13,7 @@ def _blocks(symbols, layout):
 
 
 def counted_failures(trace, settings, noise_dbm, seed=0):
-    """For each row, whether a synchronised hard decoder gets its first block wrong, and any block: [2, row]."""
+    """Whether a synchronised hard decoder gets a frame's first block wrong, and any block: [2, row]."""
     rng = np.random.default_rng(seed)
     own = [settings.replace(sf=sf) for sf in trace.sf.tolist()]
     sent = [encode_frame(rng.bytes(n), one) for n, one in zip(trace.payload_len.tolist(), own, strict=True)]

@@ -26,6 +26,7 @@ COMMANDS = {
     "required-snr": "find the SNR that meets a target error rate",
     "required-sir": "find the SIR that meets a target error rate, or the matrix over spreading factors",
     "plan": "give a packet's loss, time on air, required power and range, from powers in dBm",
+    "cell": "give the loss of many nodes at one gateway, and the most nodes that it can serve",
     "figures": "redraw the paper's eight result plots",
     "plot": "overlay result files in one plot",
     "monitor": "follow a publisher's measured and predicted rates, and record them",

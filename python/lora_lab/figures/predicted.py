@@ -14,6 +14,7 @@ from ..sweep.predictions import predicted_records
 
 _POINTS = 25
 _MARGIN_DB = 1.0
+_RATED = ("measured", "predicted")
 
 
 def with_predictions(
@@ -28,7 +29,7 @@ def with_predictions(
         radios_only: Takes only the packet error rates that were measured on a radio.
         progress: Shows on standard error how far the work has come.
     """
-    rated = [(name, each) for name, records in sources.items() for each in records if each["kind"] != "frame"]
+    rated = [(name, each) for name, records in sources.items() for each in records if each["kind"] in _RATED]
     axis = axis_of([record for _, record in rated])
     wanted: dict[Subject, tuple[str, list[float]]] = {}
     there = set()

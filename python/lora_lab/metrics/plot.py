@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from ..errors import InputError
 from .display.canvas import Canvas, save_figure
+from .display.cell_plot import draw_cell
 from .display.rate_plot import draw_rates
 from .display.threshold_plot import draw_thresholds, is_threshold
 from .records.data_frames import listed_records
@@ -28,6 +29,12 @@ def _sources(records: Any) -> dict[str, list[Record]]:
     }
 
 
+def _subject(record: Record) -> str:
+    if record["kind"] == "cell":
+        return "a cell's losses"
+    return "required levels" if is_threshold(record) else "error rates"
+
+
 def plot_axes(
     records: Iterable[Record] | Mapping[str, Iterable[Record]],
     ax: Axes | None = None,
@@ -42,6 +49,7 @@ def plot_axes(
 
     Measured and predicted rates are drawn against the SNR, or against the SIR if only that was swept.
     A plan's are drawn against the power in dBm.
+    A cell's losses are drawn against the distance, the nodes or the load, or as bars by SF and cause.
     Required levels are drawn against what varies, or as a heat map over the two spreading factors.
 
     Args:
@@ -61,10 +69,14 @@ def plot_axes(
     ('SF7, no interferer', 'Symbol error rate')
     """
     sources, canvas = _sources(records), dataclasses.replace(Canvas.of(style, ax), xlim=xlim, ylim=ylim)
-    kinds = {is_threshold(record) for group in sources.values() for record in group}
-    if kinds == {True, False}:
-        raise InputError("the records hold both required levels and error rates: plot one kind at a time")
-    if kinds == {True}:
+    kinds = {_subject(record) for group in sources.values() for record in group}
+    if len(kinds) > 1:
+        raise InputError(
+            f"the records hold both {' and '.join(sorted(kinds)[::-1])}: plot one kind at a time"
+        )
+    if kinds == {"a cell's losses"}:
+        draw_cell(canvas, sources, title)
+    elif kinds == {"required levels"}:
         draw_thresholds(canvas, sources, title)
     else:
         draw_rates(canvas, sources, rate, title)

@@ -24,6 +24,12 @@ class WorkerLostError(LoraLabError):
     """The work broke off through no fault of its own, and may be tried again."""
 
 
+def usable_cores() -> int:
+    """The default number of workers for long work."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, MAX_WORKERS)
+
+
 class _InlineExecutor(Executor):
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         future: Future[Any] = Future()

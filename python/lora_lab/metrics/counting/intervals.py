@@ -15,7 +15,9 @@ def _quantile(total: float, squares: float, frames: float, probability: float) -
     return float(betaincinv(mean * size, (1 - mean) * size, probability))
 
 
-def clustered_interval(errors: int, error_squares: int, symbols: int, frame_len: int) -> tuple[float, float]:
+def clustered_interval(
+    errors: float, error_squares: float, symbols: float, frame_len: int
+) -> tuple[float, float]:
     """Bounds on the SER where frames are independent but the symbols in a frame are not.
 
     The frames' error fractions get flat Dirichlet weights, after adding one frame that is all right
@@ -31,6 +33,6 @@ def clustered_interval(errors: int, error_squares: int, symbols: int, frame_len:
     return min(low, rate), max(high, rate)
 
 
-def binomial_interval(errors: int, trials: int) -> tuple[float, float]:
+def binomial_interval(errors: float, trials: float) -> tuple[float, float]:
     """The Clopper-Pearson interval, for independent trials. With no errors it runs from 0 to a bound."""
     return clustered_interval(errors, errors, trials, 1)

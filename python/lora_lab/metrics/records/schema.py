@@ -23,6 +23,11 @@ class Rate(float):
 
 
 _PACKET_KEYS = {"packets": int, "packet_errors": int, "per": Rate, "per_low": Rate, "per_high": Rate}
+_PATH_LOSS_KEYS = {
+    "path_loss": str,
+    **dict.fromkeys(("frequency_hz", "gateway_height_m", "node_height_m"), float),
+    **dict.fromkeys(("path_loss_exponent", "reference_m", "reference_loss_db"), float),
+}
 # These describe no one link. So none of their keys is a link's, not even `sf` or `receiver`.
 KINDS_WITHOUT_LINK = ("device", "cell")
 # The keys of each kind beside the common ones, in column order.
@@ -77,10 +82,8 @@ KEYS: dict[str, dict[str, type]] = {
             ("power_dbm", "interferer_power_dbm", "noise_figure_db", "noise_dbm", "bw_hz"), float
         ),
         **dict.fromkeys(("time_on_air_s", "power_10pct_dbm", "power_1pct_dbm", "range_m"), float),
-        **dict.fromkeys(("range_10pct_m", "tx_power_dbm", "distance_m", "frequency_hz"), float),
-        **dict.fromkeys(("gateway_height_m", "node_height_m", "period_s", "duty_cycle"), float),
-        **dict.fromkeys(("path_loss_exponent", "reference_m", "reference_loss_db"), float),
-        "path_loss": str,
+        **dict.fromkeys(("range_10pct_m", "tx_power_dbm", "distance_m", "period_s", "duty_cycle"), float),
+        **_PATH_LOSS_KEYS,
         "region": str,
     },
     "frame": {
@@ -118,6 +121,15 @@ KEYS: dict[str, dict[str, type]] = {
         "lost_collision": int,
         "lost_busy": int,
         "lost_paths": int,
+        **dict.fromkeys(("load", "distance_m", "period_s", "radius_m", "power_dbm", "margin_db"), float),
+        **dict.fromkeys(("tx_power_dbm", "shadowing_db", "noise_figure_db", "bw_hz", "rice_k_db"), float),
+        **_PATH_LOSS_KEYS,
+        **dict.fromkeys(("nodes_low", "nodes_high", "payload_len", "channels", "paths", "seed"), int),
+        **dict.fromkeys(("preamble_len", "cr", "channel"), int),
+        **dict.fromkeys(("region", "ldro", "fading", "cause"), str),
+        **dict.fromkeys(("crc", "implicit_header", "delivered"), bool),
+        "target": Rate,
+        "time_s": float,
     },
 }
 # For each rate, the keys of its errors and its trials.

@@ -1,1 +1,9 @@
-"""Many nodes at one gateway. docs/cell.md describes the model."""
+"""A cell: many nodes that send to one gateway. There are only uplinks, and no retries."""
+
+from .capacity import most_nodes
+from .nodes import Nodes, read_nodes
+from .receivers import RECEIVERS
+from .scenario import Cell
+from .simulation import loss, packet_fates, trace_loss
+
+__all__ = ["RECEIVERS", "Cell", "Nodes", "loss", "most_nodes", "packet_fates", "read_nodes", "trace_loss"]

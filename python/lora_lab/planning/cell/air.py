@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -76,7 +77,7 @@ class Air:
     def channels(self) -> list[slice]:
         """The frames of each channel."""
         edges = [0, *(np.flatnonzero(np.diff(self.channel)) + 1).tolist(), len(self)]
-        return [slice(first, end) for first, end in zip(edges, edges[1:], strict=False)]
+        return [slice(first, end) for first, end in itertools.pairwise(edges)]
 
     def _first_after(self) -> Ints:
         """For each frame, the first one of its channel that starts after its end."""
@@ -95,7 +96,7 @@ class Air:
         work = np.cumsum((self.on_air() + later) * self.symbols) // _BATCH_SYMBOLS
         edges = [0, *(np.flatnonzero(np.diff(work)) + 1).tolist(), len(self)]
         furthest = np.maximum.accumulate(reach)
-        for first, end in zip(edges, edges[1:], strict=False):
+        for first, end in itertools.pairwise(edges):
             early, late = ranges(np.arange(first, end) + 1, later[first:end])
             before = np.arange(np.searchsorted(furthest, first, side="right"), end)
             hit_from = np.maximum(before + 1, first)

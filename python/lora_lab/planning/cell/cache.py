@@ -26,7 +26,8 @@ def cache_folder() -> Path:
     """The folder that LORA_LAB_CACHE names, or else lora_lab in the user's cache folder."""
     if named := os.environ.get(FOLDER_VARIABLE):
         return Path(named)
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "lora_lab"
+    usual = os.path.expanduser("~/.cache")  # noqa: PTH111  # Path's own fails for a user with no home
+    return Path(os.environ.get("XDG_CACHE_HOME") or usual) / "lora_lab"
 
 
 @functools.cache

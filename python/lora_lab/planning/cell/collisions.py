@@ -44,18 +44,18 @@ class _Spans(NamedTuple):
     Attributes:
         power: Its mean power in a window, over the noise.
         peak: The power of its strongest bin. For tones that is yet to be multiplied by the stratum's.
-        index: Of its table. For tones it is that of the first stratum, in the flattened strata.
+        table: Its index. For tones it is that of the first stratum, in the flattened strata.
     """
 
     first: Ints
     end: Ints
     power: Floats
     peak: Floats
-    index: Ints
+    table: Ints
 
     def only(self, chosen: np.ndarray) -> _Spans:
         at = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
-        return _Spans(*(column.take(at) for column in self))
+        return _Spans._make(column.take(at) for column in self)
 
 
 def _height(sf: Ints, snr: Floats) -> Floats:
@@ -117,12 +117,12 @@ def _spans(
     has_tones = is_tone[pair] & (part != DOWNCHIRPS)
     tones, span, pair, part = spans.only(has_tones), span[has_tones], pair[has_tones], part[has_tones]
     # The last downchirp is cut short, so the data have another delay than the preamble.
-    delay = np.where(span < _FIRST_DATA_SPAN, start[pair], end[pair]) % 1
+    delay = np.where(span < _FIRST_DATA_SPAN, start[pair], end[pair]) % 1.0
     alignment = alignment_of(delay, sf[pair], rng.random(len(wanted))[pair])
     # A symbol at the frame's end holds only one of the two tones, and the peak is that of the longer.
     share = np.minimum(covered[has_tones] / np.maximum(delay, 1 - delay), 1)
     tones.peak[:] = inr[pair] * share**2
-    tones.index[:] = alignment * (DATA_STRATA + 1) + DATA_STRATA * (part == PREAMBLE)
+    tones.table[:] = alignment * (DATA_STRATA + 1) + DATA_STRATA * (part == PREAMBLE)
     return tones, spans.only(~has_tones)
 
 
@@ -186,7 +186,7 @@ def _under_spread(tables: Tables, cuts: _Cuts, spans: _Spans, sf: Ints, snr: Flo
     spans, sf = spans.only(strongest[run]), sf[run]
     rest = noise[run] - spans.power
     hazard[run] = look_up(
-        tables.log_hazards, spans.index, _height(sf, snr[run] / rest), _height(sf, spans.peak / rest)
+        tables.log_hazards, spans.table, _height(sf, snr[run] / rest), _height(sf, spans.peak / rest)
     )
     return hazard
 
@@ -196,7 +196,7 @@ def _under_tones(
 ) -> Floats:
     """The hazard that tones add to each run. Each frame's are weighed against what the others leave."""
     span, run = cuts.covered(spans)
-    unit, own_sf, index = _height(sf, 1 / noise)[run], sf[run], spans.index[span]
+    unit, own_sf, index = _height(sf, 1 / noise)[run], sf[run], spans.table[span]
     leak = tables.leaks.take(own_sf * DRAWS + rng.integers(DRAWS, size=len(run)))
     leak *= np.sqrt(spans.power, dtype=np.float32)[span]
     lead = (np.sqrt(snr) - np.bincount(run, leak, len(sf)))[run] + leak
@@ -208,11 +208,11 @@ def _under_tones(
         return look_up(tables.log_hazards, table, wanted[at], height[at] * tables.strata.peak.take(index))
 
     # One symbol of the data draws its stratum, and a longer run takes the mean over all.
-    is_data = (spans.index % (DATA_STRATA + 1) == 0)[span]
+    is_data = (spans.table % (DATA_STRATA + 1) == 0)[span]
     drawn = tables.drawn_strata.take(own_sf * DRAWS + rng.integers(DRAWS, size=len(run)))
     hazard = in_stratum(index + drawn * is_data, slice(None))
     at = np.flatnonzero(is_data & (cuts.length[run] > 1))
     right = np.exp(-in_stratum(index[at] + np.arange(DATA_STRATA)[:, None], at), dtype=np.float64)
     hazard[at] = -np.log((right * tables.shares[own_sf[at]].T).sum(axis=0))
     hazard -= look_up(tables.log_hazards, tone_index(own_sf, 0), wanted)
-    return np.bincount(run, np.maximum(hazard, 0), len(sf))
+    return np.bincount(run, np.maximum(hazard, 0), len(sf)).astype(np.float64)

@@ -110,7 +110,9 @@ def decode(
             frames, np.zeros_like(frames), air.symbols[at], noise_hazard(tables, air.sf[at], air.snr[at])
         )
         collisions = (
-            Runs(*(column[:0] for column in noise)) if alone else collision_hazards(tables, air, batch, rng)
+            Runs._make(column[:0] for column in noise)
+            if alone
+            else collision_hazards(tables, air, batch, rng)
         )
         failures.append(_decode_batch(air, at, noise, collisions, chances, rng))
         advance(len(frames))

@@ -60,8 +60,7 @@ def locked_fates(air: Air, failures: Failures, paths: int, *, takeover: bool) ->
     A frame gets one chance to take its receiver. It then holds it to its end, or to the end of its first
     block if that fails. With `takeover`, a stronger frame that starts before that block takes the receiver.
     """
-    audible = is_audible(air)
-    fates = np.where(audible, ideal_fates(failures), np.int8(Fate.WEAK))
+    audible, fates = is_audible(air), ideal_fates(failures)
     chance_s = air.start_s + (air.settings.preamble_len - _CHANCE_CHIRPS) * air.symbol_s
     release_s = np.where(failures.first_block, air.first_block_end_s, air.end_s)
     receivers = air.channel * (checks.MAX_SF + 1) + air.sf
@@ -95,4 +94,5 @@ def locked_fates(air: Air, failures: Failures, paths: int, *, takeover: bool) ->
                 heapq.heapify(paths_free_s)
             free_s[receiver], holder[receiver] = until_s, frame
     fates[busy], fates[no_path] = Fate.BUSY, Fate.PATHS
+    fates[failures.in_noise | ~audible] = Fate.WEAK  # it would be lost on an empty channel too
     return fates

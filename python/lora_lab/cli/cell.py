@@ -1,0 +1,161 @@
+"""lora-lab cell."""
+
+import argparse
+import contextlib
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from .. import checks, values
+from ..errors import ParameterError
+from ..metrics.display.table import writer_for
+from ..metrics.records.formats import RecordWriter, format_for, write_records
+from ..metrics.records.schema import Record
+from ..planning.cell import RECEIVERS, Cell, capacity, read_nodes, report, simulation
+from ..planning.cell.receivers import BY_SAMPLES
+from ..progress import Meter
+from ..sweep.executors import usable_cores
+from ..text_files import check_writable, replacing
+from ..traffic import read_trace
+from . import cell_options, options, outputs
+from .messages import tell
+
+_MAX_WARNINGS = 6
+_PACKETS_WORTH_WORKERS = 3_000_000  # fewer are done before the processes have started
+_NOT_FOR_TRACES = ("packets", "workers", "scheduler", "by_distance")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "There is one gateway, with uplinks only and no retries."
+    group: Any = parser.add_argument_group("the question, one of").add_mutually_exclusive_group(required=True)
+    group.add_argument("--nodes", metavar="N", help="the loss of N nodes; also a list or start:stop:step")
+    group.add_argument("--per", metavar="RATE", help="the most nodes at this loss, such as 10%%")
+    group.add_argument(
+        "--nodes-file",
+        type=Path,
+        metavar="FILE",
+        help="the loss of the nodes in a CSV file: power_dbm or distance_m, sf, period_s, payload_len",
+    )
+    group.add_argument(
+        "--trace",
+        type=Path,
+        metavar="FILE",
+        help="the loss of the frames in a CSV file: time_s, sf, channel, power_dbm, payload_len",
+    )
+    cell_options.add_cell_arguments(parser)
+    group = parser.add_argument_group("counting")
+    group.add_argument(
+        "--receiver",
+        type=options.word,
+        default="gateway",
+        metavar="{" + ",".join(RECEIVERS) + "}",
+        help="or a comma list: gateway (default) and node lock on to a frame as chips do, ideal takes every "
+        "frame, aloha loses all that overlap, and real and cancelling run samples through our receiver",
+    )
+    group.add_argument(
+        "--packets", metavar="N", help="for each number of nodes (default 1e5, or 1000 through samples)"
+    )
+    group.add_argument("--seed", help="default: a fresh one, which the records keep")
+    group.add_argument("--workers", metavar="N", help="processes (default: 1, or one a core for long work)")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this trusted Dask cluster")
+    group.add_argument("--by-distance", action="store_true", help="give the loss by distance, and not by SF")
+    group.add_argument("--each-packet", action="store_true", help="give the fate of each row of --trace")
+    outputs.add_output_arguments(parser, rate=False)
+
+
+def _check_flags(args: argparse.Namespace) -> None:
+    if args.trace:
+        for name in _NOT_FOR_TRACES:
+            if getattr(args, name):
+                raise checks.refuse(name, getattr(args, name), "it without --trace, which is run once, here")
+    elif args.each_packet:
+        raise checks.refuse("each_packet", True, "it with --trace")
+    if args.each_packet and args.plot:
+        raise checks.refuse("plot", str(args.plot), "it without --each-packet")
+    for path in (args.output, args.plot):
+        if path and path.resolve() in [read.resolve() for read in (args.trace, args.nodes_file) if read]:
+            raise ParameterError(f"{path} is the input: name another file for the results")
+    if args.output:
+        check_writable(args.output, overwrite=args.overwrite)
+    outputs.check_plot(args, overwrite=args.overwrite)
+
+
+def _optional_integer(flag: str, text: str | None) -> int | None:
+    return None if text is None else values.integer(flag, text)
+
+
+def _results(args: argparse.Namespace, cell: Cell, shared: dict[str, Any]) -> Iterator[simulation.Result]:
+    packets, nodes = _optional_integer("--packets", args.packets), None
+    if args.nodes is not None:
+        nodes = values.numbers("--nodes", args.nodes)
+    work = (packets or simulation.DEFAULT_PACKETS) * (len(nodes) if nodes else 20 if args.per else 1)
+    is_long = work > _PACKETS_WORTH_WORKERS or set(shared["receiver"]) & set(BY_SAMPLES)
+    workers = _optional_integer("--workers", args.workers)
+    said: list[str] = []
+
+    def warn(sentence: str) -> None:
+        said.append(sentence)
+        if len(said) <= _MAX_WARNINGS + 1:
+            tell(sentence if len(said) <= _MAX_WARNINGS else "more such warnings are left out")
+
+    shared = shared | {"packets": packets, "by_distance": args.by_distance, "scheduler": args.scheduler}
+    shared |= {"workers": (usable_cores() if is_long else 1) if workers is None else workers, "warn": warn}
+    if args.per is not None:
+        return capacity.searched(cell, values.rate("--per", args.per), **shared)
+    given: Any = nodes or read_nodes(args.nodes_file)
+    return simulation.results(cell, given, **shared)
+
+
+def _write_packets(args: argparse.Namespace, records: Iterable[Record], several_receivers: bool) -> None:
+    """There may be millions, so none is kept."""
+    with contextlib.ExitStack() as stack:
+        columns = report.packet_columns(several_receivers=several_receivers)
+        writers = [writer_for(sys.stdout, args.format, columns)]
+        if args.output:
+            scratch = stack.enter_context(replacing(args.output))
+            file = stack.enter_context(scratch.open("w", encoding="utf-8", newline=""))
+            writers.append(RecordWriter(file, format_for(args.output)))
+        for record in records:
+            for writer in writers:
+                writer.write(record)
+
+
+def run(args: argparse.Namespace) -> None:
+    cell = cell_options.cell_from(args)
+    _check_flags(args)
+    receivers = list(dict.fromkeys(values.plain(name) for name in args.receiver.split(",")))
+    shared: dict[str, Any] = {
+        "receiver": receivers,
+        "seed": _optional_integer("--seed", args.seed),
+        "progress": True,
+    }
+    if args.each_packet:
+        fates = simulation.packet_fates(read_trace(args.trace), cell, **shared)
+        return _write_packets(args, fates, len(receivers) > 1)
+
+    records: list[Record] = []
+    rings: list[Record] = []
+    writer = None
+    if args.trace:
+        results = simulation.trace_results(read_trace(args.trace), cell, **shared)
+    else:
+        results = _results(args, cell, shared)
+    try:
+        for result in results:
+            done = result.records(by_distance=args.by_distance)
+            columns = report.summary_columns(done[0], several_receivers=len(receivers) > 1)
+            writer = writer or writer_for(sys.stdout, args.format, columns)
+            records += done
+            if result.reach_m and "," not in (args.nodes or "").replace(":", ","):
+                rings += result.records(by_distance=True)
+            with Meter.aside():
+                for record in done:
+                    writer.write(record)
+    finally:
+        if args.output and records:  # also after Ctrl-C
+            write_records(args.output, records)
+    if args.format == "table":
+        print(*report.closing_lines(records, cell), sep="\n")
+    outputs.save_plot(args, rings or records)
+    return None
