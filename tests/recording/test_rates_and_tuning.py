@@ -58,7 +58,7 @@ def test_a_rate_of_zero_is_no_change_and_a_huge_step_is_refused(tmp_path):
         read(path)
 
 
-@pytest.mark.parametrize(("time", "is_paused"), [("00:01.000Z", False), ("01:00.000Z", True), ("?", False)])
+@pytest.mark.parametrize(("time", "is_paused"), [("00:01.000Z", False), ("01.00", True), ("?", False)])
 def test_a_pause_that_only_the_time_shows_is_a_warning(tmp_path, time, is_paused):
     times = ("2024-01-01T12:00:00.000Z", f"2024-01-01T12:{time}")
     captures = [capture(np.ones(1000, np.complex64), 1000, datetime=each) for each in times]

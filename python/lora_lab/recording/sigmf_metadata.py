@@ -199,15 +199,20 @@ def _with_rates(
     return tuple(cut), rates
 
 
+def _time_of(capture: dict[str, Any]) -> datetime | None:
+    """To the second, whatever stands between the numbers."""
+    numbers = re.findall(r"[0-9]{1,4}", str(capture.get("core:datetime"))[:40])
+    try:
+        return datetime.strptime(" ".join(numbers[:6]), "%Y %m %d %H %M %S")
+    except ValueError:
+        return None
+
+
 def _warn_of_pauses(captures: list[tuple[int, dict[str, Any]]], lowest_rate: float, warn: Warn) -> None:
     """A time is too coarse to count the samples of a gap, but it shows that the recorder was stopped."""
     for (start, capture), (end, following) in itertools.pairwise(captures):
-        try:
-            began, went_on = (
-                datetime.strptime(str(each["core:datetime"])[:19], "%Y-%m-%dT%H:%M:%S")
-                for each in (capture, following)
-            )
-        except (KeyError, ValueError):
+        began, went_on = _time_of(capture), _time_of(following)
+        if began is None or went_on is None:
             continue
         # Some releases of SDRangel give the time at which a capture ends.
         duration_s = max(end - start, _count(following, "core:length")) / lowest_rate
