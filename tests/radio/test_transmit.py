@@ -48,6 +48,10 @@ def test_a_preset_gives_the_frame_s_form_and_a_trace_keeps_its_sfs(transmit, lor
     assert [each["crc_ok"] for each in heard] == [True]
 
 
+def test_a_spacing_without_its_k_is_a_warning(transmit):
+    assert "as in 200k" in transmit("a.wav --trace trace.csv --channel-spacing 200").stderr
+
+
 def test_the_default_rate_holds_all_channels_and_few_bits_are_named(transmit, tmp_path):
     (tmp_path / "trace.csv").write_text(TRACE + "0,7,7,-60,5\n")
     coarse, fine = (transmit(f"{name} --trace trace.csv").stderr for name in ("a.cs8", "a.cf32"))
@@ -62,6 +66,7 @@ def test_the_default_rate_holds_all_channels_and_few_bits_are_named(transmit, tm
         ("a.wav --trace trace.csv --channel 5", "0, 1, 2"),
         ("a.wav --trace trace.csv --sample-rate 250k", "525000 or more"),
         ("a.wav --trace absent.csv", "absent.csv"),
+        ("trace.csv --iq-format cf32 --overwrite --trace ./trace.csv", "the trace itself"),
         ("a.wav --text a --seed 1", "add --trace"),
         ("a.wav --text a --tx-gain 3", "is for a radio"),
         ("a.wav --text a --frequency 868.1M", "SigMF"),

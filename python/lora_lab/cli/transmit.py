@@ -65,6 +65,8 @@ def _write(args: argparse.Namespace) -> None:
     device_options.refuse_unused(args)
     rate = values.optional_number("--sample-rate", args.sample_rate, "Hz")
     signal = signal_from(args, rate, for_radio=False)
+    if args.trace is not None and Path(args.file).exists() and Path(args.file).samefile(args.trace):
+        raise ParameterError(f"{args.file} is the trace itself: name another file for the samples")
     rate, centre_hz = signal.sample_rate, None
     if args.frequency is not None:
         if format_of(Path(args.file), args.iq_format) != "sigmf":

@@ -129,6 +129,8 @@ def _trace(args: argparse.Namespace, amplitude: float, rate: float | None, for_r
     full_scale_dbm = air.full_scale_dbm - 20 * math.log10(amplitude)
     places = ", ".join(f"{channel} at {hz:+.10g} Hz" for channel, hz in air.offsets_hz.items())
     tell(f"the trace's channel{'s' * (len(air.offsets_hz) > 1)}: {places}")
+    if (spacing_hz := options["channel_spacing_hz"]) is not None and spacing_hz < bw_hz / 4:
+        tell(f"channels {spacing_hz:g} Hz apart lie on each other: --channel-spacing is in Hz, as in 200k")
     if air.start_s:
         tell(f"the first sample is at {air.start_s:.15g} s of the trace")
     n_frames = len(trace) if args.channel is None else int(np.sum(trace.channel == options["channel"]))
