@@ -1,7 +1,7 @@
 """Frames as a free-running receiver hears them, for the receiver's benchmarks."""
 
 import numpy as np
-from gnuradio.lora_lab.phy import FrameSettings, frame_duration_s
+from gnuradio.lora_lab.phy import FrameSettings, encode_frame, frame_duration_s
 from gnuradio.lora_lab.phy.channel.free_running import CARRIER_HZ
 from gnuradio.lora_lab.traffic import Trace, Transmitter, render
 from numpy.typing import NDArray
@@ -15,13 +15,14 @@ def sent(
     rng: np.random.Generator,
     ramp_hz_s: float = 0.0,
     rate_error: float = 0.0,
+    max_clock_error: float = MAX_CLOCK_ERROR,
 ) -> NDArray[np.complex64]:
     """One frame of unit power, at a random time within two idle symbols.
 
-    One crystal error, uniform within ±20 ppm, shifts both the 868 MHz carrier and the chip clock. The
+    One crystal error, by default within ±20 ppm, shifts both the 868 MHz carrier and the chip clock. The
     carrier also drifts by `ramp_hz_s`, and the true sample rate is lower than said by `rate_error`.
     """
-    error = rng.uniform(-MAX_CLOCK_ERROR, MAX_CLOCK_ERROR)
+    error = rng.uniform(-max_clock_error, max_clock_error)
     start_s, phase_cycles = rng.uniform(0, settings.symbol_s), rng.random()
     stretch = 1 / (1 - rate_error)  # true seconds in each second of the samples
     transmitter = Transmitter(
@@ -73,3 +74,20 @@ def collided(
     for start, frame, snr_db in zip(starts, frames, snrs_db, strict=True):
         samples[start : start + frame.size] += np.float32(10 ** (snr_db / 20)) * frame
     return samples
+
+
+def crowded(
+    settings: FrameSettings, on_air: float, rng: np.random.Generator, count: int = 380
+) -> tuple[NDArray[np.complex64], list[bytes]]:
+    """Frames of 16 bytes at random times, `on_air` of them at once on average, and their payloads.
+
+    Their SNRs are uniform from 0 to 20 dB, and their crystals within ±10 ppm.
+    """
+    payloads = [rng.bytes(16) for _ in range(count)]
+    all_symbols = [encode_frame(payload, settings) for payload in payloads]
+    frames = [sent(symbols, settings, rng, max_clock_error=10e-6) for symbols in all_symbols]
+    span = round(count / on_air * frame_duration_s(all_symbols[0].size, settings) * settings.sample_rate)
+    samples = noise(span + frames[0].size, settings, 0, rng)
+    for frame, start in zip(frames, rng.integers(span, size=count), strict=True):
+        samples[start : start + frame.size] += np.float32(10 ** (rng.uniform(0, 20) / 20)) * frame
+    return samples, payloads

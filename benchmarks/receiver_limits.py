@@ -66,8 +66,29 @@ def flaws() -> None:
         print(f"| {name} | {' | '.join(decoded(sf, **given) for sf in WEAK)} |", flush=True)
 
 
+def warming_crystal() -> None:
+    """Frames of 120 bytes at CR 4/8, on a carrier that is off by -300·(1 - exp(-t / 1 s)) Hz."""
+    print("| SF | SNR, dB | frames | steady carrier | warming crystal |\n" + "|--:" * 5 + "|")
+    for sf in range(5, 13):
+        settings, count = SETTINGS.replace(sf=sf, cr=4), 20
+        for snr_db in 10, round(-7 - 2.8 * (sf - 7)):
+            rng, right = np.random.default_rng(1), [0, 0]
+            for _ in range(count):
+                payload = rng.bytes(120)
+                clean = sent(phy.encode_frame(payload, settings), settings, rng)
+                added, t_s = (
+                    noise(clean.size, settings, snr_db, rng),
+                    np.arange(clean.size) / settings.sample_rate,
+                )
+                for i, samples in enumerate((clean, clean * phasor(-300 * (t_s + np.expm1(-t_s))))):
+                    receiver = phy.Receiver(settings)
+                    frames = receiver.push(samples + added) + receiver.flush()
+                    right[i] += payload in [frame.payload for frame in frames if frame.crc_ok]
+            print(f"| {sf} | {snr_db} | {count} | {right[0]} | {right[1]} |", flush=True)
+
+
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (noise_alone, memory, flaws)}
+    tables = {table.__name__: table for table in (noise_alone, memory, flaws, warming_crystal)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=tables)
     only = parser.parse_args().only

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from air import collided, heard, noise, sent
+from air import collided, crowded, heard, noise, sent
 from gnuradio import blocks, gr, lora_lab
 from gnuradio.lora_lab.phy import FrameSettings, encode_frame
 from harness import compare, looped, print_header, stock_demodulator
@@ -87,6 +87,12 @@ def rows() -> None:
         air = busy_air(FrameSettings(sf=sf, sample_rate=2.4e6, offset=300e3))
         ours = partial(our_receiver, air, SAMPLES, sf=sf, sample_rate=2.4e6, offset=300e3)
         compare(f"SF{sf} `frame_receiver`, 125 kHz out of 2.4 MS/s / real time", ours, lambda: 2.4e6)
+
+    samples, payloads = crowded(FrameSettings(sample_rate=250e3), 4, np.random.default_rng(1))
+    ours = partial(
+        our_receiver, (samples, len(payloads)), SAMPLES // 16, 0.88, sample_rate=250e3, cancel=True
+    )
+    compare("SF7 `frame_receiver` with `cancel`, four frames on the air / real time", ours, lambda: 250e3)
 
     gateway = {"sf": GATEWAY_SFS, "offset": GATEWAY_OFFSETS, "sample_rate": GATEWAY_RATE}
     ours = partial(our_receiver, gateway_air(), SAMPLES // 4, **gateway)
