@@ -11,8 +11,8 @@ from receiver_air import frame, mixed, noisy, receive
 
 
 def arrays_of(result, arguments):
-    values = [*(result if isinstance(result, tuple) else [result]), *arguments]
-    return [value for value in values if isinstance(value, np.ndarray)]
+    results = result if isinstance(result, tuple) else [] if result is None else [result]
+    return [*map(np.asarray, results), *(value for value in arguments if isinstance(value, np.ndarray))]
 
 
 @pytest.mark.parametrize(

@@ -313,6 +313,34 @@ def read_bins(
 
 
 @_loop
+def floor_level(peaks: Any, floor: Any, over_geometric: float) -> Any:
+    values, total, below, energy = floor.ravel(), 0, int32(0), 0.0
+    bits = values.view(int32)
+    for i in range(bits.size):
+        total += bits[i]
+    level = float32(over_geometric) * int32(total // bits.size).view(float32)
+    for i in range(values.size):
+        below += int32(values[i] < level)
+    for peak in peaks:
+        energy += np.float64(peak) ** 2
+    return float(level), int(below), energy
+
+
+@_loop
+def lead_in_magnitudes(scores: Any, n_chirps: int, nibble_bins: Any) -> Any:
+    preamble, nibbles = np.empty((4, n_chirps), float32), np.empty((2, 2, 16), float32)
+    for i in range(n_chirps):
+        row = scores[i]
+        preamble[0, i], preamble[1, i], preamble[2, i] = row[-1], row[0], row[1]
+        preamble[3, i] = row[_argmax(row)]
+    for i in range(2):
+        for form in range(2):
+            for nibble in range(16):
+                nibbles[i, form, nibble] = scores[n_chirps + i, nibble_bins[form, nibble]]
+    return preamble, nibbles
+
+
+@_loop
 def side_equations(ratios: Any, snr: Any, factors: Any, turns: Any) -> Any:
     sums = np.zeros((snr.size, 2, 3))
     for r in range(snr.size):

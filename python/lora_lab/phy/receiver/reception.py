@@ -15,6 +15,7 @@ from ..frame.waveform import SYNC_SYMBOLS
 from .acquisition import Lock
 from .channel_filter import SAMPLES_PER_CHIP
 from .detector import DETECTED_CHIRPS
+from .kernels import kernel
 from .reencoding import Reencoded, reencode
 from .results import ReceivedFrame, ReceiverSummary, Tuning
 from .snr import SnrMeter
@@ -24,7 +25,6 @@ from .tracking import LEAD_IN, Step, Track
 # The wanted sync nibble passes if it comes this near the best, so that noise seldom costs a frame.
 _SYNC_MARGIN = 0.65
 _PREAMBLE_MARGIN = 0.5  # of the largest magnitude, which bin 0 must reach in half the preamble's chirps
-_PEAK_BINS = np.array([-1, 0, 1])
 _USUAL_CFO_BW = 0.27  # a neighbour's frame seems to have a larger carrier offset
 _WIDE_PEAK = 0.55  # of the peak, in a bin beside it. Half a chirp gives 0.64, and the weakest frames 0.3.
 _FIRST_BLOCK_CR = 4
@@ -38,6 +38,15 @@ def _nibble_bins(n_chips: int) -> NDArray[np.int64]:
     return SYNC_STEP * np.array([nibbles, nibbles - 16 * (nibbles >= 8)]) % n_chips
 
 
+@kernel
+def lead_in_magnitudes(
+    scores: NDArray[np.float32], n_chirps: int, nibble_bins: NDArray[np.int64]
+) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """The preamble's bins -1, 0, 1 and largest, [4, chirp], and the sync word's, [symbol, form, nibble]."""
+    preamble = scores[:n_chirps]
+    return np.vstack((preamble[:, [-1, 0, 1]].T, preamble.max(axis=1))), scores[n_chirps:, nibble_bins]
+
+
 class Reception:
     """Takes a frame's demodulated symbols, and says how many more it wants.
 
@@ -49,7 +58,7 @@ class Reception:
         wanted: Symbols until the next decision; 0 when the frame is over or given up.
         frame: The result, once it is known.
         symbols: The hard decisions of each step, from the lead-in on.
-        sync_symbols: The two symbols that carried the sync word.
+        sync_symbols: For cancelling, the two symbols that carried the sync word.
         reencoded: The symbols to subtract, once `frame` is known.
         frame_symbols: How many of `symbols` belong to the lead-in and the frame.
         has_sync_word: The preamble has passed its checks, and a sync word has been read.
@@ -155,42 +164,31 @@ class Reception:
     def _receive(self) -> Generator[int, None, None]:
         """The stages of a frame. Each yield waits for that many more symbols."""
         yield LEAD_IN
-        lead_in = self._scores.pop()
+        bins = _nibble_bins(self._settings.n_chips)
+        preamble, sync = lead_in_magnitudes(self._scores.pop(), DETECTED_CHIRPS, bins)
+        below, peaks, above, largest = preamble.tolist()
         # A false detection can pair up with a real frame's downchirps. Its peaks then lie elsewhere.
-        if (
-            np.count_nonzero(
-                lead_in[:DETECTED_CHIRPS, 0] > _PREAMBLE_MARGIN * lead_in[:DETECTED_CHIRPS].max(axis=1)
-            )
-            < DETECTED_CHIRPS // 2
-        ):
+        present = sum(peak > _PREAMBLE_MARGIN * most for peak, most in zip(peaks, largest, strict=True))
+        if present < DETECTED_CHIRPS // 2 or self._is_from_beside(sum(below), sum(peaks), sum(above)):
             return
-        if self._is_from_beside(lead_in[:DETECTED_CHIRPS]):
-            return
-        self._sync_word, self.has_sync_word = self._read_sync_word(lead_in[DETECTED_CHIRPS:]), True
-        for i, nibble in enumerate(divmod(self._sync_word, 16)):
-            plain, signed = map(int, _nibble_bins(self._settings.n_chips)[:, nibble])
-            self.sync_symbols[i] = (
-                plain
-                if lead_in[DETECTED_CHIRPS + i, plain] >= lead_in[DETECTED_CHIRPS + i, signed]
-                else signed
-            )
+        self._sync_word, self.has_sync_word = self._read_sync_word(sync), True
+        if self._for_cancelling:
+            nibbles = enumerate(divmod(self._sync_word, 16))
+            self.sync_symbols = [int(bins[sync[i, :, nibble].argmax(), nibble]) for i, nibble in nibbles]
         self.is_foreign = self._settings.sync_word not in (None, self._sync_word)
         if self.is_foreign and not (self._for_cancelling and self.lock.clear):
             return
         yield from self._receive_test_frame() if self._settings.test_len else self._receive_payload()
 
-    def _is_from_beside(self, preamble: NDArray[np.float32]) -> bool:
+    def _is_from_beside(self, below: float, peak: float, above: float) -> bool:
         """A frame on a neighbouring channel reaches in with a part of each chirp, which makes a wide peak."""
-        below, peak, above = preamble[:, _PEAK_BINS].sum(axis=0).tolist()
         if abs(self.lock.cfo_bins) > _USUAL_CFO_BW * self._settings.n_chips:
-            return bool(max(below, above) > _WIDE_PEAK * peak)
+            return max(below, above) > _WIDE_PEAK * peak
         # Otherwise one high side may be an echo, or another frame's preamble.
-        return bool(
-            min(below, above) > _WIDE_PEAK * peak or (max(below, above) > peak and not self.lock.clear)
-        )
+        return min(below, above) > _WIDE_PEAK * peak or (max(below, above) > peak and not self.lock.clear)
 
-    def _read_sync_word(self, scores: NDArray[np.float32]) -> int:
-        high, low = scores[:, _nibble_bins(self._settings.n_chips)].max(axis=1).tolist()
+    def _read_sync_word(self, magnitudes: NDArray[np.float32]) -> int:
+        high, low = np.maximum(magnitudes[:, 0], magnitudes[:, 1]).tolist()
 
         def passes(word: int, margin: float) -> bool:
             return high[word >> 4] >= margin * max(high) and low[word & 15] >= margin * max(low)

@@ -131,8 +131,8 @@ def _chirps(history: History, reception: Reception, settings: FrameSettings, ear
     symbols[symbols.size - data.size :] = data
     if extra:  # what transmitters send there is not known
         rows = slice(first_down + _DOWNCHIRP_PARTS, first_down + _DOWNCHIRP_PARTS + extra)
-        heard = correlate(history, edges[rows], cfo_bins[rows], settings.sf, settings.invert_iq)
-        symbols[rows] = np.abs(heard).argmax(axis=1)
+        correlation = correlate(history, edges[rows], cfo_bins[rows], settings.sf, settings.invert_iq)
+        symbols[rows] = np.abs(correlation).argmax(axis=1)
     polarity = -1.0 if settings.invert_iq else 1.0
     signs = np.full(symbols.size, polarity)
     signs[first_down : first_down + _DOWNCHIRP_PARTS] = -polarity

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import struct
 
 import numpy as np
 import scipy.special
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from .correlator import noise_gains
 from .detector import TINY
+from .kernels import kernel
 
 _MEDIAN_OVER_GEOMETRIC = 1.1  # of a Rayleigh magnitude
 _PEAK_SNRS = np.geomspace(0.5, 40, 40)
@@ -22,6 +22,20 @@ def _mean_largest(sf: int) -> NDArray[np.float64]:
     power = np.arange(step / 2, 120, step)
     signal_below = scipy.special.chndtr(2 * power, 2, 2 * _PEAK_SNRS[:, None])
     return (1 - signal_below * (-np.expm1(-power)) ** ((1 << sf) - 1)).sum(axis=1) * step
+
+
+@kernel
+def floor_level(
+    peaks: NDArray[np.float32], floor: NDArray[np.float32], over_geometric: float
+) -> tuple[float, int, float]:
+    """A level near the median of `floor`, how many of its bins lie below that, and the peaks' energy.
+
+    That does as well as finding the median, and is quicker. The bits of a float are nearly its logarithm,
+    so their mean is nearly the geometric mean.
+    """
+    bits = np.int32(floor.view(np.int32).sum(dtype=np.int64) // floor.size)
+    level = np.float32(over_geometric) * bits.view(np.float32)
+    return float(level), np.count_nonzero(floor < level), float(np.square(peaks, dtype=np.float64).sum())
 
 
 class SnrMeter:
@@ -40,14 +54,11 @@ class SnrMeter:
 
     def add(self, peaks: NDArray[np.float32], floor: NDArray[np.float32]) -> None:
         """Take in each symbol's largest magnitude, and its `correlator.floor`."""
-        # Counting the bins below a level near the median does as well as finding it, and is quicker.
-        # The bits of a float are nearly its logarithm, so their mean is nearly the geometric mean.
-        bits = int(floor.view(np.int32).sum(dtype=np.int64)) // floor.size
-        level = _MEDIAN_OVER_GEOMETRIC * struct.unpack("f", struct.pack("i", bits))[0]
+        level, below, energy = floor_level(peaks, floor, _MEDIAN_OVER_GEOMETRIC)
         # The taper spreads the signal over three bins in N, which are taken to lie above the level.
-        share = np.count_nonzero(floor < level) / (floor.size * (1 - 3 / (1 << self._sf)))
+        share = below / (floor.size * (1 - 3 / (1 << self._sf)))
         self._floors += peaks.size * level**2 / -math.log1p(-min(max(share, 0.1), 0.9))
-        self._peaks += float(peaks @ peaks)
+        self._peaks += energy
         self._count += peaks.size
 
     def snr_and_level_db(self) -> tuple[float, float]:
