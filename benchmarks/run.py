@@ -2,6 +2,7 @@
 
 import argparse
 
+import bench_speed
 import latency
 import link_speed
 import live_prediction
@@ -31,6 +32,7 @@ TABLES = {
     "slider": live_prediction.main,
     "scaling": scaling.main,
     "latency": latency.main,
+    "bench": bench_speed.main,
 }
 
 if __name__ == "__main__":
