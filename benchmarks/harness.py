@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, fft, gr, lora_lab
 
+Clock = Callable[[], float]
+
 ROUNDS = 5
 _PLAIN_BATCH_SAMPLES = 1 << 18
 
@@ -24,13 +26,20 @@ def compare(case: str, ours: Callable[[], float], beside: Callable[[], float]) -
     print(f"| {case} | {first:.1f} | {second:.1f} | {ratio:.2f} |", flush=True)
 
 
-def per_second(count: int, action: Callable[[], object]) -> float:
-    started_s = time.perf_counter()
+def per_second(count: int, action: Callable[[], object], clock: Clock = time.perf_counter) -> float:
+    started_s = clock()
     action()
-    return count / (time.perf_counter() - started_s)
+    return count / (clock() - started_s)
 
 
-def looped(graph: Any, samples: np.ndarray, count: int, first: Any, feed_buffer: int = 0) -> float:
+def looped(
+    graph: Any,
+    samples: np.ndarray,
+    count: int,
+    first: Any,
+    feed_buffer: int = 0,
+    clock: Clock = time.perf_counter,
+) -> float:
     """Samples a second at which `graph` takes `count` samples of an endless loop into its block `first`.
 
     With GNU Radio's own buffer size the feed is slower than our demodulator. `feed_buffer` enlarges it.
@@ -39,10 +48,12 @@ def looped(graph: Any, samples: np.ndarray, count: int, first: Any, feed_buffer:
     if feed_buffer:
         source.set_min_output_buffer(0, feed_buffer)
     graph.connect(source, blocks.head(gr.sizeof_gr_complex, count), first)
-    return per_second(count, lambda: lora_lab.run(graph))
+    return per_second(count, lambda: lora_lab.run(graph), clock)
 
 
-def stock_demodulator(sf: int, samples: np.ndarray, count: int, feed_buffer: int = 0) -> float:
+def stock_demodulator(
+    sf: int, samples: np.ndarray, count: int, feed_buffer: int = 0, clock: Clock = time.perf_counter
+) -> float:
     """Stream to Vector, Multiply Const, FFT, Mag² and Argmax."""
     n_chips = 1 << sf
     graph = gr.top_block()
@@ -56,7 +67,7 @@ def stock_demodulator(sf: int, samples: np.ndarray, count: int, feed_buffer: int
     graph.connect(*chain)
     for port in range(2):
         graph.connect((chain[-1], port), blocks.null_sink(gr.sizeof_short))
-    return looped(graph, samples, count, chain[0], feed_buffer)
+    return looped(graph, samples, count, chain[0], feed_buffer, clock)
 
 
 def plain_numpy_errors(sf: int, snr_db: float, sir_db: float, n_samples: int) -> int:

@@ -7,13 +7,23 @@ import argparse
 import statistics
 import subprocess
 import sys
+import time
 from functools import partial
 
 import numpy as np
 from gnuradio import analog, blocks, gr, lora_lab
 from gnuradio.lora_lab.sweep.flowgraph import count_with_flowgraph
 from gnuradio.lora_lab.sweep.plan import Batch
-from harness import ROUNDS, compare, looped, per_second, plain_numpy_errors, print_header, stock_demodulator
+from harness import (
+    ROUNDS,
+    Clock,
+    compare,
+    looped,
+    per_second,
+    plain_numpy_errors,
+    print_header,
+    stock_demodulator,
+)
 
 SIZE = gr.sizeof_gr_complex
 SIR_DB = 3
@@ -33,10 +43,15 @@ def snr_db(sf: int) -> float:
     return -6 - 3 * (sf - 7)
 
 
-def our_demodulator(sf: int, samples: np.ndarray, count: int, feed_buffer: int) -> float:
+def our_demodulator(sf: int, samples: np.ndarray, count: int, feed_buffer: int, clock: Clock) -> float:
     graph, block = gr.top_block(), lora_lab.demodulator(sf=sf)
     graph.connect(block, blocks.null_sink(gr.sizeof_short))
-    return looped(graph, samples, count, block, feed_buffer)
+    return looped(graph, samples, count, block, feed_buffer, clock)
+
+
+def feed_alone(samples: np.ndarray, count: int) -> float:
+    """No block behind this feed can be faster."""
+    return looped(gr.top_block(), samples, count, blocks.null_sink(SIZE))
 
 
 def our_channel(samples: np.ndarray, count: int) -> float:
@@ -78,15 +93,30 @@ def plain_numpy(sf: int, count: int) -> float:
     return per_second(count, lambda: plain_numpy_errors(sf, snr_db(sf), SIR_DB, count))
 
 
-def block_rows(sf: int) -> None:
+def noisy_symbols(sf: int) -> np.ndarray:
     sent = np.random.default_rng(1).integers(0, 1 << sf, 2**18 >> sf)
-    air = lora_lab.phy.Noise(1).add(lora_lab.phy.modulate(sent, sf), snr_db(sf))
-    for feed_buffer, words in ((0, ""), (2**17, ", both behind a large buffer")):
+    return lora_lab.phy.Noise(1).add(lora_lab.phy.modulate(sent, sf), snr_db(sf))
+
+
+def demodulator_rows(sf: int) -> None:
+    air = noisy_symbols(sf)
+    lora_lab.phy.Demodulator(sf).demodulate(air)  # loads the compiled loops
+    for feed_buffer, clock, words in (
+        (0, time.perf_counter, ""),
+        (0, time.process_time, ", per second of CPU time"),
+        (2**17, time.perf_counter, ", both behind a large buffer"),
+    ):
         compare(
             f"SF{sf} `demodulator` / stock chain{words}",
-            partial(our_demodulator, sf, air, 2**28, feed_buffer),
-            partial(stock_demodulator, sf, air, 2**27, feed_buffer),
+            partial(our_demodulator, sf, air, 2**28, feed_buffer, clock),
+            partial(stock_demodulator, sf, air, 2**27, feed_buffer, clock),
         )
+    stock = partial(stock_demodulator, sf, air, 2**27)
+    compare(f"SF{sf} their feed alone / stock chain", partial(feed_alone, air, 2**28), stock)
+
+
+def block_rows(sf: int) -> None:
+    air = noisy_symbols(sf)
     compare(
         f"SF{sf} `awgn_channel` / Noise Source and Add",
         partial(our_channel, air, 2**27),
@@ -108,7 +138,13 @@ def worker_row(sf: int) -> None:
     compare(f"SF{sf} two workers / one", partial(our_sweep, sf, 2), partial(our_sweep, sf))
 
 
-PARTS = {"blocks": block_rows, "array": array_row, "packets": packet_row, "workers": worker_row}
+PARTS = {
+    "demodulator": demodulator_rows,
+    "blocks": block_rows,
+    "array": array_row,
+    "packets": packet_row,
+    "workers": worker_row,
+}
 
 
 def rows(parts: tuple[str, ...] = tuple(PARTS)) -> None:

@@ -8,9 +8,10 @@ from ..errors import InputError
 from ..link import DETECTORS
 from . import fft
 from .chirp import upchirp
-from .slicing import SLICE_SAMPLES, floats, loops_for, slices
+from .slicing import SLICE_SAMPLES, floats, loops_for
 
 _FFT_MULTIPLE_SAMPLES = 1 << 11
+_STEP_SAMPLES = 1 << 15  # the FFT's input and output then fit into a core's own cache
 
 
 class Demodulator:
@@ -42,6 +43,7 @@ class Demodulator:
         self._windows.fill(0)
         self._scores = np.empty(SLICE_SAMPLES, dtype=np.float32)
         self._loops = loops_for()
+        self._step = min(max(2, _STEP_SAMPLES // chirp.size), SLICE_SAMPLES // chirp.size)
 
     def demodulate(
         self, samples: NDArray[np.complex64], spectrum_out: NDArray[np.float32] | None = None
@@ -59,7 +61,8 @@ class Demodulator:
             )
         windows = samples.reshape(-1, size)
         symbols = np.empty(len(windows), dtype=np.int16)
-        for part in slices(len(windows), size):
+        for start in range(0, len(windows), self._step):
+            part = slice(start, start + self._step)
             bins = self._correlate(windows[part])
             if self._loops:
                 self._loops.strongest(floats(bins), self._is_coherent, symbols[part])
@@ -79,8 +82,9 @@ class Demodulator:
     def _correlate(self, windows: NDArray[np.complex64]) -> NDArray[np.complex64]:
         work = self._windows[: windows.size].reshape(windows.shape)
         if self._oversampling == 1:
-            if loops := loops_for(windows):
-                loops.multiply_rows(floats(windows, to_read=True), floats(self._reference), floats(work))
+            if self._loops and windows.dtype == np.complex64 and windows.flags.c_contiguous:
+                rows = floats(windows, to_read=True)
+                self._loops.multiply_rows(rows, floats(self._reference), floats(work))
             else:
                 np.multiply(windows, self._reference, out=work)
             return self._transform(work.shape)
@@ -101,4 +105,4 @@ class Demodulator:
         multiple = max(2, _FFT_MULTIPLE_SAMPLES // size)
         padded = min(rows + -rows % multiple, SLICE_SAMPLES // size) * size
         windows, bins = (array[:padded].reshape(-1, size) for array in (self._windows, self._bins))
-        return fft.fft(windows, out=bins)[:rows]
+        return fft.transform_rows(windows, bins)[:rows]
