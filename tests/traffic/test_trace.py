@@ -68,9 +68,10 @@ def test_a_file_is_read_as_people_save_it(saved, text, encoding):
         ('"1,234",7,0,-100,10', "time_s is '1,234'.*could be either"),
     ],
 )
-def test_a_bad_row_is_named_by_its_line(saved, row, said):
-    with pytest.raises(InputError, match=f"trace.csv: line 5003: {said}"):
-        read_trace(saved("title\n" + HEADER + "0.5,7,0,-100,10\n" * 5000 + row))
+@pytest.mark.parametrize("title", ["", "title\n"])
+def test_a_bad_row_is_named_by_its_line(saved, title, row, said):
+    with pytest.raises(InputError, match=f"trace.csv: line {5002 + bool(title)}: {said}"):
+        read_trace(saved(title + HEADER + "0.5,7,0,-100,10\n" * 5000 + row))
 
 
 def test_the_rest_of_the_file_tells_what_a_separator_means(saved):
@@ -114,6 +115,8 @@ def test_a_written_trace_comes_back_exactly(tmp_path):
     trace = Trace(times_s, rng.integers(5, 13, 500), 2, powers_dbm, rng.integers(0, 256, 500))
     write_trace(tmp_path / "trace.csv", trace)
     assert rows_of(read_trace(tmp_path / "trace.csv")) == rows_of(trace)
+    (tmp_path / "titled.csv").write_text("A title\n" + (tmp_path / "trace.csv").read_text())
+    assert rows_of(read_trace(tmp_path / "titled.csv")) == rows_of(trace)
 
 
 def test_times_on_air_are_the_known_ones():

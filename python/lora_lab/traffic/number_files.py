@@ -1,5 +1,6 @@
 """Reads a CSV table of numbers as people save it. A bad cell is named by its line."""
 
+import io
 import itertools
 import logging
 import math
@@ -46,6 +47,10 @@ class NumberColumn(NamedTuple):
     def refusal(self, name: str, value: object) -> ParameterError:
         kind = "whole number" if self.whole else "number"
         return checks.refuse(name, value, f"a {kind} from {self.low:g} to {self.high:g}")
+
+    def absent(self, rows: int) -> NDArray[np.float64]:
+        """What a file without this column gives."""
+        return np.full(rows, np.nan if self.default is None else float(self.default))
 
     def first_bad(self, numbers: NDArray[np.number]) -> int | None:
         """The index of the first value that this column may not hold."""
@@ -118,13 +123,36 @@ class _Cells:
             raise InputError(f"{doubt}: use a decimal point and no thousands separator: this could be either")
 
 
+def _needed(columns: Mapping[str, NumberColumn]) -> set[str]:
+    return {name for name, column in columns.items() if not column.optional and column.default is None}
+
+
+def _plain_table(text: str, columns: Mapping[str, NumberColumn]) -> dict[str, NDArray[np.float64]] | None:
+    """A faultless table as programs write it, read ten times faster. None leaves it to `_batches`."""
+    head, _, body = text.partition("\n")
+    header = head.rstrip().split(",")
+    if not (_needed(columns) <= set(header) <= columns.keys() and len(set(header)) == len(header)):
+        return None
+    if not re.search(r"\d", body):
+        return None
+    try:
+        table = np.loadtxt(io.StringIO(body), delimiter=",", comments=None, ndmin=2)
+        found = dict(zip(header, table.T.copy(), strict=True))
+    except ValueError:
+        return None
+    if any(columns[name].first_bad(numbers) is not None for name, numbers in found.items()):
+        return None
+    return {
+        name: found[name] if name in found else column.absent(len(table)) for name, column in columns.items()
+    }
+
+
 def _batches(
     text: str, columns: Mapping[str, NumberColumn]
 ) -> Iterator[tuple[Sequence[int], dict[str, Sequence[str]]]]:
     """Line numbers, and the cells of each column that is there."""
-    needed = [name for name, column in columns.items() if not column.optional and column.default is None]
     cure = f"start the table with a row such as {','.join(columns)}"
-    for header, rows in itertools.groupby(csv_rows(text, set(needed), cure), operator.itemgetter(1)):
+    for header, rows in itertools.groupby(csv_rows(text, _needed(columns), cure), operator.itemgetter(1)):
         if twice := [name for name in columns if header.count(name) > 1]:
             raise InputError(f"the column {twice[0]} stands twice: delete one")
         if unknown := [key for key in header if key and key not in columns]:
@@ -144,13 +172,16 @@ def read_table(path: str | Path, columns: Mapping[str, NumberColumn]) -> dict[st
         InputError: Something in the file is unclear. The message names the line.
     """
     text, reader = read_text(Path(path), lenient=True), _Cells()
+    if table := _plain_table(text, columns):
+        return table
     parts: dict[str, list[NDArray[np.float64]]] = {name: [] for name in columns}
     try:
         for lines, cells in _batches(text, columns):
             for name, column in columns.items():
-                absent = np.full(len(lines), np.nan if column.default is None else float(column.default))
                 parts[name].append(
-                    reader.numbers(name, column, cells[name], lines) if name in cells else absent
+                    reader.numbers(name, column, cells[name], lines)
+                    if name in cells
+                    else column.absent(len(lines))
                 )
         reader.refuse_doubts()
     except InputError as error:
