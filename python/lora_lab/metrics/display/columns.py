@@ -40,7 +40,8 @@ def _parameter(name: str, links: Sequence[Link], width: int = 1, spare: int = 0)
 
     def column(heading: str, letters: int | None) -> Column:
         def text(value: Any) -> str:
-            return table_cell(name, parameter.spell(value))[:letters]
+            word = table_cell(name, parameter.spell(value))
+            return f"{word[: letters - 1]}." if letters and len(word) > letters else word
 
         room = max([width, *(len(text(value)) for value in {getattr(link, name) for link in links})])
         return Column(heading, room, lambda row: text(row.get(name, parameter.default)), spare=spare)
