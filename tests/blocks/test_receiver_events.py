@@ -7,6 +7,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, lora_lab
+from gnuradio.lora_lab import listening, metrics, phy
 from gnuradio.lora_lab.blocks.runtime.pmt_form import record_from_pmt
 from recordings import air
 
@@ -68,6 +69,24 @@ def test_a_gap_is_no_loss_of_the_link(sender, clock_speed, cut_s):
     assert (loss, record["frames_missed"]) == (0, 0)
     knows_dropped = clock_speed == 1 or sender != "repeated"
     assert record["frames_dropped"] == (40 - record["frames"] if knows_dropped else None)
+
+
+@pytest.mark.parametrize("sender", SENDERS)
+def test_wherever_gaps_start_and_end(sender):
+    rng, samples, (_, fields, sent) = np.random.default_rng(1), forty_frames(sender), SENDERS[sender]
+    settings = phy.FrameSettings(sample_rate=RATE, **fields)
+    for is_timed in (False, False, False, True):
+        # Each edge lies near a frame's start or end.
+        edges_s = rng.choice(40, 6, replace=False) * PERIOD_S + rng.choice([0.01, 0.05], 6)
+        edges = np.sort(np.rint((edges_s + rng.uniform(-0.01, 0.012, 6)) * RATE).astype(int))
+        receiver, events = listening.EventReceiver(settings), []
+        for index, part in enumerate(np.split(samples, edges)):
+            events += receiver.skip(part.size * is_timed) if index % 2 else receiver.push(part)
+        counter = metrics.FrameErrorCounter(settings, sent.get("payload"), sent.get("period_s"), snr_db=10)
+        for event in events + receiver.flush():
+            counter.take(event)
+        for frames_sent in (None, 40):
+            assert [each["fer_with_missed"] for each in counter.records(frames_sent=frames_sent)] == [0]
 
 
 @pytest.mark.parametrize("clock_speed", [None, 2])

@@ -14,15 +14,11 @@ _SILENCE_S = 2.0
 
 
 class LiveHints:
-    """Add `watch` to the listener's watchers. The search runs in a thread, so that no samples wait for it.
-
-    Attributes:
-        told: The lines that the user has had.
-    """
+    """Add `watch` to the listener's watchers. The search runs in a thread, so that no samples wait."""
 
     def __init__(self, listener: Listener, diagnosis: Diagnosis, counter: FrameErrorCounter | None) -> None:
         self._listener, self._diagnosis, self._counter = listener, diagnosis, counter
-        self.told: set[str] = set()
+        self._told: set[str] = set()
         self._thread: threading.Thread | None = None
         self._searched_bursts, self._pause_s, self._earliest_s = 0, _FIRST_PAUSE_S, 0.0
         self._due_s: float | None = None
@@ -51,9 +47,10 @@ class LiveHints:
             self._thread.join()
 
     def tell_once(self, lines: Iterable[str]) -> None:
+        """Leaves out a line that was told before, or whose flags were."""
         for line in lines:
-            if line not in self.told:
-                self.told.add(line)
+            if (gist := line.rpartition(": try ")[2]) not in self._told:
+                self._told.add(gist)
                 tell(line)
 
     def _search(self, search: Callable[[], list[Suggestion]]) -> None:

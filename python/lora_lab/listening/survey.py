@@ -13,8 +13,8 @@ from .. import checks
 from ..errors import ParameterError
 from ..phy import FrameSettings
 from ..phy.frame.bandwidths import RADIO_BANDWIDTHS_HZ
+from .blind_estimate import BlindEstimate
 from .bursts import Stretch
-from .measuring import Measurement
 from .trials import Finding, decodes, explore
 
 Samples = NDArray[np.complex64]
@@ -113,9 +113,9 @@ class Survey:
     def _blind(self, stretch: Stretch) -> Iterator[_Attempt]:
         """A signal under the noise shows only to the receiver itself."""
         samples = stretch.samples()
-        measurement = Measurement(samples)
+        estimate = BlindEstimate(samples)
         for bw in dict.fromkeys((self._settings.bw, *_USUAL_BW_HZ)):
-            yield _Attempt(None, samples, self._at(samples, stretch, measurement, bw, _SFS))
+            yield _Attempt(None, samples, self._at(samples, stretch, estimate, bw, _SFS))
 
     def _given_offsets(self, stretch: Stretch, settings: FrameSettings) -> list[float]:
         moved = (offset - stretch.shift_hz for offset in self._offsets_hz)
@@ -127,12 +127,12 @@ class Survey:
 
     def _as_measured(self, samples: Samples, stretch: Stretch) -> Finding | None:
         """Tries each SF at the bandwidth that gives it the measured symbol length."""
-        measurement, given = Measurement(samples), self._settings
-        for symbol_samples in measurement.symbol_samples()[:2]:
+        estimate, given = BlindEstimate(samples), self._settings
+        for symbol_samples in estimate.symbol_samples()[:2]:
             widths_hz = {sf: (1 << sf) / symbol_samples * given.sample_rate for sf in _SFS}
             for _, sf in sorted((abs(math.log(hz / given.bw)), sf) for sf, hz in widths_hz.items()):
                 bw = self._nearest_bw(widths_hz[sf], max(_CLOCK_TOLERANCE, _MEASURED_CHIPS / (1 << sf)))
-                if found := self._at(samples, stretch, measurement, bw, [sf]):
+                if found := self._at(samples, stretch, estimate, bw, [sf]):
                     return found
         return None
 
@@ -147,14 +147,14 @@ class Survey:
         return bw if bw_digits < rate_digits else given.sample_rate * given.bw / rate
 
     def _at(
-        self, samples: Samples, stretch: Stretch, measurement: Measurement, bw: float, sfs: Sequence[int]
+        self, samples: Samples, stretch: Stretch, estimate: BlindEstimate, bw: float, sfs: Sequence[int]
     ) -> Finding | None:
         try:
             settings = self._settings.replace(bw=bw, literal_bw=True, offset=0)
         except ParameterError:  # it does not fit the sample rate
             return None
         offsets = self._given_offsets(stretch, settings)
-        centre = measurement.centre(bw / settings.sample_rate)
+        centre = estimate.centre(bw / settings.sample_rate)
         if centre is not None:
             strongest = _fitted(centre * settings.sample_rate, settings)
             near = [offset for offset in offsets if abs(offset - strongest) <= _SAME_CHANNEL * bw]

@@ -27,7 +27,7 @@ _CLEAR_PEAK = 3.0  # over the median lag around it
 _LEAST_SYMBOLS = 16  # in a frame
 
 
-class Measurement:
+class BlindEstimate:
     """Measures the loud part of some samples. Frequencies are in cycles a sample."""
 
     def __init__(self, samples: NDArray[np.complex64]) -> None:
