@@ -9,7 +9,7 @@ from ..errors import InputError, ParameterError
 from ..listening.listener import SECONDS_RANGE, Listener
 from ..metrics.counting.counting_payload import PLACEHOLDER
 from ..metrics.counting.frame_errors import FrameErrorCounter
-from ..phy import FrameSettings
+from ..phy import FrameSettings, blas
 from ..phy.receiver.choices import IQ_SENSES
 from ..recording import IQ_FORMATS, SampleSource
 from . import options, receive_source
@@ -145,6 +145,7 @@ def run(args: argparse.Namespace) -> None:
         outputs = Outputs(args, listener, counter, centre_hz, closing)
         diagnosis = Diagnosis(listener, centre_hz if args.frequency else None, names_iq=args.iq is not None)
         hints = LiveHints(listener, diagnosis, counter)
+        closing.enter_context(blas.one_thread())
         closing.callback(hints.wait)
         if receive_source.is_live(args):
             listener.watchers.append(hints.watch)
