@@ -92,6 +92,18 @@ def test_four_frames_in_a_heap():
     assert len(frames) == 4
 
 
+@pytest.mark.parametrize("seed", [0, 3, 4])
+def test_a_frame_far_under_two_others(seed):
+    # The first fit of the strongest takes in more of the second than the weakest frame has in all.
+    rng = np.random.default_rng(seed)
+    payloads = [rng.bytes(64) for _ in range(3)]
+    layers = [
+        (frame(payload, PLAIN, cfo_hz=rng.uniform(-8e3, 8e3)), gain_db, rng.uniform(1, 20))
+        for payload, gain_db in zip(payloads, (0, 25, 33), strict=True)
+    ]
+    assert good(collision(PLAIN, *layers, seed=seed), PLAIN) == sorted(payloads)
+
+
 @pytest.mark.parametrize(("weak_sf", "strong_sf"), [(7, 10), (9, 7)])
 def test_across_spreading_factors(weak_sf, strong_sf):
     weak, strong = frame(WEAK, PLAIN.replace(sf=weak_sf)), frame(STRONG, PLAIN.replace(sf=strong_sf), ppm=20)

@@ -15,11 +15,15 @@ from typing import TypeVar
 T = TypeVar("T")
 
 
+def core_count() -> int:
+    """The cores on which this process may run."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @functools.cache
 def _second_thread(process_id: int) -> ThreadPoolExecutor | None:
     """One for each process, since a forked child inherits no threads."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if cores < 2 or os.environ.get("LORA_LAB_THREADS") == "1":
+    if core_count() < 2 or os.environ.get("LORA_LAB_THREADS") == "1":
         return None
     return ThreadPoolExecutor(1, "lora_lab")
 

@@ -7,6 +7,7 @@ block of samples, these steps repeat until no frame changes its state:
 2. Read the queued frames.
 3. Subtract the frames with a good CRC. Where there is none, subtract the strongest of the others
    tentatively, as most of its symbols are right. Queue the overlapping frames that have no good CRC.
+4. If that leaves a frame without a good CRC, fit its cancelled neighbours again, and queue it.
 
 The result depends on where the blocks end, so `Receiver` cuts them at fixed places.
 
@@ -84,7 +85,7 @@ class CancellingChannel(Channel):
                 settled = self._settled(sf_receiver.period, is_last)
                 self._admit(sf_receiver, self._locks(sf_receiver, settled))
                 self._read(sf_receiver, settled, without_tail)
-            if not (self._subtract(without_tail) or self._in_state(State.QUEUED)):
+            if not (self._subtract(without_tail) or self._in_state(State.QUEUED) or self._refit()):
                 return self._close_finished(without_tail, is_last)
 
     def _in_state(self, *states: State) -> list[PendingFrame]:
@@ -175,13 +176,11 @@ class CancellingChannel(Channel):
             self._put_back(each)
         for each in (pending, *sorted(later, key=_rank, reverse=True)):
             if each is pending or each.state is State.CANCELLED:
-                assert each.result is not None
-                settings = each.sf_receiver.settings
-                each.replica = rebuild(self._history, each.result, settings, self._tuning.tuned_hz)
-                self._history.span(each.replica.start, each.replica.stop)[:] -= each.replica.wave
+                self._fit_and_subtract(each)
         if not pending.note_subtraction():
             return
         for other in others:
+            other.has_stale_fit |= is_verified and other.state is State.CANCELLED and other not in later
             if other.is_duplicate_of(pending):  # if it is another sender's, the search finds it again
                 other.close()
                 self._pending.remove(other)
@@ -190,6 +189,32 @@ class CancellingChannel(Channel):
             elif other.may_become(State.QUEUED) and (is_verified or other.retries < _MAX_RETRIES):
                 other.retries += not is_verified
                 other.queue(keeps_result=not is_verified)
+
+    def _refit(self) -> bool:
+        """Step 4. Tells whether it has queued a frame.
+
+        A strong frame's fit takes in a part of each weaker one, which leaves a false peak once that one is
+        subtracted too. Only a frame that is weaker still suffers from it, so most fits are never repeated.
+        """
+        failed, neighbours = [], {}
+        for pending in filter(self._has_samples, self._in_state(State.TENTATIVE, State.UNREADABLE)):
+            others = self._overlapping(pending)
+            cancelled = [each for each in others if each.state is State.CANCELLED and self._has_samples(each)]
+            if any(each.has_stale_fit for each in cancelled):
+                failed.append(pending)
+                neighbours |= dict.fromkeys(cancelled)
+        for each in sorted(neighbours, key=_rank, reverse=True):
+            self._put_back(each)
+            self._fit_and_subtract(each)
+        for pending in failed:
+            pending.queue(keeps_result=True)
+        return bool(failed)
+
+    def _fit_and_subtract(self, pending: PendingFrame) -> None:
+        assert pending.result is not None
+        replica = rebuild(self._history, pending.result, pending.sf_receiver.settings, self._tuning.tuned_hz)
+        self._history.span(replica.start, replica.stop)[:] -= replica.wave
+        pending.replica, pending.has_stale_fit = replica, False
 
     def _put_back(self, pending: PendingFrame) -> None:
         if pending.replica is not None:

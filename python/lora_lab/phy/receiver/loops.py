@@ -322,7 +322,7 @@ def floor_level(peaks: Any, floor: Any, over_geometric: float) -> Any:
     for i in range(values.size):
         below += int32(values[i] < level)
     for peak in peaks:
-        energy += np.float64(peak) ** 2
+        energy += float(peak) * float(peak)
     return float(level), int(below), energy
 
 

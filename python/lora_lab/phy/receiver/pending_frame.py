@@ -3,7 +3,7 @@
     QUEUED -> READING -+-> VERIFIED ---> CANCELLED ---> CLOSED
       ^                +-> UNVERIFIED -> TENTATIVE
       |                +-> UNREADABLE
-      +-- from READING and the three states without a good CRC, when an overlapping frame is subtracted
+      +-- from READING and the three states without a good CRC, when an overlapping frame is subtracted anew
 
 Any state ends in CLOSED when the frame's time is up. A CRC that `reencoding` doubts counts as not good here.
 """
@@ -69,6 +69,7 @@ class PendingFrame:
         reading: The reception that is under way in the state READING.
         result: The finished reception that stands.
         replica: What is subtracted for it now.
+        has_stale_fit: An overlapping frame has been cancelled since `replica` was fitted.
         subtracted_symbols: The symbols with which it was last subtracted.
         retries: How often a tentative subtraction has queued it.
         cancelled: The overlapping frames that were out of the samples when `result` was read.
@@ -83,6 +84,7 @@ class PendingFrame:
         self.reading: Reception | None = None
         self.result: Reception | None = None
         self.replica: Replica | None = None
+        self.has_stale_fit = False
         self.subtracted_symbols: NDArray[np.int16] | None = None
         self.retries = self.cancelled = 0
 
