@@ -3,6 +3,7 @@
 import argparse
 
 import bench_speed
+import cell_speed
 import latency
 import link_speed
 import live_prediction
@@ -29,6 +30,7 @@ TABLES = {
     "ratios": ratios,
     "theory": theory_speed.main,
     "packets": packets,
+    "cell": cell_speed.main,
     "slider": live_prediction.main,
     "scaling": scaling.main,
     "latency": latency.main,

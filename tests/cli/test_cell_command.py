@@ -58,8 +58,27 @@ def test_each_packet_comes_in_the_order_of_the_file(run, tmp_path):
 
 
 def test_a_file_of_nodes(run):
-    strong, weak, _ = records_of(run("--nodes-file nodes.csv --packets 500 --format json"))
+    result = run("--nodes-file nodes.csv --packets 500 --sf 9 --format json")
+    strong, weak, _ = records_of(result)
+    assert "the cell's sf has no effect" in result.stderr
+    assert "1 of the nodes have no payload_len" in result.stderr
     assert (strong["nodes"], strong["per"], weak["lost_weak"]) == (2, 0, weak["packets"])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Distance (m),SF\n1km,7\n900,7\n", '"lost_weak": 0'),
+        ("distance_m,power_dbm\n1km,\n2km,-90\n", '"lost_weak": 0'),
+        ("distance_m\n1km\nfar\n", "line 3: distance_m is 'far'"),
+        ("power_dbm,sf\n-90,7\n,7\n", "line 3: power_dbm is ''"),
+        ("sf\n7\n", "no header row with the columns power_dbm"),
+    ],
+)
+def test_a_file_gives_powers_or_distances(run, tmp_path, text, words):
+    (tmp_path / "nodes.csv").write_text(text)
+    result = run("--nodes-file nodes.csv --period 1h --sf 7 --packets 50 --format json")
+    assert words in result.stdout + result.stderr
 
 
 def test_a_preset_and_a_region_give_defaults_and_warnings(run):

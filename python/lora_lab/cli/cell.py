@@ -22,8 +22,8 @@ from . import cell_options, options, outputs
 from .messages import tell
 
 _MAX_WARNINGS = 6
+_SEARCH_STEPS = 20  # roughly
 _PACKETS_WORTH_WORKERS = 3_000_000  # fewer are done before the processes have started
-_NOT_FOR_TRACES = ("packets", "workers", "scheduler", "by_distance")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,9 +66,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _check_flags(args: argparse.Namespace) -> None:
     if args.trace:
-        for name in _NOT_FOR_TRACES:
+        for name in ("packets", "by_distance"):
             if getattr(args, name):
-                raise checks.refuse(name, getattr(args, name), "it without --trace, which is run once, here")
+                raise checks.refuse(
+                    name, getattr(args, name), "it without --trace, which has its frames already"
+                )
+        for name in ("workers", "scheduler", "region"):
+            if getattr(args, name) and name not in args.preset_flags:
+                tell(f"--{name} has no effect on a trace")
     elif args.each_packet:
         raise checks.refuse("each_packet", True, "it with --trace")
     if args.each_packet and args.plot:
@@ -89,7 +94,8 @@ def _results(args: argparse.Namespace, cell: Cell, shared: dict[str, Any]) -> It
     packets, nodes = _optional_integer("--packets", args.packets), None
     if args.nodes is not None:
         nodes = values.numbers("--nodes", args.nodes)
-    work = (packets or simulation.DEFAULT_PACKETS) * (len(nodes) if nodes else 20 if args.per else 1)
+    # A table of nodes would be sent to the workers with each batch.
+    work = (packets or simulation.DEFAULT_PACKETS) * (_SEARCH_STEPS if args.per else len(nodes or ()))
     is_long = work > _PACKETS_WORTH_WORKERS or set(shared["receiver"]) & set(BY_SAMPLES)
     workers = _optional_integer("--workers", args.workers)
     said: list[str] = []

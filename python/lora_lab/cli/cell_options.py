@@ -133,7 +133,7 @@ def _refuse_idle_flags(args: argparse.Namespace) -> None:
     typed = {
         name: flag
         for name, (flag, *_) in _FLAGS["nodes"].items()
-        if getattr(args, name) is not None and name not in args.preset_flags
+        if getattr(args, name) is not None and name not in (*args.preset_flags, "region")
     }
     of_path = [typed[name] for name in ("tx_power_dbm", "shadowing_db") if name in typed]
     of_path += typed_path_loss_flags(args)

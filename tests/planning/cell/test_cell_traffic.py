@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from distributed import LocalCluster
 from gnuradio.lora_lab.errors import ParameterError
 from gnuradio.lora_lab.planning import PathLoss
 from gnuradio.lora_lab.planning.cell import Cell, Nodes, loss, most_nodes
@@ -98,6 +99,14 @@ def test_one_seed_gives_one_result_whatever_else_is_asked():
         loss(DISC, [200, 300], receiver=["aloha", "gateway"], packets=3000, seed=5, workers=2)[-3:] == alone
     )
     assert loss(DISC, 300, packets=3000, seed=6)[-1]["per"] != alone[-1]["per"]
+
+
+def test_a_dask_cluster_gives_the_same_records():
+    alone, listening = loss(DISC, [200, 300], packets=3000, seed=5), {"protocol": "tcp", "host": "127.0.0.1"}
+    with LocalCluster(
+        n_workers=1, threads_per_worker=2, processes=False, dashboard_address="127.0.0.1:0", **listening
+    ) as cluster:
+        assert loss(DISC, [200, 300], packets=3000, seed=5, scheduler=cluster.scheduler_address) == alone
 
 
 def test_memory_does_not_grow_with_the_packets():

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from ...frame_layout import FIRST_BLOCK_SYMBOLS, PacketLayout
 from ...phy.frame.block_code import hard_table
+from ...theory.hazards import rate
+from ...theory.packets.code_blocks import block_groups
 from .air import Air, Floats, Ints, ranges
 from .collisions import Runs, collision_hazards, noise_hazard
 from .tables import Tables
@@ -50,9 +52,8 @@ def block_failures(sf: int, cr: int, codewords: int) -> Floats:
 
 def _failures_of(layout: PacketLayout) -> list[Floats]:
     """`block_failures` for each kind of block. Padding does not count."""
-    last = (layout.later_nibbles - 1) % layout.later_width + 1
-    blocks = (4, min(layout.first_width, layout.nibbles)), (layout.cr, layout.later_width), (layout.cr, last)
-    return [block_failures(layout.sf, cr, codewords) for cr, codewords in blocks]
+    groups = block_groups(layout)
+    return [block_failures(one.sf, one.cr, one.rows) for one in (groups[0], groups[:2][-1], groups[-1])]
 
 
 def _wrong_symbols(runs: Runs, rng: np.random.Generator) -> tuple[Ints, Ints]:
@@ -62,7 +63,7 @@ def _wrong_symbols(runs: Runs, rng: np.random.Generator) -> tuple[Ints, Ints]:
     right = right[hit].astype(np.intp)
     first, counts = runs.first[hit] + right, runs.length[hit] - right
     run, place = ranges(first, counts)
-    is_wrong = rng.random(len(run), dtype=np.float32) < np.repeat(-np.expm1(-runs.hazard[hit]), counts)
+    is_wrong = rng.random(len(run), dtype=np.float32) < np.repeat(rate(runs.hazard[hit]), counts)
     is_wrong[np.cumsum(counts) - counts] = True
     return runs.frame[hit][run[is_wrong]], place[is_wrong]
 

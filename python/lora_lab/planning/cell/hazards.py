@@ -15,9 +15,10 @@ import functools
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from ... import theory
+from ...theory.hazards import hazard
+from ...theory.symbols.rice import rice_pdf
 
 ROWS, COLUMNS = 24, 320
 _STEP = 1 / 80  # of the columns
@@ -37,7 +38,7 @@ def noise_peak_snr(sf: int | NDArray[np.intp]) -> Floats:
 
 
 def _log_hazard(sf: int, ser: Floats) -> NDArray[np.float32]:
-    return np.log(-np.log1p(-np.clip(ser, _LEAST_RATE, 1 - 0.5**sf))).astype(np.float32)
+    return np.log(hazard(np.clip(ser, _LEAST_RATE, 1 - 0.5**sf))).astype(np.float32)
 
 
 @functools.cache
@@ -50,12 +51,10 @@ def noise_row(sf: int) -> NDArray[np.float32]:
 @functools.lru_cache(maxsize=ROWS)
 def _rice(sf: int, row: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """For [level, height], the chance that noise takes a bin there, and the log of the chance of less."""
-    variance = np.cos(row * _ROW_RAD) ** 2 / (2 * np.log(1 << sf))
-    level, height = _HEIGHTS[:, None], _HEIGHTS
-    exponent = (height - level) ** 2 / (2 * variance)
-    near, chance = exponent < 40, np.zeros(exponent.shape)
-    chance[near] = special.i0e((level * height)[near] / variance) * np.exp(-exponent[near])
-    chance *= height
+    heights = _HEIGHTS * np.sqrt(2 * np.log(1 << sf)) / np.cos(row * _ROW_RAD)  # over the noise's deviation
+    level, excess = np.broadcast_arrays(heights[:, None], heights - heights[:, None])
+    near, chance = np.abs(excess) < 9, np.zeros(excess.shape)
+    chance[near] = rice_pdf(excess[near], level[near])
     chance /= chance.sum(axis=1, keepdims=True)
     above = np.cumsum(chance[:, ::-1], axis=1)[:, ::-1] - chance / 2
     return chance.astype(np.float32), np.log1p(-np.minimum(above, 1 - _LEAST_RATE)).astype(np.float32)

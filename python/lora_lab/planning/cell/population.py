@@ -29,6 +29,13 @@ _LEAD, _TAIL, _LONGEST_GAP = 3, 1, 8
 _COUNTED_PER_UNCOUNTED = 16
 _MIN_SNAPSHOTS, _MIN_BATCHES = 24, 8
 _BATCH_PACKETS = 1 << 16
+# The cell's settings that fill the gaps in each column of a table of nodes.
+_FILLED_BY = {
+    "power_dbm": ("tx_power_dbm", "shadowing_db"),
+    "sf": ("sf", "margin_db"),
+    "period_s": ("period_s",),
+    "payload_len": ("payload_len",),
+}
 
 
 class Traffic(NamedTuple):
@@ -120,7 +127,25 @@ class Population:
         # Every disc has nodes nearer than a model holds. They are strong by any model.
         if self._is_by_distance and (doubt := cell.model.doubt(float(self._distances_m.max()))):
             said.append(doubt)
-        return list(dict.fromkeys(said))
+        return list(dict.fromkeys(said + self._table_warnings()))
+
+    def _table_warnings(self) -> list[str]:
+        """What the table says wins over the cell's settings, and its gaps may be a mistake."""
+        if self._table is None:
+            return []
+        said, usual = [], Cell()
+        for column, settings in _FILLED_BY.items():
+            gaps = np.isnan(getattr(self._table, column)).sum()
+            given = [
+                name
+                for name in settings
+                if not np.array_equal(getattr(self.cell, name), getattr(usual, name))
+            ]
+            if given and not gaps:
+                said.append(f"every node has its own {column}, so the cell's {given[0]} has no effect")
+            elif gaps and not given and column == "payload_len":
+                said.append(f"{gaps:,} of the nodes have no {column}, and send {usual.payload_len} bytes")
+        return said
 
     def fields(self) -> dict[str, Any]:
         """The keys of a record that describe these nodes."""

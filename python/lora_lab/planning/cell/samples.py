@@ -47,7 +47,8 @@ def _delivered(
     frames, begun = [], 0
     for chunk in air:
         frames += receiver.push(chunk)
-        advance(-begun + (begun := int(time_s.searchsorted(receiver.time_s))))
+        before, begun = begun, int(time_s.searchsorted(receiver.time_s))
+        advance(begun - before)
 
     rows_of = collections.defaultdict(list)
     for row, (sf, size) in enumerate(zip(trace.sf.tolist(), trace.payload_len.tolist(), strict=True)):
