@@ -177,8 +177,9 @@ def recorded(lora_lab_cli, tmp_path, change):
         lambda air: np.delete(air, slice(200_000, 203_000)),
         lambda air: np.insert(air, 200_000, np.zeros(3000)),
         lambda air: air[100_000:350_000],
+        lambda air: air * (abs(np.arange(len(air)) - 203_000) > 4000),
     ],
-    ids=["overflow", "underflow", "late and cut short"],
+    ids=["overflow", "underflow", "late and cut short", "filled with zeros"],
 )
 def test_samples_that_went_missing_are_no_loss(lora_lab_cli, tmp_path, change):
     result = recorded(lora_lab_cli, tmp_path, change)

@@ -1,10 +1,14 @@
 """lora-lab measure under the real drivers, on the virtual radios."""
 
 import json
+import os
+import pty
 import signal
+import threading
 
 import pytest
 from counting import assert_per_within_loss
+from gnuradio.lora_lab import listening, phy, radio
 from gnuradio.lora_lab.bench.counter import BenchCounter
 from gnuradio.lora_lab.metrics import read_records
 from gnuradio.lora_lab.sweep import bench_run
@@ -67,6 +71,28 @@ def test_a_break_is_no_loss(cable, measure, monkeypatch, sender, listener, fault
     assert cause in result.stderr
 
 
+def test_a_board_on_a_serial_port_hears_a_radio(cable, measure):
+    master, slave = pty.openpty()
+
+    def board(source):
+        for frame in listening.Listener(source, phy.FrameSettings(), offset=[868.1e6 - source.frequency_hz]):
+            if frame.snr_db > 0:
+                os.write(master, b'+TEST: RX "%s"\r\n' % frame.payload.hex().upper().encode())
+
+    with radio.open_source(RTL_SDR, 868.1e6, 125e3, warn=lambda text: None) as source:
+        (thread := threading.Thread(target=board, args=[source])).start()
+        result, records = measure(HACKRF, f"serial:{os.ttyname(slave)}", "--snr", "-4,4", "--packets", "6")
+        source.stop()
+        thread.join()
+    for end in (master, slave):
+        os.close(end)
+    assert [(r["packets"], r["packet_errors"], r["decoding"]) for r in records] == [
+        (6, 6, "hard"),
+        (6, 0, "hard"),
+    ]
+    assert "set the receiver to 868.1 MHz, SF7" in result.stderr
+
+
 def test_a_weak_level_gets_a_warning(cable, measure):
     cable.lay(gain=0.05, noise=0.01)
     result, _ = measure(LIME, LIME, "--snr", "-4", "--packets", "8")
@@ -77,7 +103,8 @@ def test_with_no_cable_only_clean_frames_are_sent(cable, measure, monkeypatch):
     cable.lay(gain=0)
     monkeypatch.setattr(bench_run, "CALL_PATIENCE_S", 0.3)
     result, records = measure(LIME, RTL_SDR, "--snr", "-4", "--packets", "1e5")
-    assert (result.returncode, records) == (2, []) and "no packet was sent. Check the cable" in result.stderr
+    assert (result.returncode, records) == (2, []) and "no packet was sent" in result.stderr
+    assert "Check the cable" in result.stderr
 
 
 def test_ctrl_c_keeps_the_counts_and_stops_the_transmitter(cable, measure, monkeypatch, tmp_path):

@@ -68,6 +68,7 @@ class BenchCounter:
         self._heard_s = np.full(len(schedule), np.nan)
         self.heard_db = np.full(len(schedule), np.nan, np.float32)
         self._gaps_s: list[tuple[float, float]] = []
+        self._blanks_s: list[tuple[float, float]] = []
         self._is_clean = schedule.points < 0
         self._last_clean = self._replayed = 0
         self._has_passes_that_differ = False
@@ -99,6 +100,10 @@ class BenchCounter:
         """The receiver lacks the samples between these two of its times."""
         self._gaps_s.append((from_s, to_s))
 
+    def blank(self, from_s: float, to_s: float) -> None:
+        """The receiver's samples are all the same between these two of its times, as no frame's are."""
+        self._blanks_s.append((from_s, to_s))
+
     def underflow(self, from_s: float, to_s: float) -> None:
         """The transmitter broke off somewhere between these two times of the schedule."""
         first, last = np.searchsorted(self.schedule.edges_s, (from_s, to_s), side="right") - 1
@@ -113,9 +118,12 @@ class BenchCounter:
         is_missed = self._is_clean & ~self._is_heard
         causes = {
             "the transmitter ran out of samples (an underflow)": _any_between(self._is_spoilt, marks),
-            "the receiver dropped samples (an overflow)": self._has_gap(marks),
+            "the receiver dropped samples (an overflow)": _overlap(
+                self._gaps_s, self._heard_s[marks[:-1]], self._heard_s[marks[1:]]
+            ),
             "samples went missing or were added between two clean frames (an unreported overflow or "
             "underflow)": self._is_mistimed(marks),
+            "the samples went blank during a frame": self._has_blank(marks),
         }
         is_explained = np.logical_or.reduce(list(causes.values()))
         causes["a clean frame beside them did not arrive"] = _any_between(is_missed, marks)
@@ -153,12 +161,15 @@ class BenchCounter:
         ]
         return Outcome(counts, [total - n for total, n in zip(n_all, n_counted, strict=True)], notes, fault)
 
-    def _has_gap(self, marks: NDArray[np.intp]) -> NDArray[np.bool_]:
-        """For each stretch."""
-        from_s, to_s = np.sort(np.reshape(self._gaps_s, (-1, 2)), axis=0).T
-        begins_s, ends_s = self._heard_s[marks[:-1]], self._heard_s[marks[1:]]
-        is_timed = np.isfinite(begins_s + ends_s)
-        return is_timed & (np.searchsorted(from_s, ends_s, "right") > np.searchsorted(to_s, begins_s))
+    def _has_blank(self, marks: NDArray[np.intp]) -> NDArray[np.bool_]:
+        """For each stretch. A blank between two frames does no harm, and a file has many."""
+        schedule, is_hit = self.schedule, np.zeros(len(self.schedule), np.bool_)
+        if self._blanks_s and len(marks):
+            margin_s = min(each.symbol_s for each in schedule.formats) / 2
+            times_s = schedule.starts_s + margin_s, schedule.ends_s - margin_s
+            heard_s = (np.interp(each, schedule.starts_s[marks], self._heard_s[marks]) for each in times_s)
+            is_hit = _overlap(self._blanks_s, *heard_s) & ~self._is_clean
+        return _any_between(is_hit, marks)
 
     def _is_mistimed(self, marks: NDArray[np.intp]) -> NDArray[np.bool_]:
         """For each stretch: whether it took another time than it was sent in, by the clocks' usual ratio."""
@@ -196,8 +207,7 @@ class BenchCounter:
         if not self.n_heard:
             return (
                 "no payload of this run arrived, not even a clean frame such as "
-                f"{self.schedule.payloads.of(0).decode()[:32]}. What was heard may be of another run or "
-                f"seed. {NO_CLEAN_FRAME}"
+                f"{self.schedule.payloads.of(0).decode()[:32]}"
             )
         if self._has_passes_that_differ:
             return (
@@ -236,3 +246,12 @@ def _any_between(flags: NDArray[np.bool_], marks: NDArray[np.intp]) -> NDArray[n
     """For each stretch, whether a flag is set in it or at one of its ends."""
     before = np.concatenate(([0], np.cumsum(flags)))
     return before[marks[1:] + 1] > before[marks[:-1]]
+
+
+def _overlap(
+    spans_s: list[tuple[float, float]], begins_s: NDArray[np.float64], ends_s: NDArray[np.float64]
+) -> NDArray[np.bool_]:
+    """For each begin and end, whether one of the spans touches the time between. False for NaN."""
+    from_s, to_s = np.sort(np.reshape(spans_s, (-1, 2)), axis=0).T
+    is_timed = np.isfinite(begins_s + ends_s)
+    return is_timed & (np.searchsorted(from_s, ends_s, "right") > np.searchsorted(to_s, begins_s))

@@ -102,6 +102,7 @@ class Schedule:
         points: For each frame the index of its link, or -1 for a clean frame.
         format_indexes: For each frame, its place in `formats`.
         starts_s: When each frame's preamble starts.
+        ends_s: When each frame's last symbol ends.
         edges_s: When each frame's slot starts, and when the last ends. A slot is a frame with its gaps.
         payloads: Gives and recognises the frames' payloads.
 
@@ -163,6 +164,7 @@ class Schedule:
         # Frames start anywhere in a symbol, so that no receiver is lucky or unlucky throughout.
         late_symbols = np.arange(len(symbol_s)) * _GOLDEN % 1
         self.starts_s = self.edges_s[:-1] + gap_s + (late_symbols - _TAIL_SYMBOLS) * symbol_s
+        self.ends_s = self.starts_s + frame_s
 
     def _payloads(self) -> Payloads:
         shortest, needed = min(s.payload_len or 0 for s in self.formats), shortest_payload_len(len(self))

@@ -141,6 +141,11 @@ class BenchSender:
         """The wanted signal's mean power in a slot of this point, or with None in a clean frame."""
         return self._clean_power if link is None else RMS**2 / _total_power(link, self._samples_per_chip)
 
+    def warm_up(self) -> None:
+        """Compiles the noise's loop now. At the first packet, that would make a radio run out of samples."""
+        air = np.zeros(1, np.complex64)
+        Noise(0).add(air, 0.0, out=air)
+
     def chunks(self, first: int = 0) -> Iterator[NDArray[np.complex64]]:
         """The whole run, or its slots from frame `first` on."""
         for number in range(first, len(self.schedule)):

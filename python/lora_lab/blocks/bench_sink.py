@@ -137,7 +137,8 @@ class bench_sink(Block, gr.basic_block):
             self._is_judged = True
             outcome = self._counter.outcome(None if reason == "end_of_stream" else 0)
             shifts = [] if outcome.fault else shift_warnings(self._sender, self._counter.heard_db)
-            for text in [outcome.fault] if outcome.fault else outcome.notes + shifts:
+            cure = "" if self._counter.n_heard else f". {NO_CLEAN_FRAME}"
+            for text in [outcome.fault + cure] if outcome.fault else outcome.notes + shifts:
                 self.warn(text)
         return records
 

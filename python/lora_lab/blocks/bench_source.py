@@ -130,6 +130,7 @@ class bench_source(Block, gr.sync_block):
     def start(self) -> bool:
         started = super().start()
         if not self.resumed:
+            self._sender.warm_up()
             self._begin_run()
         return started
 

@@ -151,6 +151,8 @@ def _check_agreement(args: argparse.Namespace, schedule: Schedule) -> None:
     for name, typed, sent in pairs:
         if typed != sent:
             shown = ",".join(sorted(map(str, typed)))
+            if name in args.preset_flags:
+                name, shown = "preset", args.preset
             raise checks.refuse(name, shown, f"no such flag with --sent, as {args.sent} holds another run")
 
 
@@ -177,9 +179,10 @@ def _announce(bench: Bench, sender: BenchSender) -> None:
             tell(f"set the receiver to {where}{board_settings(settings)}")
         tell("it must print each payload whose CRC is good: as text, in hexadecimal or in base64")
     if bench.send_to:
+        size = "" if bench.sends_on_air else f", and {sender.n_samples / 1e6:,.0f} million samples"
         tell(
             f"{schedule.packets * len(schedule.links):,} packets and {(schedule.points < 0).sum():,} clean "
-            f"frames take {spelt_duration(schedule.duration_s)} on the air; the seed is {schedule.seed}"
+            f"frames take {spelt_duration(schedule.duration_s)} on the air{size}; the seed is {schedule.seed}"
         )
     elif bench.hears in ("serial", "radio"):
         tell("listening: send the run now")

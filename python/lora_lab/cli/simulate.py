@@ -2,13 +2,12 @@
 
 import argparse
 import contextlib
-import os
 
 from .. import theory, values
 from ..errors import ParameterError
 from ..metrics.records.schema import Record
 from ..sweep.engines import ENGINES, engine_named
-from ..sweep.executors import MAX_WORKERS, WorkerLostError, open_executor
+from ..sweep.executors import WorkerLostError, open_executor, usable_cores
 from ..sweep.outlook import Outlook
 from ..sweep.plan import Plan
 from ..sweep.run import Run
@@ -60,8 +59,7 @@ def _workers(args: argparse.Namespace, plan: Plan) -> int:
         return values.integer("--workers", args.workers)
     if args.engine == "flowgraph" and any(link.receiver == "ideal" for link in plan.links):
         return 1  # its blocks already spread over the cores
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, MAX_WORKERS)
+    return usable_cores()
 
 
 def sweep(args: argparse.Namespace) -> list[Record]:

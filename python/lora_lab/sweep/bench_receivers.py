@@ -1,6 +1,7 @@
 """What a bench can hear from: a function, a log, a serial port, or our receiver on a recording or a radio."""
 
 import contextlib
+import math
 import os
 import reprlib
 import select
@@ -42,6 +43,16 @@ class Arrival(NamedTuple):
     snr_db: float | None = None
 
 
+class Blank(NamedTuple):
+    """Samples that are all the same, as where a driver or a recorder has filled a gap with zeros."""
+
+    from_s: float
+    to_s: float
+
+
+Report = Arrival | Gap | Blank
+
+
 class BenchReceiver:
     """Reports the frames that arrive.
 
@@ -54,7 +65,7 @@ class BenchReceiver:
     name = ""
     is_live = may_pause = False
 
-    def reports(self) -> Iterator[Arrival | Gap]:
+    def reports(self) -> Iterator[Report]:
         raise NotImplementedError
 
     def start(self) -> None:
@@ -132,8 +143,8 @@ class _TextReceiver(BenchReceiver):
 
     def notes(self) -> list[str]:
         text = (
-            f"{self.name} has {len(self._reader.damaged):,} damaged payloads, which count as lost. Print "
-            "only frames whose CRC is good, or those with errors in the CRC alone count as received"
+            f"{self.name} has damaged payloads, which count as lost ({len(self._reader.damaged):,} of them). "
+            "Print only frames whose CRC is good, or those with errors in the CRC alone count as received"
         )
         return [text] * bool(self._reader.damaged)
 
@@ -276,6 +287,15 @@ class OurReceiver(BenchReceiver):
         self._payloads, self._source, self._offset = schedule.payloads, source, offset
         sfs = sorted({each.sf for each in schedule.formats})
         self._listener = Listener(source, shared_settings(schedule), sf=sfs, offset=[offset])
+        self._listener.watchers.append(self._find_blanks)
+        self._blanks: list[Blank] = []
+        self._block = math.ceil(source.sample_rate * min(each.symbol_s for each in schedule.formats) / 2)
+
+    def _find_blanks(self, samples: NDArray[np.complex64], start_s: float, shift_hz: float) -> None:
+        blocks = samples[: len(samples) - len(samples) % self._block].reshape(-1, self._block)
+        is_blank = (blocks == blocks[:, :1]).all(axis=1)
+        edges = np.flatnonzero(np.diff(is_blank, prepend=False, append=False)).reshape(-1, 2)
+        self._blanks += [Blank(*pair) for pair in start_s + edges * self._block / self._source.sample_rate]
 
     def start(self) -> None:
         if self.is_live:
@@ -285,8 +305,10 @@ class OurReceiver(BenchReceiver):
         if self.is_live:
             self._source.stop()
 
-    def reports(self) -> Iterator[Arrival | Gap]:
+    def reports(self) -> Iterator[Report]:
         for event in self._listener.events():
+            yield from self._blanks
+            self._blanks.clear()
             if isinstance(event, Gap | Away):
                 yield Gap(event.from_s, event.to_s)
             elif event.crc_ok is not False:

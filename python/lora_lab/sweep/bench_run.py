@@ -17,7 +17,7 @@ from ..bench.sender import BenchSender
 from ..errors import LoraLabError
 from ..listening import Gap
 from ..progress import Meter
-from .bench_receivers import POLL_S, Arrival, BenchReceiver
+from .bench_receivers import POLL_S, BenchReceiver, Blank, Report
 
 # How long a live receiver may report nothing, beside the time that the frames themselves take.
 CALL_PATIENCE_S = 10.0  # from the first call. Many boards restart when their port is opened.
@@ -88,9 +88,11 @@ class BenchRun:
             self._update_if_due()
         self.n_sent = len(self._schedule)
 
-    def _take(self, report: Arrival | Gap) -> None:
+    def _take(self, report: Report) -> None:
         if isinstance(report, Gap):
             self.counter.gap(report.from_s, report.to_s)
+        elif isinstance(report, Blank):
+            self.counter.blank(report.from_s, report.to_s)
         else:
             self.counter.add(*report)
 
@@ -115,7 +117,7 @@ class BenchRun:
         return -1.0 if self._n_repeated is None else (n_samples - self._n_repeated) / self._sender.sample_rate
 
     def _run_live(self) -> None:
-        reports: queue.SimpleQueue[Arrival | Gap] = queue.SimpleQueue()
+        reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
         receiver, sink = self._receiver, self._sink
 
         def listen() -> None:
@@ -124,6 +126,8 @@ class BenchRun:
 
         listening = _Task(listen)
         sending = _Task(lambda: sink and sink.send(self._chunks(), self._sender.sample_rate))
+        if sink:
+            self._sender.warm_up()
         try:
             if receiver:
                 receiver.start()
@@ -143,7 +147,7 @@ class BenchRun:
             elif task.error:
                 raise task.error
 
-    def _drain(self, reports: "queue.SimpleQueue[Arrival | Gap]") -> None:
+    def _drain(self, reports: queue.SimpleQueue[Report]) -> None:
         with contextlib.suppress(queue.Empty):
             while True:
                 self._take(reports.get_nowait())
@@ -152,7 +156,7 @@ class BenchRun:
                 self.counter.underflow(self._schedule_s(first), self._schedule_s(last))
                 self._n_underflows += 1
 
-    def _follow(self, reports: "queue.SimpleQueue[Arrival | Gap]", listening: _Task, sending: _Task) -> None:
+    def _follow(self, reports: queue.SimpleQueue[Report], listening: _Task, sending: _Task) -> None:
         schedule, counter = self._schedule, self.counter
         quiet_s, state = 0.0, None
         label = "measuring" if self._receiver else "sending"

@@ -292,11 +292,16 @@ class Measurement:
                 watch(records)
 
     def _fault(self, run: BenchRun, fault: str, receiver: BenchReceiver, is_interrupted: bool) -> str:
+        is_deaf = not (run.counter.n_heard or is_interrupted)
+        parts = [fault, run.ending, receiver.hint() if is_deaf else None]
         if run.unanswered:
-            settings = board_settings(self._schedule.formats[run.unanswered[0]])
-            fault = f"the clean frames do not arrive, so no packet was sent. {NO_CLEAN_FRAME}: {settings}"
-        hint = "" if run.counter.n_heard or is_interrupted else receiver.hint()
-        return ". ".join(filter(None, [fault, run.ending, hint]))
+            parts[0] = "the clean frames do not arrive, so no packet was sent"
+        elif is_deaf and not self._bench.send_to and self._bench.hears != "function":
+            parts.append("What was heard may be of another run or seed")
+        if (is_deaf or run.unanswered) and self._bench.hears != "function":
+            settings = self._schedule.formats[min(run.unanswered, default=0)]
+            parts.append(f"{NO_CLEAN_FRAME}: {board_settings(settings)}")
+        return ". ".join(filter(None, parts))
 
     def _judge(self, run: BenchRun) -> None:
         """The work that follows the counting. If it is interrupted, the counts stand."""
@@ -381,7 +386,7 @@ def measure(
     bench = Bench(to, hear_from, device, frequency_hz, sample_rate, offset, iq_format, tx_gain_db, rx_gain_db)
     earlier = None if sent is None else read_sent(Path(sent))
     if earlier is None:
-        points: Any = links if isinstance(links, Iterable) else [links]
+        points: list[Any] = list(links) if isinstance(links, Iterable) else [links]
         count = DEFAULT_PACKETS if packets is None else packets
         schedule = Schedule(points, count, seed_for(bench, seed), gap_s, **settings)
     elif settings or any(given is not None for given in (links, packets, seed, gap_s)):
