@@ -57,6 +57,13 @@ def test_each_packet_comes_in_the_order_of_the_file(run, tmp_path):
         plot_axes(records)
 
 
+def test_a_saved_trace_has_the_load_and_the_loss_of_its_nodes(run):
+    made = records_of(run(f"--nodes 900 {DISC} --format json --save-trace made.csv --seconds 10min"))[-1]
+    read = records_of(run("--trace made.csv --seed 1 --format json"))[-1]
+    assert read["packets"] == pytest.approx(4500, abs=270)
+    assert (read["load"], read["per"]) == pytest.approx((made["load"], made["per"]), abs=0.05)
+
+
 def test_a_file_of_nodes(run):
     result = run("--nodes-file nodes.csv --packets 500 --sf 9 --format json")
     strong, weak, _ = records_of(result)
@@ -102,7 +109,9 @@ def test_a_preset_and_a_region_give_defaults_and_warnings(run):
         (f"--nodes 5 {DISC} --each-packet", "with --trace"),
         ("--trace trace.csv --lorawan", "a trace has its frames"),
         ("--trace trace.csv --packets 5", "without --trace"),
-        ("--trace trace.csv --output trace.csv --overwrite", "is the input"),
+        ("--trace trace.csv --output trace.csv --overwrite", "is named twice"),
+        (f"--nodes 5,6 {DISC} --save-trace t.csv --seconds 9", "one number of nodes"),
+        (f"--nodes 2,000 {DISC}", "without a comma"),
         ("--nodes-file trace.csv --radius 1km", "either it or a table"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -12,12 +13,12 @@ from ..errors import ParameterError
 from ..metrics.display.table import writer_for
 from ..metrics.records.formats import RecordWriter, format_for, write_records
 from ..metrics.records.schema import Record
-from ..planning.cell import RECEIVERS, Cell, capacity, read_nodes, report, simulation
+from ..planning.cell import RECEIVERS, Cell, capacity, make_trace, read_nodes, report, simulation
 from ..planning.cell.receivers import BY_SAMPLES
 from ..progress import Meter
 from ..sweep.executors import usable_cores
 from ..text_files import check_writable, replacing
-from ..traffic import read_trace
+from ..traffic import read_trace, write_trace
 from . import cell_options, options, outputs
 from .messages import tell
 
@@ -27,7 +28,10 @@ _PACKETS_WORTH_WORKERS = 3_000_000  # fewer are done before the processes have s
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "There is one gateway, with uplinks only and no retries."
+    parser.epilog = (
+        "--nodes and --per need --period, and one of --radius and --power. "
+        "There is one gateway, with uplinks only and no retries."
+    )
     group: Any = parser.add_argument_group("the question, one of").add_mutually_exclusive_group(required=True)
     group.add_argument("--nodes", metavar="N", help="the loss of N nodes; also a list or start:stop:step")
     group.add_argument("--per", metavar="RATE", help="the most nodes at this loss, such as 10%%")
@@ -61,10 +65,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on this trusted Dask cluster")
     group.add_argument("--by-distance", action="store_true", help="give the loss by distance, and not by SF")
     group.add_argument("--each-packet", action="store_true", help="give the fate of each row of --trace")
+    group = parser.add_argument_group("making a trace")
+    group.add_argument(
+        "--save-trace", type=Path, metavar="FILE", help="also save what the nodes send, as CSV"
+    )
+    group.add_argument("--seconds", metavar="SECONDS", help="how long that trace is")
     outputs.add_output_arguments(parser, rate=False)
 
 
+def _node_counts(args: argparse.Namespace) -> list[float]:
+    return [] if args.nodes is None else values.numbers("--nodes", args.nodes)
+
+
 def _check_flags(args: argparse.Namespace) -> None:
+    if re.search(r",0\d\d\b", args.nodes or ""):
+        raise checks.refuse("nodes", args.nodes, "thousands without a comma, which makes a list")
+    if re.fullmatch(r"\d,\d{3}", args.nodes or ""):
+        tell(f"--nodes {args.nodes} is taken as a list of two numbers")
     if args.trace:
         for name in ("packets", "by_distance"):
             if getattr(args, name):
@@ -78,11 +95,19 @@ def _check_flags(args: argparse.Namespace) -> None:
         raise checks.refuse("each_packet", True, "it with --trace")
     if args.each_packet and args.plot:
         raise checks.refuse("plot", str(args.plot), "it without --each-packet")
-    for path in (args.output, args.plot):
-        if path and path.resolve() in [read.resolve() for read in (args.trace, args.nodes_file) if read]:
-            raise ParameterError(f"{path} is the input: name another file for the results")
-    if args.output:
-        check_writable(args.output, overwrite=args.overwrite)
+    if (args.save_trace is None) != (args.seconds is None):
+        raise ParameterError("--save-trace and --seconds go together: give both")
+    if args.save_trace and not (args.nodes_file or len(_node_counts(args)) == 1):
+        raise checks.refuse("save_trace", str(args.save_trace), "it with one number of nodes, or nodes_file")
+    paths = [
+        path.resolve()
+        for path in (args.trace, args.nodes_file, args.output, args.plot, args.save_trace)
+        if path
+    ]
+    if twice := [path for path in paths if paths.count(path) > 1]:
+        raise ParameterError(f"{twice[0]} is named twice: give each input and each result a file of its own")
+    for path in filter(None, (args.output, args.save_trace)):
+        check_writable(path, overwrite=args.overwrite)
     outputs.check_plot(args, overwrite=args.overwrite)
 
 
@@ -91,11 +116,9 @@ def _optional_integer(flag: str, text: str | None) -> int | None:
 
 
 def _results(args: argparse.Namespace, cell: Cell, shared: dict[str, Any]) -> Iterator[simulation.Result]:
-    packets, nodes = _optional_integer("--packets", args.packets), None
-    if args.nodes is not None:
-        nodes = values.numbers("--nodes", args.nodes)
+    packets, nodes = _optional_integer("--packets", args.packets), _node_counts(args)
     # A table of nodes would be sent to the workers with each batch.
-    work = (packets or simulation.DEFAULT_PACKETS) * (_SEARCH_STEPS if args.per else len(nodes or ()))
+    work = (packets or simulation.DEFAULT_PACKETS) * (_SEARCH_STEPS if args.per else len(nodes))
     is_long = work > _PACKETS_WORTH_WORKERS or set(shared["receiver"]) & set(BY_SAMPLES)
     workers = _optional_integer("--workers", args.workers)
     said: list[str] = []
@@ -109,7 +132,10 @@ def _results(args: argparse.Namespace, cell: Cell, shared: dict[str, Any]) -> It
     shared |= {"workers": (usable_cores() if is_long else 1) if workers is None else workers, "warn": warn}
     if args.per is not None:
         return capacity.searched(cell, values.rate("--per", args.per), **shared)
-    given: Any = nodes or read_nodes(args.nodes_file)
+    given: Any = (nodes[0] if len(nodes) == 1 else nodes) if nodes else read_nodes(args.nodes_file)
+    if args.save_trace:
+        seconds = values.number("--seconds", args.seconds, "s")
+        write_trace(args.save_trace, make_trace(cell, given, seconds, seed=shared["seed"]))
     return simulation.results(cell, given, **shared)
 
 
@@ -133,7 +159,7 @@ def run(args: argparse.Namespace) -> None:
     receivers = list(dict.fromkeys(values.plain(name) for name in args.receiver.split(",")))
     shared: dict[str, Any] = {
         "receiver": receivers,
-        "seed": _optional_integer("--seed", args.seed),
+        "seed": simulation.checked_seed(_optional_integer("--seed", args.seed)),
         "progress": True,
     }
     if args.each_packet:
@@ -142,7 +168,7 @@ def run(args: argparse.Namespace) -> None:
 
     records: list[Record] = []
     rings: list[Record] = []
-    writer = None
+    writer, is_one_cell = None, len(_node_counts(args)) < 2
     if args.trace:
         results = simulation.trace_results(read_trace(args.trace), cell, **shared)
     else:
@@ -153,7 +179,7 @@ def run(args: argparse.Namespace) -> None:
             columns = report.summary_columns(done[0], several_receivers=len(receivers) > 1)
             writer = writer or writer_for(sys.stdout, args.format, columns)
             records += done
-            if result.reach_m and "," not in (args.nodes or "").replace(":", ","):
+            if result.reach_m and is_one_cell:
                 rings += result.records(by_distance=True)
             with Meter.aside():
                 for record in done:

@@ -1,5 +1,8 @@
 """Answers in a planner's units: powers in dBm, distances, noise figure, bandwidth and bytes."""
 
+import importlib
+from typing import Any
+
 from ..phy.channel.noise import noise_floor_dbm
 from .budget import plan
 from .path_loss import PathLoss
@@ -14,8 +17,15 @@ __all__ = [
     "PathLoss",
     "Preset",
     "Region",
+    "cell",
     "noise_floor_dbm",
     "plan",
     "preset",
     "region",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "cell":  # loaded on first use, because it brings the sweep's workers with it
+        return importlib.import_module(".cell", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

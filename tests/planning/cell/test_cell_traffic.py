@@ -133,7 +133,7 @@ def test_memory_does_not_grow_with_the_packets():
         (lambda: loss(Cell(period_s=90, lorawan=True), Nodes(-90, payload_len=250)), "0 to 242"),
         (lambda: Cell(sf=[7, 13]), "sf is 13"),
         (lambda: Cell(shadowing_db=np.nan), "shadowing_db is nan"),
-        (lambda: most_nodes(EQUAL.replace(power_dbm=-135), 0.1, packets=500), "a node alone loses"),
+        (lambda: most_nodes(EQUAL.replace(power_dbm=-135), 0.1, packets=500), "lost to noise alone"),
         (lambda: most_nodes(EQUAL, 0.001, packets=500), "10,000 or more"),
     ],
 )

@@ -2,8 +2,19 @@
 
 from .capacity import most_nodes
 from .nodes import Nodes, read_nodes
+from .population import make_trace
 from .receivers import RECEIVERS
 from .scenario import Cell
 from .simulation import loss, packet_fates, trace_loss
 
-__all__ = ["RECEIVERS", "Cell", "Nodes", "loss", "most_nodes", "packet_fates", "read_nodes", "trace_loss"]
+__all__ = [
+    "RECEIVERS",
+    "Cell",
+    "Nodes",
+    "loss",
+    "make_trace",
+    "most_nodes",
+    "packet_fates",
+    "read_nodes",
+    "trace_loss",
+]

@@ -89,7 +89,7 @@ def searched(
 
 def _most(search: _Search, per: float, one: Population) -> Result:
     if (alone := search.rate(1)) > per:
-        cure = f"more than the {100 * alone:.3g} % that a node alone loses to noise, or stronger nodes"
+        cure = f"more than the {100 * alone:.3g} % that is lost to noise alone, or stronger nodes"
         raise checks.refuse("per", per, cure)
     search.rate(min(max(round(-math.log1p(alone - per) / (2 * one.load)), 1), one.most))  # as for ALOHA
     nodes, above = search.border("per", _RESOLUTION)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from ... import checks
 from ...traffic import Trace
+from ...traffic.rendering import MAX_DURATION_S
 from .. import regions
 from .nodes import MAX_NODES, Nodes
 from .scenario import Cell
@@ -23,6 +24,7 @@ from .scenario import Cell
 MAX_LOAD = 100  # frames on the air at once in a channel, on average
 _MAX_ARRIVALS = 5000  # during the longest frame
 _MAX_DUTY_CYCLE = 0.5
+_MAX_MADE_FRAMES = 1_000_000  # their file can still be read
 _SAMPLE_NODES = 4096
 # In units of the longest frame. What a receiver holds depends on the frames before those that overlap.
 _LEAD, _TAIL, _LONGEST_GAP = 3, 1, 8
@@ -186,36 +188,40 @@ class Population:
 
     def draw(self, sizes: NDArray[np.intp], rng: np.random.Generator) -> Traffic:
         """Snapshots with `sizes` counted packets, one after the other."""
-        cell, width = self.cell, self._lead + int(sizes.max()) + self._tail
         # Nothing is remembered over a long silence. Cutting it short keeps the times precise.
-        gaps_s = np.minimum(rng.exponential(1 / self.rate_hz, (len(sizes), width)), self._silence_s)
-        gaps_s[:, 0] = self._silence_s
+        width, silence_s = self._lead + int(sizes.max()) + self._tail, _LONGEST_GAP * self._longest_s
+        gaps_s = np.minimum(rng.exponential(1 / self.rate_hz, (len(sizes), width)), silence_s)
+        gaps_s[:, 0] = silence_s
         snapshot, place = np.divmod(np.arange(gaps_s.size), width)
+        is_counted = (place >= self._lead) & (place < self._lead + sizes[snapshot])
+        trace, distance_m, order = self.sent(gaps_s.cumsum(), snapshot, rng)
+        return Traffic(trace, distance_m, np.where(is_counted, snapshot, -1)[order])
+
+    def sent(
+        self, due_s: NDArray[np.float64], placement: NDArray[np.intp], rng: np.random.Generator
+    ) -> tuple[Trace, NDArray[np.float64], NDArray[np.intp]]:
+        """Gives the packets that are due at these rising times to random nodes of their `placement`.
+
+        Returns their frames in order of node, the nodes' distances, and each frame's index in `due_s`.
+        """
         if self._table is None:
-            sender = rng.integers(self.count, size=gaps_s.size)
+            sender = rng.integers(self.count, size=len(due_s))
         else:
             rates_hz = np.cumsum(1 / self._periods_s)
-            sender = rates_hz[:-1].searchsorted(rates_hz[-1] * rng.random(gaps_s.size))
-
-        # From here on the frames are in order of node, and only the nodes that send are placed.
-        order = np.argsort(sender := sender + snapshot * self.count, kind="stable")
-        sender, snapshot, place = sender[order], snapshot[order], place[order]
-        is_new = np.diff(sender, prepend=-1) > 0
+            sender = rates_hz[:-1].searchsorted(rates_hz[-1] * rng.random(len(due_s)))
+        sender += placement * self.count
+        order = np.argsort(sender, kind="stable")
+        is_new = np.diff(sender[order], prepend=-1) > 0
         node = np.cumsum(is_new) - 1
-        if self._table is None:
+        if self._table is None:  # only the nodes that send are placed
             nodes = self._placed(rng.random(node[-1] + 1))
         else:
-            nodes = self._table[sender[is_new] % self.count]
-        frames = cell.frames_of(nodes, rng)
-        time_s = _queued(gaps_s.cumsum()[order], frames.durations_s(cell.settings)[node], is_new)
-        channel = rng.integers(cell.n_channels, size=len(node))
+            nodes = self._table[sender[order[is_new]] % self.count]
+        frames = self.cell.frames_of(nodes, rng)
+        time_s = _queued(due_s[order], frames.durations_s(self.cell.settings)[node], is_new)
+        channel = rng.integers(self.cell.n_channels, size=len(node))
         trace = Trace(time_s, frames.sf[node], channel, frames.power_dbm[node], frames.payload_len[node])
-        is_counted = (place >= self._lead) & (place < self._lead + sizes[snapshot])
-        return Traffic(trace, nodes.distance_m[node], np.where(is_counted, snapshot, -1))
-
-    @property
-    def _silence_s(self) -> float:
-        return _LONGEST_GAP * self._longest_s
+        return trace, nodes.distance_m[node], order
 
 
 def _queued(
@@ -228,3 +234,28 @@ def _queued(
         time_s[at] = time_s[at - 1] + durations_s[at]
         at = at[follows[at + 1]] + 1
     return time_s
+
+
+def make_trace(cell: Cell, nodes: int | Nodes, seconds: float, *, seed: int | None = None) -> Trace:
+    """The frames that one placement of the nodes sends, earliest first. Their powers include the fading.
+
+    Args:
+        cell: How the nodes send.
+        nodes: A number of nodes, or a table of them.
+        seconds: How long they send. That may give up to a million frames.
+        seed: The same seed gives the same trace. None takes fresh entropy.
+
+    >>> 500 < len(make_trace(Cell(period_s=60, radius_m=2000), 600, seconds=60, seed=1)) < 700
+    True
+    """
+    population, rng = Population(cell, nodes), np.random.default_rng(checks.seed(seed))
+    seconds = checks.real("seconds", seconds, 0, MAX_DURATION_S)
+    if seconds > (most_s := _MAX_MADE_FRAMES / population.rate_hz):
+        raise checks.refuse(
+            "seconds", seconds, f"at most {most_s:.6g}, which gives {_MAX_MADE_FRAMES:,} frames"
+        )
+    due_s = np.sort(rng.uniform(0, seconds, rng.poisson(population.rate_hz * seconds)))
+    if not len(due_s):
+        cure = f"a longer time: a frame comes once in {1 / population.rate_hz:.3g} s, and none came"
+        raise checks.refuse("seconds", seconds, cure)
+    return cell.faded(population.sent(due_s, np.zeros(len(due_s), dtype=np.intp), rng)[0], rng).by_time()

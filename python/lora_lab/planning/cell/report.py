@@ -9,6 +9,7 @@ from ... import values
 from ...metrics.display.table import WIDTH, Column, column_of
 from ...metrics.records.schema import Record
 from ..path_loss import distance_text
+from ..report import DATASHEET_GAP_DB, RAYLEIGH_COST_DB
 from .receivers import BY_SAMPLES
 from .scenario import Cell
 from .tally import CAUSES
@@ -19,7 +20,7 @@ def _percent(share: float) -> str:
 
 
 def _cause(cause: str) -> Column:
-    return Column(cause, 5, lambda row: f"{100 * row[f'lost_{cause}'] / row['packets']:.2f}")
+    return Column(cause, 5, lambda row: f"{100 * row[f'lost_{cause}'] / row['packets']:.2f}"[:5])
 
 
 def summary_columns(first: Record, *, several_receivers: bool) -> list[Column]:
@@ -69,6 +70,9 @@ def _traffic_sentences(first: Record, cell: Cell) -> list[str]:
             f"The nodes {disc}radiate {cell.sent_dbm:g} dBm. The path loss is {cell.model.phrase()}, "
             f"and there is {shadowing} shadowing."
         )
+        reach_m = cell.model.distance_m(cell.sent_dbm - cell.needed_dbm(cell.sfs[-1]))
+        if reach_m < (cell.radius_m or 0):
+            said.append(f"With no margin, SF{cell.sfs[-1]} reaches only about {distance_text(reach_m)}.")
     if first["margin_db"] is not None:
         said.append(f"A node without an SF takes the lowest that has a margin of {cell.margin_db:g} dB.")
     return said
@@ -91,6 +95,8 @@ def closing_lines(records: Sequence[Record], cell: Cell) -> list[str]:
             "on to a frame by a rule that was checked on real chips at SF6 and SF7 only."
         )
     if set(receivers) - set(BY_SAMPLES):
-        said.append("In noise alone a real chip may need up to 4 dB more.")
+        said.append(f"In noise alone, the SX1272's datasheet asks for up to {DATASHEET_GAP_DB:g} dB more.")
+    if cell.fading == "none":
+        said.append(f"Rayleigh fading costs about {RAYLEIGH_COST_DB:g} dB at 1 % loss.")
     said.append(f"There is one gateway, with uplinks only and no retries. The seed is {first['seed']}.")
     return [line for text in (*lines, " ".join(said)) for line in ("", *textwrap.wrap(text, WIDTH))]

@@ -167,6 +167,10 @@ class Cell:
     def _fading_link(self) -> Link:
         return Link(fading=self.fading, rice_k_db=self.rice_k_db)
 
+    def needed_dbm(self, sf: Any) -> Any:
+        """The power at which a frame has the datasheets' least SNR."""
+        return self.noise_dbm + _NEEDED_SF7_DB + _NEEDED_STEP_DB * (sf - 7)
+
     def periods_s(self, nodes: Nodes) -> NDArray[np.float64]:
         is_open = np.isnan(nodes.period_s)
         if self.period_s is None and is_open.any():
@@ -184,7 +188,7 @@ class Cell:
             power_dbm[is_open] += rng.normal(0, self.shadowing_db, is_open.sum())
 
         sfs = np.array(self.sfs)
-        needed_dbm = self.noise_dbm + self.margin_db + _NEEDED_SF7_DB + _NEEDED_STEP_DB * (sfs - 7)
+        needed_dbm = self.needed_dbm(sfs) + self.margin_db
         chosen = sfs[np.searchsorted(-needed_dbm[:-1], -power_dbm)]
         sizes = np.where(np.isnan(nodes.payload_len), self.payload_len, nodes.payload_len).astype(np.intp)
         bytes_on_air(int(sizes.max()), self.lorawan)

@@ -21,7 +21,7 @@ from ...sweep.simulation import fresh_seed
 from ...traffic import Trace
 from ...traffic.trace import TRACE_COLUMNS
 from .lock import Fate, Fates
-from .nodes import Nodes
+from .nodes import MAX_NODES, Nodes
 from .population import Population, Traffic
 from .receivers import BY_SAMPLES, BY_THEORY, checked_receivers, fates_of
 from .scenario import Cell
@@ -199,7 +199,7 @@ def results(
     each: list[Any] = list(nodes) if isinstance(nodes, Sequence | np.ndarray) else [nodes]
     checks.whole("the number of node counts", len(each), 1, values.MAX_POINTS)
     if not isinstance(nodes, Nodes):
-        each = [checks.whole("nodes", count, 1) for count in each]
+        each = [checks.whole("nodes", count, 1, MAX_NODES) for count in each]
     largest = Population(cell, nodes if isinstance(nodes, Nodes) else max(each))
     if len(each) * simulation.packets > MAX_PACKETS:
         raise checks.refuse("packets", simulation.packets, f"at most {MAX_PACKETS:,} over all node counts")
