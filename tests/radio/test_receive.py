@@ -1,5 +1,7 @@
 """lora-lab receive on the virtual radios."""
 
+import json
+
 import pytest
 from recordings import records
 from virtual_radio import HACKRF, LIME, RTL_SDR, USRP
@@ -37,3 +39,12 @@ def test_a_radio_that_hides_overflows_is_named_and_hints_come_before_the_end(cab
 def test_refusals(cable, lora_lab_cli, flags, cure):
     result = lora_lab_cli("receive", RTL_SDR, *flags.split())
     assert result.returncode == 2 and cure in result.stderr and not cable.events()
+
+
+def test_a_radio_that_is_unplugged_leaves_its_counts(cable, lora_lab_cli, monkeypatch):
+    cable.lay(rx_stalls_at=0.7)
+    lora_lab_cli("transmit", HACKRF, *SENT.split())
+    monkeypatch.setattr("gnuradio.lora_lab.radio.source.PATIENCE_S", 3.0)
+    result = lora_lab_cli("receive", RTL_SDR, *HEARD.split())
+    counts = json.loads(result.stdout.splitlines()[-1])
+    assert (result.returncode, counts["stop_reason"], counts["per"]) == (2, "stopped", 0)

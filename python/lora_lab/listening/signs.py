@@ -10,7 +10,8 @@ from ..frame_layout import FIRST_BLOCK_SYMBOLS, first_width
 from ..phy import FrameSettings, ReceivedFrame, Receiver
 
 _LDRO_STEP = 4  # with low data rate optimisation (LDRO), every symbol is 1 more than a multiple of this
-_RIGHT_SYMBOLS = 0.9  # the share in a weak frame
+_RIGHT_IF_WEAK, _RIGHT_IF_STRONG = 0.9, 0.99  # the share of a frame's symbols
+_STRONG_DB = 15.0  # a symbol's energy over the noise density, from which noise spoils under 1 in 1,000
 _LDRO_ODDS = 500  # five symbols can show it, which is one block
 _NEIGHBOURS_PREAMBLES = 3  # beside good frames, fewer with another sync word may be misread ones
 _MAX_SYNC_WORDS = 3
@@ -37,8 +38,9 @@ def has_other_ldro(frame: ReceivedFrame, settings: FrameSettings) -> bool:
         return False  # the first block always has the step, so this frame is too weak to tell
     later = later[later != 1]  # which is what padding gives either way
     on_step = int(np.count_nonzero(later % _LDRO_STEP == 1))
-    log_odds = on_step * math.log(_RIGHT_SYMBOLS * _LDRO_STEP)
-    log_odds += (later.size - on_step) * math.log((1 - _RIGHT_SYMBOLS) / (1 - 1 / _LDRO_STEP))
+    right = _RIGHT_IF_STRONG if frame.snr_db + 10 * math.log10(1 << own.sf) > _STRONG_DB else _RIGHT_IF_WEAK
+    log_odds = on_step * math.log(right * _LDRO_STEP)
+    log_odds += (later.size - on_step) * math.log((1 - right) / (1 - 1 / _LDRO_STEP))
     return (-log_odds if own.uses_ldro else log_odds) > math.log(_LDRO_ODDS)
 
 
