@@ -17,7 +17,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "support"
 
 from reference_counts import reference_points
 
-ALLOWANCE = {"hard": 0.10, "soft": 0.25}
+ALLOWANCE = {"hard": 0.10, "soft": 0.15}
 SIGMAS = 3
 ERRORS = 400
 SAMPLES = 1 << 32  # at most, for each count

@@ -7,7 +7,6 @@ import cell_speed
 import latency
 import link_speed
 import live_prediction
-import packet_speed
 import receiver_speed
 import scaling
 import theory_speed
@@ -21,15 +20,9 @@ def ratios() -> None:
     link_speed.cached_start()
 
 
-def packets() -> None:
-    packet_speed.main(rounds=3)
-    packet_speed.main(matrix=True)
-
-
 TABLES = {
     "ratios": ratios,
     "theory": theory_speed.main,
-    "packets": packets,
     "cell": cell_speed.main,
     "slider": live_prediction.main,
     "scaling": scaling.main,

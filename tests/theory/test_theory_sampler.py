@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio.lora_lab import Link
+from gnuradio.lora_lab.theory import sobol
 from gnuradio.lora_lab.theory.interference import draws, spectra
 from gnuradio.lora_lab.theory.interference.ranking import gauss_nodes
 from gnuradio.lora_lab.theory.monte_carlo import UniformSource
@@ -85,3 +86,17 @@ def test_the_table_of_hazards_is_the_rice_distribution():
     expected = -np.log1p(-stats.ncx2.sf(y**2, 2, location**2))
     ratios = bin_hazard(y.astype(np.float32), location.astype(np.float32), coherent=False) / expected
     assert np.abs(ratios - 1).max() < 0.05 and abs(ratios.mean() - 1) < 1e-3
+
+
+def test_the_direction_numbers_are_scipy_s():
+    # In Gray code order, point 2^(k + 1) - 1 is direction number k.
+    points = stats.qmc.Sobol(sobol.DIMENSIONS, scramble=False).random_base2(14)[2 ** np.arange(1, 15) - 1]
+    assert (points == sobol.direction_numbers()[:, :14].T / 2**32).all()
+
+
+def test_scrambled_points_are_uniform_and_stay_even():
+    generator = np.random.default_rng(1)
+    points = np.array([sobol.scrambled_points(256, generator) for _ in range(100)])
+    assert (np.sort((points * 256).astype(int), axis=1) == np.arange(256)[:, None]).all()
+    assert len({tuple(cell) for cell in (points[0, :, :2] * 16).astype(int)}) == 256
+    assert stats.kstest(points[:, 5].ravel(), "uniform").pvalue > 1e-3

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats, Ints
+from .sobol import scrambled_points
 
 REPLICATES = 8  # more would steady the stated error, but each Sobol sequence would be shorter and less even
 _STUDENT_T = 3.5  # for 99 %, with 7 degrees of freedom
-_SOBOL_DIMENSIONS = 24  # later dimensions are hardly more even than random numbers, and slower to scramble
 
 
 class Estimate(NamedTuple):
@@ -42,15 +42,9 @@ class UniformSource:
     """Hands out uniform numbers for `count` frames, in replicates. The first ones are the most even."""
 
     def __init__(self, count: int) -> None:
-        from scipy.stats import qmc  # slow to import, and the rates in noise alone do without it
-
-        each = count // REPLICATES
-        runs = (
-            qmc.Sobol(_SOBOL_DIMENSIONS, seed=seed).random_base2((each - 1).bit_length())[:each]
-            for seed in range(REPLICATES)
-        )
-        self._sobol = np.concatenate(list(runs)).clip(1e-10, 1 - 1e-10)
         self.count, self.generator = count, np.random.default_rng(0)
+        runs = [scrambled_points(count // REPLICATES, self.generator) for _ in range(REPLICATES)]
+        self._sobol = np.concatenate(runs)
 
     def take(self, columns: int = 1) -> Floats:
         """(frame, column). A request that the remaining Sobol dimensions cannot meet gets random numbers."""
@@ -58,6 +52,15 @@ class UniformSource:
             return self.generator.random((self.count, columns))
         taken, self._sobol = self._sobol[:, :columns], self._sobol[:, columns:]
         return taken
+
+
+def even_against(keys: NDArray[np.floating], generator: np.random.Generator) -> Floats:
+    """A uniform number for each key, independent of it. In a replicate, like keys get unlike ones.
+
+    It is the key's rank times the golden ratio, plus a random shift: an even lattice over both.
+    """
+    ranks = keys.reshape(REPLICATES, -1).argsort(axis=1).argsort(axis=1)
+    return np.mod(generator.random((REPLICATES, 1)) + ranks * (math.sqrt(5) - 1) / 2, 1.0).ravel()
 
 
 def importance_draw(uniform: Floats, density: Floats) -> tuple[Ints, Floats]:

@@ -19,9 +19,10 @@ from .refusals import not_predicted
 _LOWEST_TARGET = 1e-30
 _FIRST_STEP_DB = 2.0
 _TOLERANCE_DB = 0.002
+_CLEARANCE = 0.15  # of the bracket
 # A PER is slow to compute, so its quick form finds the level first, and the full one only refines that.
 _QUICK_TOLERANCE_DB = 0.05
-_REFINING_STEP_DB = 0.1
+_REFINING_STEP_DB = 0.15
 _PER_TOLERANCE_DB = 0.02
 
 _log = logging.getLogger("lora_lab")
@@ -71,18 +72,31 @@ class _Curve:
 
     def crossing(self, near_db: float, step_db: float, tolerance_db: float) -> float:
         """The level that meets the target. It is inf if none does, and -inf if all do."""
-        from scipy import optimize  # slow to import
-
         if self.rate(checks.MAX_DB) > self._target.value:
             return math.inf
         step_db = math.copysign(step_db, self._excess(near_db) or -1)
         while True:
             far_db = min(max(near_db + step_db, -checks.MAX_DB), checks.MAX_DB)
             if self._excess(far_db) * step_db <= 0:
-                return optimize.brentq(self._excess, near_db, far_db, xtol=tolerance_db)
+                return self._between(min(near_db, far_db), max(near_db, far_db), tolerance_db)
             if far_db == -checks.MAX_DB:
                 return -math.inf
             near_db, step_db = far_db, 2 * step_db
+
+    def _between(self, miss_db: float, met_db: float, tolerance_db: float) -> float:
+        """Regula falsi, which ends as soon as the bracket is straight enough to interpolate.
+
+        SciPy's solvers would go on to confirm the root, and each rate is costly.
+        """
+        while True:
+            width_db, rise = met_db - miss_db, self._excess(miss_db) - self._excess(met_db)
+            share = self._excess(miss_db) / rise if rise else 0.5
+            # A line through ends that are this close misses the curve by about width · rise.
+            if width_db * min(rise, 1) <= tolerance_db:
+                return miss_db + share * width_db
+            # Keeping clear of the ends makes the bracket shrink from both sides.
+            level_db = miss_db + min(max(share, _CLEARANCE), 1 - _CLEARANCE) * width_db
+            miss_db, met_db = (level_db, met_db) if self._excess(level_db) > 0 else (miss_db, level_db)
 
     def _excess(self, level_db: float) -> float:
         # Against the level in dB, √(-log rate) is close to a straight line, which saves steps.

@@ -43,9 +43,9 @@ def test_margins_and_failures_are_the_soft_decoder_s(cr):
     np.put_along_axis(scores, sent[None], rng.random(sent.shape) + 0.3, axis=0)
     margins = block_code.bit_margins(scores.T.reshape(-1, 32), 5)
     lost = (block_code.soft_nibbles(margins, cr) != nibbles)[:, : group.rows].any(axis=1)
-    flips, zeros = group.flips(np.arange(32)[:, None, None], sent), np.zeros(sent.shape, dtype=np.float32)
+    agreeing, opposing = soft._best_scores(group, scores, group.flips(np.arange(32)[:, None, None], sent))
     assert 0 < lost.sum() < len(lost)
-    assert soft._fails(group, soft._margins(group, zeros, scores, flips, zeros)).tolist() == lost.tolist()
+    assert (soft._word_margins(group, agreeing - opposing).min(axis=0) < 0).tolist() == lost.tolist()
 
 
 @pytest.mark.parametrize("scale", [0, 1, 3, 100])

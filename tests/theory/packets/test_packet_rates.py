@@ -95,7 +95,7 @@ def test_a_curve_falls_and_is_the_same_from_cold(decoding):
     levels_db = np.arange(-11, -6, 0.5)
     rates = theory.predict(link, levels_db, quick=True).per
     assert all(higher < lower for lower, higher in itertools.pairwise(rates))
-    sampler._sample.cache_clear()
+    sampler._recent.clear()
     assert theory.predict(link, levels_db[::-1], quick=True).per.tolist() == rates[::-1].tolist()
 
 

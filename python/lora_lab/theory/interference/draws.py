@@ -10,6 +10,7 @@ from ..monte_carlo import UniformSource, importance_draw
 # The importance density of τ is 1 + gain / (distance + width), with the distance from a whole symbol as a
 # share of N. More gain trades the error at high rates for that in the tail: benchmarks/theory_accuracy.py.
 _DELAY_GAIN, _DELAY_WIDTH = 0.2, 0.01
+_STEADY_K_DB = 15  # deeper fades rule the tail themselves, and weights for τ would only add scatter
 _COINCIDENT_BINS = 2  # tones at most this far apart overlap in their main lobes
 _COMMON_COINCIDENCE = 0.6  # a larger share of the windows gains nothing from a stratum of its own
 _SPECIAL_CHIPS = 1.5  # from τ = 0 or N/2; beyond that the symbols turn the phase through whole cycles
@@ -35,17 +36,17 @@ class FrameDraws:
         self._link = link
         self.uniform, self.weight = np.zeros((6, count, source.count)), np.ones(source.count)
         self.tau_chips = np.full((count, source.count), link.tau or 0.0)
-        fades = link.fading != "none"
-        if fades:  # what matters most gets the most even numbers
-            self.uniform[4] = source.take(count).T
+        for draw in (4, 5) if link.fading != "none" else ():  # what matters most gets the most even numbers
+            self.uniform[draw] = source.take(count).T
         if link.tau is None:
             distance = np.minimum(np.arange(m_chips), np.arange(m_chips)[::-1]) / m_chips
-            gain = _DELAY_GAIN * (has_tones(link) and link.sir_db is not None) / count**2
+            is_steady = link.fading == "none" or (link.rice_k_db or 0) >= _STEADY_K_DB
+            gain = _DELAY_GAIN * (has_tones(link) and link.sir_db is not None and is_steady) / count**2
             whole, weights = importance_draw(source.take(count).T, 1 + gain / (distance + _DELAY_WIDTH))
             self.tau_chips = whole + (0.0 if link.model == "aligned" else source.take(count).T)
             self.uniform[0], self.weight = self.tau_chips / m_chips, weights.prod(axis=0)
-        needed = {2: link.overlap == "random", 5: fades, 3: link.interferer_cfo == "random"}
-        for draw, is_needed in (needed | {1: link.phase is None}).items():
+        needed = {2: link.overlap == "random", 3: link.interferer_cfo == "random", 1: link.phase is None}
+        for draw, is_needed in needed.items():
             if is_needed:
                 self.uniform[draw] = source.take(count).T
 

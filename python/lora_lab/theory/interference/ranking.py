@@ -36,13 +36,15 @@ class RankedWindows(NamedTuple):
     in_sent: Complexes
     probability: Singles
 
-    def take(self, windows: Any) -> "RankedWindows":
-        return RankedWindows(*(array.take(windows, axis=-1) for array in self))
+    def take(self, windows: Ints) -> "RankedWindows":
+        """No index wraps, but that mode is the fastest."""
+        arrays: list[Any] = [array.take(windows, axis=-1, mode="wrap") for array in self]
+        return RankedWindows(*arrays)
 
     def take_cases(self, cases: Ints) -> "RankedWindows":
         """One stratum of each window, by flat indices into (stratum, window)."""
         windows = cases % self.sent.shape[1]
-        arrays: list[Any] = [array.take(windows, axis=1) for array in self[:4]]
+        arrays: list[Any] = [array.take(windows, axis=1, mode="wrap") for array in self[:4]]
         arrays += [array.take(cases)[None] for array in self[4:]]
         return RankedWindows(*arrays)
 

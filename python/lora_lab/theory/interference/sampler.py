@@ -5,6 +5,8 @@ from __future__ import annotations
 import dataclasses
 import functools
 import math
+import threading
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from scipy import special
 
 from ...link import Link
 from ..arrays import Bools, Floats, Ints, Singles
-from ..monte_carlo import REPLICATES, UniformSource
+from ..monte_carlo import REPLICATES, UniformSource, even_against
 from .draws import FrameDraws, draw_symbols, has_tones, is_stratified, stratify_tones
 from .ranking import RankedWindows, Ranking, pool_edges
 from .spectra import pattern_by_fft, pattern_in_closed_form
@@ -25,9 +27,11 @@ _NEAR_BINS, _FAR_BINS = 12, 4
 # Rough nanoseconds for each bin or sample. They choose the way and size the sample, alike on every machine.
 _CLOSED_FORM_NS, _WAVEFORM_NS, _RANKING_NS = 40, 7, 20
 _SLICE_NS = 5e6  # of work at a time, so that the temporaries stay in the cache
-_KRONECKER_STEPS = np.array(
-    [0.8566748839, 0.7338918566, 0.6287067210, 0.5385972572]
-)  # even in four dimensions
+_EXTREME_WINDOWS = 32  # whose threats are extrapolated to those that the sample lacks
+_RULE_OF_THREE = 3.0  # what n draws lack is rarer than 3/n, with 95 % confidence
+_MOST_KEPT = 650_000  # windows of some 230 bytes in all recent samples: enough for all those of one link
+# The powers of 1/x, where x⁵ = x + 1. Their multiples are even in four dimensions.
+_KRONECKER_STEPS = 1.1673039782614187 ** -np.arange(1.0, 5)
 
 
 class Effort(NamedTuple):
@@ -71,11 +75,30 @@ class Sample:
     has_uniform_phase: Bools
     distinct_frames: int
 
+    @functools.cached_property
+    def unseen(self) -> tuple[float, float]:
+        """The most threat that the sample may lack, and the most share of all symbols that has it.
+
+        Far down the tail such windows can rule the rate. Their threats grow on as they did over the worst.
+        """
+        threats, link = self.threat.ravel(), self.link
+        worst = np.argpartition(threats, -_EXTREME_WINDOWS)[-_EXTREME_WINDOWS:]
+        frames = worst % self.threat.shape[1] // (self.shape[1] * self.shape[2])
+        weights = self.ranked.probability.ravel()[worst] * self.weight[frames]
+        threat = 2 * float(threats[worst].max()) - float(threats[worst].min())
+        if link.fading == "none":  # by Parseval's theorem
+            threat = min(threat, math.sqrt(2 * link.interferers))
+        return threat, _RULE_OF_THREE * link.interferers * float(weights.mean()) / self.distinct_frames
+
     def any_noise(self, generator: np.random.Generator, shape: tuple[int, ...]) -> Singles:
         """Fresh numbers like `noise`, as (3, *shape). A fixed stock is far quicker than drawing them."""
         stock, size = _noise_stock(), math.prod(shape)
         start = generator.integers(stock.shape[1] - size)
         return stock[:, start : start + size].reshape(3, *shape)
+
+
+_recent: dict[Hashable, Sample] = {}  # the last one used comes last
+_recent_lock = threading.Lock()
 
 
 @functools.cache
@@ -94,13 +117,24 @@ def sample_frames(link: Link, effort: Effort, windows: int, first: int = 0) -> S
     if not _has_closed_form(link) and _offset_share(link) < 0.5:
         # Once nothing aliases, further samples only refine the edges of the symbols.
         link = link.replace(oversampling=min(link.oversampling, max(2, 512 // link.n_chips)))
-    frame_ns = _window_ns(link) * windows * (1 + is_stratified(link, _n_tones(link)))
-    # Fades make frames differ more than their windows do, so it takes more frames.
-    most = max(effort.windows / windows, effort.fewest_frames) * (1 + (link.fading != "none" and windows > 1))
+    versions = 1 + is_stratified(link, _n_tones(link))
+    frame_ns = _window_ns(link) * windows * versions
+    most = max(effort.windows / windows, effort.fewest_frames)
+    if link.fading != "none" or (link.interferers > 1 and windows == 1):  # more is random, so it takes more
+        most *= 2 if windows > 1 else 4
     distinct = min(max(effort.pattern_s * 1e9 / frame_ns, effort.fewest_frames), most)
     step = max(REPLICATES, 1 << int(math.log2(distinct)) - 2)  # Sobol points are most even in powers of two
     distinct = int(distinct) // step * step
-    return _sample(link, distinct, max(int(most / distinct / 2), 1), windows, first)
+    repeats = max(int(most / distinct / 2), 1)
+    key = (link, distinct, repeats, windows, first)
+    with _recent_lock:
+        if (sample := _recent.pop(key, None)) is None:
+            room = _MOST_KEPT - distinct * repeats * windows * versions
+            while _recent and sum(math.prod(kept.shape) for kept in _recent.values()) > room:
+                del _recent[next(iter(_recent))]
+            sample = _sample(*key)
+        _recent[key] = sample
+    return sample
 
 
 def _n_tones(link: Link) -> int:
@@ -135,11 +169,9 @@ def _has_closed_form(link: Link) -> bool:
     )
 
 
-@functools.lru_cache(maxsize=5)  # the quick and the full samples of one link
 def _sample(link: Link, distinct: int, repeats: int, windows: int, first: int) -> Sample:
     """Each of the `distinct` frames stands for `repeats` frames, with other symbols, noise and fades."""
     source, alphabets = UniformSource(distinct), Alphabets(link)
-    fade_quantile = source.take()[:, 0] if link.fading != "none" else np.zeros(distinct)
     draws = FrameDraws(link, source)
     uniform = np.stack([source.take(windows).ravel() for _ in _KRONECKER_STEPS])
     hits = link.frame_len - first
@@ -162,38 +194,40 @@ def _sample(link: Link, distinct: int, repeats: int, windows: int, first: int) -
     # Each stratum and repeat shifts the window's numbers by its own amount.
     strata = _strata(link)
     shift = np.outer(_KRONECKER_STEPS, np.arange(repeats * (len(strata) + 1))).reshape(4, repeats, -1, 1)
-    parts, step = [], math.ceil(_SLICE_NS / _window_ns(link))
-    for start in range(0, len(frames), step):
-        at = slice(start, start + step)
+    whole: list[np.ndarray] = []  # each (..., frame, repeat, window)
+    each = windows * versions
+    step = math.ceil(_SLICE_NS / _window_ns(link) / each)
+    for start in range(0, distinct, step):
+        at = slice(start * each, (start + step) * each)
         shifted = uniform[:, None, None, at] + shift
         shifted -= np.floor(shifted)
         arrays = _rank(link, draws, alphabets, frames[at], positions[at], symbols[:, at], shifted[3], source)
         noise = shifted[:3, :, : arrays[-1].shape[1]].astype(np.float32).clip(1e-7, 1 - 1e-7)
         noise[::2] = special.ndtri(noise[::2])
         arrays[-1] *= probability.ravel()[at].astype(np.float32)
-        parts.append([*arrays, noise[[0, 2, 1]].swapaxes(0, 1)])
+        arrays.append(noise[[0, 2, 1]].swapaxes(0, 1))
+        whole = whole or [np.empty((*a.shape[1:-1], distinct, repeats, each), a.dtype) for a in arrays]
+        for target, array in zip(whole, arrays, strict=True):
+            target[..., start : start + step, :, :] = np.moveaxis(
+                array.reshape(*array.shape[:-1], -1, each), 0, -2
+            )
 
-    def joined(pieces: tuple[np.ndarray, ...]) -> np.ndarray:
-        """From (repeat, ..., window) to (..., window), with the repeats of a frame side by side."""
-        array = np.concatenate(pieces, axis=-1)
-        array = np.broadcast_to(array, (repeats, *array.shape[1:]))
-        array = np.moveaxis(array.reshape(*array.shape[:-1], distinct, -1), 0, -2)
-        return np.ascontiguousarray(array.reshape(*array.shape[:-3], -1))
-
-    *arrays, noise = map(joined, zip(*parts, strict=True))
+    *arrays, noise = (array.reshape(*array.shape[:-3], -1) for array in whole)
     ranked, has_uniform_phase = RankedWindows(*arrays), draws.has_uniform_phase(windows).repeat(repeats)
     strongest = np.where(ranked.sent == ranked.peak_bins[0], ranked.peak_levels[1], ranked.peak_levels[0])
     cancelled = np.where(
         has_uniform_phase.repeat(windows * versions), np.abs(ranked.in_sent), -ranked.in_sent.real
     )
+    threat = (strongest + cancelled) * (ranked.probability > 0)
+    by_frame = np.einsum("sw,sw->w", threat, ranked.probability).reshape(distinct * repeats, -1).sum(axis=1)
     return Sample(
         link=link,
         shape=(distinct * repeats, windows, versions),
         ranked=ranked,
         noise=noise,
-        threat=(strongest + cancelled) * (ranked.probability > 0),
+        threat=threat,
         weight=draws.weight.repeat(repeats),
-        fade_quantile=((fade_quantile[:, None] + np.linspace(0, 1, repeats, endpoint=False)) % 1.0).ravel(),
+        fade_quantile=even_against(by_frame, source.generator),
         has_uniform_phase=has_uniform_phase,
         distinct_frames=distinct,
     )

@@ -29,6 +29,14 @@ def _complex(parts: Singles) -> Complexes:
     return values
 
 
+def _repeated(values: NDArray[np.uint32], lengths: NDArray[np.integer]) -> NDArray[np.uint32]:
+    """`numpy.repeat` as a running sum of the changes, which is several times as fast."""
+    values, lengths = values[lengths > 0], lengths[lengths > 0]
+    changes = np.zeros(lengths.sum(), dtype=np.uint32)
+    changes[np.cumsum(lengths) - lengths] = np.diff(values, prepend=np.uint32(0))
+    return np.cumsum(changes, dtype=np.uint32, out=changes)
+
+
 def _edges(tones: Tones) -> NDArray[np.int32]:
     """The samples at which the pieces start and end while they are on the air; (piece + 1, window)."""
     return np.concatenate([tones.starts, tones.on_air[1:]]).clip(*tones.on_air)
@@ -46,9 +54,9 @@ def pattern_by_fft(link: Link, interferers: Sequence[Tones]) -> Complexes:
         heard = np.flatnonzero(tones.on_air[0] < tones.on_air[1])
         rows = slice(None) if len(heard) == parts.shape[1] else heard
         lengths = np.diff(tones.starts[:, rows], axis=0, append=size).T.ravel()
-        steps = np.repeat(tones.slopes[:, rows].T, lengths).reshape(-1, size)
+        steps = _repeated(tones.slopes[:, rows].T.ravel(), lengths).reshape(-1, size)
         steps *= ticks
-        steps += np.repeat(tones.offsets[:, rows].T, lengths).reshape(-1, size)
+        steps += _repeated(tones.offsets[:, rows].T.ravel(), lengths).reshape(-1, size)
         steps += sweep
         angle_rad, wave = _radians(steps), np.empty((2, *steps.shape), dtype=np.float32)
         np.cos(angle_rad, out=wave[0])

@@ -28,10 +28,10 @@ from .resampling import resample
 # The symbols that are evaluated at each operating point, for packets of up to `_USUAL_SYMBOLS`. They trade
 # the error in benchmarks/packet_accuracy.py for the time in theory_speed.py. A longer packet gets the root of
 # its ratio times as many.
-_SYMBOLS = {"hard": 120_000, "soft": 150_000}
-_QUICK_SHARE = 0.1
+_SYMBOLS = {"hard": 80_000, "soft": 120_000}
+_QUICK_SHARE = 0.125
 _USUAL_SYMBOLS = 96
-_SLICE_SYMBOLS = 12_000  # at a time, so that the temporaries stay in the cache
+_SLICE_SYMBOLS = 24_000  # at a time, so that the temporaries stay in the cache
 _NOISE_EFFORT = Effort(windows=8000, pattern_s=0.01, fewest_frames=8)  # only the wanted symbols differ
 
 # Shares of the rate that are allowed for pooling bins, for taking the header's and padding's bits as random,
@@ -49,7 +49,7 @@ def packet_error_rate(link: Link, quick: bool = False) -> Estimate:
 
     Args:
         link: It needs a `payload_len`.
-        quick: Takes about a tenth of the time, and has a larger error.
+        quick: Takes about an eighth of the time, and has a larger error.
 
     >>> rate, error = packet_error_rate(Link(sf=7, snr_db=-9, payload_len=16), quick=True)
     >>> round(rate, 1), error < 0.01

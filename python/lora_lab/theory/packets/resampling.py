@@ -52,7 +52,11 @@ class Trials(NamedTuple):
         strata, size = self.guesses.shape
         offsets = np.add.outer(np.arange(strata) * size, np.arange(self.sample.shape[2])).ravel()
         index = np.add.outer(offsets, windows)
-        return offsets, self.sample.ranked.probability.take(index), self.guesses.take(index)
+        return (
+            offsets,
+            self.sample.ranked.probability.take(index, mode="wrap"),
+            self.guesses.take(index, mode="wrap"),
+        )
 
 
 def resample(sample: Sample, heights: Heights, count: int) -> tuple[Trials, Floats]:

@@ -5,9 +5,10 @@ bins. The draws are moved towards a failure and weighted by their likelihood rat
 """
 
 import numpy as np
+from scipy import special
 
 from ...phy.frame.block_code import SHIFT_WEIGHTS, codewords, diagonals, value_bins
-from ..arrays import Bools, Floats, Ints, Shorts, Singles, clamp
+from ..arrays import Floats, Ints, Shorts, Singles, clamp
 from ..monte_carlo import pick_rows
 from ..symbols.decision import score, wanted_level
 from ..symbols.rice import small_exp
@@ -18,8 +19,8 @@ from .resampling import Trials
 # These only shape the importance density. Other values widen the error that benchmarks/packet_accuracy.py
 # prints, and bias nothing.
 _TILTED_SHARE = 0.4  # of the blocks have one symbol whose stratum is drawn by its danger
-_DEFENSIVE_SHARE = 0.3  # of the blocks keep their noise, which bounds the weights
-_LONGEST_SHIFT = 8.0  # in standard deviations
+_DEFENSIVE_SHARE = 0.15  # of the blocks keep their rivals' noise, which bounds the weights
+_LONGEST_SHIFT, _DEEPEST_BOUND = 8.0, 10.0  # in standard deviations
 _POOLED_DEVIATION = 0.5  # that of the strongest pooled bin
 _PEAK_BONUS = 0.8  # a peak this far below that bin is as dangerous, since it scatters more
 _SHARPNESS = 2.0  # of the choice of the rival that is moved up
@@ -49,15 +50,18 @@ def block_losses(trials: Trials, group: BlockGroup, generator: np.random.Generat
     rivals = np.concatenate([peaks * counts * (flips != 0), pooled.median(group.reduced)[None]])
     gaps = wanted - rivals.max(axis=0)
     rivals[:-1] += np.float32(_PEAK_BONUS)
-    weights *= _shift_noise(group, gaps, rivals, wanted_noise[0], peak_noise[0], pooled_noise, generator)
+    weights *= _raise_rivals(group, gaps, rivals, peak_noise[0], pooled_noise, generator)
 
-    right, others = score(wanted, wanted_noise, coherent), pooled.draw(pooled_noise, group.reduced, generator)
-    scores = np.concatenate([score(peaks, peak_noise, coherent) * counts, others[:-1]])
+    others = pooled.draw(pooled_noise, group.reduced, generator)
+    floor = np.maximum(others[-1], 0)  # stands for all the bins that were not drawn
+    scores = np.concatenate([score(peaks, peak_noise, coherent) * counts, others[:-1]]) - floor
     anywhere = generator.integers(1 << group.width, size=others[:-1].shape, dtype=np.int16)
     if not group.reduced:
         anywhere = group.random_flips(generator, anywhere.shape)
-    margins = _margins(group, right, scores, np.concatenate([flips, anywhere]), np.maximum(others[-1], 0))
-    return (weights * _fails(group, margins)).reshape(len(frames), -1)
+    agreeing, opposing = _best_scores(group, scores, np.concatenate([flips, anywhere]))
+    weights *= _lower_wanted(group, wanted - floor - opposing, wanted_noise[0], generator)
+    margins = np.maximum(score(wanted, wanted_noise, coherent) - floor, agreeing) - opposing
+    return (weights * (_word_margins(group, margins).min(axis=0) < 0)).reshape(len(frames), -1)
 
 
 def _bin_weights(group: BlockGroup) -> Singles:
@@ -89,26 +93,27 @@ def _draw_cases(trials: Trials, windows: Ints, generator: np.random.Generator) -
     return index, 1 / (1 - _TILTED_SHARE + _TILTED_SHARE * ratios)
 
 
-def _shift_noise(
+def _raise_rivals(
     group: BlockGroup,
     gaps: Singles,
     rivals: Singles,
-    wanted_noise: Singles,
     peak_noise: Singles,
     pooled_noise: Singles,
     generator: np.random.Generator,
 ) -> Singles:
-    """Moves each block's noise in place until one wrong codeword ties, and gives the blocks' weights.
+    """Moves the rivals' noise in place towards a tie with one wrong codeword, and gives the blocks' weights.
 
-    Each symbol's noise z has a direction d that closes its gap. For a codeword that differs in the symbols
-    S, the move is λ·d with λ = Σ_S gap / V and V = Σ_S |d|². That makes a draw ratios by the factor
-    L = exp(λ·Σ_S d·z - λ²·V/2). The weight is 1 over the mean of L across all the moves that could be drawn.
+    The rivals' noise z in each symbol has a direction d that closes its gap. For a codeword that differs in
+    the symbols S, the likeliest tie moves z by λ·d, with λ = Σ_S gap / Σ_S (1 + |d|²). The 1 is the wanted
+    bin's share. That makes a draw likelier by the factor L = exp(λ·Σ_S d·z - λ²·Σ_S |d|² / 2). The weight is
+    1 over the mean of L across all the moves that could be drawn.
     """
     up = small_exp(np.float32(_SHARPNESS) * (rivals - rivals.max(axis=0)))
     up /= up.sum(axis=0)
     up[-1] *= _POOLED_DEVIATION
     differs = codewords(group.cr)[1:].astype(np.float32)
-    variance = differs @ (1 + (up * up).sum(axis=0))
+    own_variance = differs @ (up * up).sum(axis=0)
+    variance = own_variance + differs.sum(axis=1, keepdims=True)
     shifts = clamp(differs @ gaps / variance, 0, _LONGEST_SHIFT)
     costs = shifts * shifts * variance / 2
     chances = small_exp(costs.min(axis=0) - costs)
@@ -117,30 +122,48 @@ def _shift_noise(
     uniform = generator.random(gaps.shape[1], dtype=np.float32)
     word = pick_rows(chances, uniform / np.float32(1 - _DEFENSIVE_SHARE))
     move = differs.T[:, word] * (shifts[word, np.arange(len(word))] * (uniform < 1 - _DEFENSIVE_SHARE))
-    wanted_noise -= move
     peak_noise += move * up[:-1]
     pooled_noise += move * up[-1]
-    along = (peak_noise * up[:-1]).sum(axis=0) + pooled_noise * up[-1] - wanted_noise
-    ratios = small_exp(np.minimum(shifts * (differs @ along) - costs, 80))
+    along = (peak_noise * up[:-1]).sum(axis=0) + pooled_noise * up[-1]
+    ratios = small_exp(np.minimum(shifts * (differs @ along - shifts * own_variance / 2), 80))
     return 1 / (np.float32(_DEFENSIVE_SHARE) + (chances * ratios).sum(axis=0))
 
 
-def _margins(group: BlockGroup, right: Singles, scores: Singles, flips: Shorts, floor: Singles) -> Singles:
-    """For each bit, the best score that has it right less the best that has it wrong: (bit, symbol, block).
+def _lower_wanted(
+    group: BlockGroup, leads: Singles, noise: Singles, generator: np.random.Generator
+) -> Singles:
+    """Redraws the wanted bins' `noise` in place where a block can fail, and gives the blocks' weights.
 
-    `floor` stands for all the bins that were not drawn.
+    A bit's margin is at least its lead plus the noise z. So a codeword that differs in the symbols S can win
+    only in the half-space Σ_S z < -Σ_S lead, of the probability P = Φ(-Σ_S lead / √|S|). One half-space is
+    drawn in proportion to P, and z inside it. A z in m of them is then likelier by m / μ, where μ = Σ P.
+    The share μ / (1 + μ) of the blocks keep their noise, as frequent failures need no help.
     """
-    scores, right = scores - floor, np.maximum(right - floor, 0)
-    margins = np.empty((group.width, *right.shape), dtype=np.float32)
-    for bit, margin in enumerate(margins):
-        against = scores * ((flips & 1 << bit) != 0)
-        np.maximum(right, (scores - against).max(axis=0), out=margin)
-        margin -= against.max(axis=0, initial=0)
-    return margins
+    differs = codewords(group.cr)[1:].astype(np.float32)
+    lengths = np.sqrt(differs.sum(axis=1, keepdims=True))
+    normals, bounds = differs / lengths, np.maximum(-_word_margins(group, leads) / lengths, -_DEEPEST_BOUND)
+    chances = special.ndtr(bounds)
+    total, uniform = chances.sum(axis=0), generator.random((3, noise.shape[1]), dtype=np.float32)
+    word, blocks = pick_rows(chances, uniform[0]), np.arange(len(total))
+    inside = special.ndtri(np.minimum(chances[word, blocks] * (1 - uniform[1]), 1 - 1e-7))
+    is_redrawn, normal = uniform[2] * (1 + total) < 1, normals.T[:, word]
+    noise += normal * ((inside - (normal * noise).sum(axis=0)) * is_redrawn)
+    holding = (normals @ noise < bounds).sum(axis=0, dtype=np.int8)
+    return total * (1 + total) / (total * total + np.maximum(holding, 1))
 
 
-def _fails(group: BlockGroup, margins: Singles) -> Bools:
-    """Whether a wrong codeword wins in each block: whether its differing bits' margins add up below 0."""
+def _best_scores(group: BlockGroup, scores: Singles, flips: Shorts) -> Singles:
+    """For each bit the best score that has it right, and that has it wrong, or 0: (2, bit, symbol, block)."""
+    best = np.empty((2, group.width, *scores.shape[1:]), dtype=np.float32)
+    for bit in range(group.width):
+        opposing = scores * ((flips & 1 << bit) != 0)
+        (scores - opposing).max(axis=0, initial=0, out=best[0, bit])
+        opposing.max(axis=0, initial=0, out=best[1, bit])
+    return best
+
+
+def _word_margins(group: BlockGroup, margins: Singles) -> Singles:
+    """The `margins` in which each wrong codeword differs, summed, in its worst row; (word, block)."""
     symbol, bit = diagonals(group.width, group.cr)
     of_codewords = margins[bit[: group.rows], symbol[: group.rows]]
-    return (codewords(group.cr)[1:].astype(np.float32) @ of_codewords).min(axis=(0, 1)) < 0
+    return (codewords(group.cr)[1:].astype(np.float32) @ of_codewords).min(axis=0)

@@ -21,7 +21,7 @@ from ..interference.sampler import Sample
 from .awgn import noise_peak, peak_height
 from .rice import bin_hazard, small_exp
 
-SLICE_WINDOWS = 4096  # at a time, so that the temporaries stay in the cache
+SLICE_WINDOWS = 8192  # at a time, so that the temporaries stay in the cache
 
 # No noise is the limit of weak noise, in which a tie between two bins is lost half the time. So the noise
 # stays at most this far below the weaker signal, which is still well above the rounding of the patterns.

@@ -10,7 +10,6 @@ The first is the paper's equation 24. The second is its equations 65 to 68 witho
 
 from __future__ import annotations
 
-import functools
 import math
 
 import numpy as np
@@ -27,7 +26,7 @@ from .decision import SLICE_WINDOWS, Decisions, Heights, rough_chances, union_bo
 from .fades import draw_fades
 
 # Each by the value of `quick`.
-_SYMBOL_EFFORT = {False: Effort(1 << 16, 1.5, 1 << 12), True: Effort(1 << 11, 0.03, 1 << 8)}
+_SYMBOL_EFFORT = {False: Effort(1 << 15, 1.0, 1 << 12), True: Effort(1 << 11, 0.03, 1 << 8)}
 FRAME_EFFORT = {False: Effort(80_000, 0.5, 96), True: Effort(6000, 0.04, 16)}
 # Of a longer frame only so many windows are computed. More would leave too few frames in the sample.
 _MOST_IN_FRAME = {False: 64, True: 32}
@@ -35,9 +34,8 @@ _MOST_IN_FRAME = {False: 64, True: 32}
 # pattern, and the share of an extrapolation that is in doubt. benchmarks/theory_accuracy.py checks them.
 _POOLING_ERROR = {True: 3e-3, False: 1e-2}
 _EXTRAPOLATION_ERROR = 0.5
+_LEAST_CONTROL = 0.1  # a control variate with a smaller factor is not worth its time
 _PILOT_WINDOWS = 64  # whose rough error rate says which fades matter
-_EXTREME_WINDOWS = 32  # whose threats are extrapolated to those that the sample lacks
-_RULE_OF_THREE = 3.0  # what n draws lack is rarer than 3/n, with 95 % confidence
 
 
 def fixed_hits(link: Link) -> int:
@@ -80,12 +78,12 @@ class SampledRates:
         share = self._hits / self._link.frame_len
         added = self._added(sample, heights)[:, 0]
         self._sers = self._noise.ser().value + share * replicate_means(weighted_terms(added, weight))
-        threat, rarity = _unseen(sample)
+        threat, rarity = sample.unseen
         if link.interferers > 1 and link.fading == "none":  # rarely, they all strike the same two bins
             alone = sample_frames(
                 link.replace(interferers=1), _SYMBOL_EFFORT[True], 1, link.frame_len - fixed_hits(link)
             )
-            threat = max(threat, _unseen(alone)[0] * math.sqrt(link.interferers))
+            threat = max(threat, alone.unseen[0] * math.sqrt(link.interferers))
         hit, clean = (
             special.ndtr((t * self._heights.interference - heights) / math.sqrt(2)) for t in (threat, 0)
         )
@@ -158,28 +156,10 @@ class SampledRates:
             # The control variate helps as long as the interferer's peak is lost among those of the noise.
             control = 1 / (1 + np.minimum(np.abs(decisions.peaks[0]) / floor, 100) ** 4)
             known = clean[frames] * ranked.probability.sum(axis=0)
-            added[at] = (
-                errors.sum(axis=0) - known - control * (decisions.errors_in_noise(noise).sum(axis=0) - known)
-            )
+            added[at] = errors.sum(axis=0) - known
+            if control.mean() > _LEAST_CONTROL:
+                added[at] -= control * (decisions.errors_in_noise(noise).sum(axis=0) - known)
         return added.reshape(sample.shape).sum(axis=2)
-
-
-@functools.lru_cache(maxsize=2)
-def _unseen(sample: Sample) -> tuple[float, float]:
-    """The most threat that the sample may lack, and the most share of all symbols that has it.
-
-    Far down the tail such windows can rule the rate. Their threats grow on as they did over the worst ones.
-    """
-    threats, link = sample.threat.ravel(), sample.link
-    worst = np.argpartition(threats, -_EXTREME_WINDOWS)[-_EXTREME_WINDOWS:]
-    weights = (
-        sample.ranked.probability.ravel()[worst]
-        * sample.weight[worst % sample.threat.shape[1] // sample.shape[2]]
-    )
-    threat = 2 * float(threats[worst].max()) - float(threats[worst].min())
-    if link.fading == "none":  # by Parseval's theorem
-        threat = min(threat, math.sqrt(2 * link.interferers))
-    return threat, _RULE_OF_THREE * link.interferers * float(weights.mean()) / sample.distinct_frames
 
 
 def _richardson(gains: Floats, doublings: float) -> float:
