@@ -108,15 +108,12 @@ def _fitted_settings(
     """At the source's rate. Where the bandwidth does not fit in it, the error names one that decodes."""
     try:
         return settings_from(args, source.sample_rate, **fields)
-    except ParameterError:
+    except ParameterError as error:
         settings = settings_from(args, None, **fields)
-        if settings.bw <= source.sample_rate:
-            raise
-    flags = None if receive_source.is_live(args) else narrower_flags(source, settings, sfs)
-    cure = f"at most the sample rate, which is {source.sample_rate:.10g} unless --sample-rate gives another"
-    raise checks.refuse(
-        "--bw", round(settings.bw), cure + (f". LoRa is found here: {flags}" if flags else "")
-    )
+        can_search = settings.bw > source.sample_rate and not receive_source.is_live(args)
+        if can_search and (flags := narrower_flags(source, settings, sfs)):
+            error.args = (f"{error}. LoRa is found here: {flags}",)
+        raise
 
 
 def run(args: argparse.Namespace) -> None:
