@@ -1,5 +1,6 @@
 """The speed of frame_receiver on busy air: beside the stock demodulating chain, itself, and real time."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 from air import collided, crowded, heard, noise, sent
 from gnuradio import blocks, gr, lora_lab
 from gnuradio.lora_lab.phy import FrameSettings, encode_frame
-from harness import compare, looped, print_header, stock_demodulator
+from harness import Clock, compare, looped, print_header, stock_demodulator
 from numpy.typing import NDArray
 
 SAMPLES = 1 << 26
@@ -60,12 +61,14 @@ def gateway_air() -> Air:
     return total + noise(np.size(total), senders[0], SNR_DB, rng), len(GATEWAY_OFFSETS) * len(GATEWAY_SFS)
 
 
-def our_receiver(air: Air, samples: int, least: float = 1.0, **settings: Any) -> float:
+def our_receiver(
+    air: Air, samples: int, least: float = 1.0, clock: Clock = time.perf_counter, **settings: Any
+) -> float:
     """Samples a second. A run counts only if the share `least` of the frames comes out right."""
     graph, store, receiver = gr.top_block(), blocks.message_debug(), lora_lab.frame_receiver(**settings)
     graph.msg_connect(receiver, "frames", store, "store")
     loops = max(1, samples // air[0].size)
-    speed = looped(graph, air[0], loops * air[0].size, receiver)
+    speed = looped(graph, air[0], loops * air[0].size, receiver, clock=clock)
     summary, frames = receiver.summary, loops * air[1]
     if not least * frames <= store.num_messages() - summary.crc_errors <= frames:
         raise SystemExit(f"{frames} frames were sent, but the receiver saw {summary}")
@@ -79,6 +82,8 @@ def rows() -> None:
         ours = partial(our_receiver, air, SAMPLES, sf=sf, sample_rate=500e3)
         stock = partial(stock_demodulator, sf, air[0], SAMPLES)
         compare(f"SF{sf} `frame_receiver`, 4 samples per chip / stock chain", ours, stock)
+        by_cpu = (partial(each, clock=time.process_time) for each in (ours, stock))
+        compare(f"SF{sf} `frame_receiver` / stock chain, per second of CPU time", *by_cpu)
 
         ours = partial(our_receiver, colliding_air(settings), SAMPLES, sf=sf, sample_rate=500e3)
         cancelling, plain = partial(ours, LEAST_CANCELLED, cancel=True), partial(ours, 0.4)

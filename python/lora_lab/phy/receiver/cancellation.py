@@ -196,7 +196,8 @@ class CancellingChannel(Channel):
         A strong frame's fit takes in a part of each weaker one, which leaves a false peak once that one is
         subtracted too. Only a frame that is weaker still suffers from it, so most fits are never repeated.
         """
-        failed, neighbours = [], {}
+        failed: list[PendingFrame] = []
+        neighbours: dict[PendingFrame, None] = {}  # a set would have no fixed order
         for pending in filter(self._has_samples, self._in_state(State.TENTATIVE, State.UNREADABLE)):
             others = self._overlapping(pending)
             cancelled = [each for each in others if each.state is State.CANCELLED and self._has_samples(each)]
