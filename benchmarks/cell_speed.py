@@ -13,6 +13,7 @@ CASES = {
     "first use, which computes the tables": "--nodes 2000 --packets 1000",
     "2,000 nodes, a million packets": "--nodes 2000 --packets 1e6",
     "2,000 nodes, ten million packets": "--nodes 2000 --packets 1e7",
+    "5,000 nodes, a million packets": "--nodes 5000 --packets 1e6",
     "20,000 nodes, a million packets": "--nodes 20000 --packets 1e6",
     "the most nodes at 10 %": "--per 10%",
 }

@@ -128,15 +128,23 @@ def _results(args: argparse.Namespace, cell: Cell, shared: dict[str, Any]) -> It
         if len(said) <= _MAX_WARNINGS + 1:
             tell(sentence if len(said) <= _MAX_WARNINGS else "more such warnings are left out")
 
-    shared = shared | {"packets": packets, "by_distance": args.by_distance, "scheduler": args.scheduler}
-    shared |= {"workers": (usable_cores() if is_long else 1) if workers is None else workers, "warn": warn}
+    if workers is None:
+        workers = usable_cores() if is_long else 1
+    counting = simulation.Options(
+        **shared,
+        packets=packets,
+        by_distance=args.by_distance,
+        workers=workers,
+        scheduler=args.scheduler,
+        warn=warn,
+    )
     if args.per is not None:
-        return capacity.searched(cell, values.rate("--per", args.per), **shared)
+        return capacity.searched(cell, values.rate("--per", args.per), counting)
     given: Any = (nodes[0] if len(nodes) == 1 else nodes) if nodes else read_nodes(args.nodes_file)
     if args.save_trace:
         seconds = values.number("--seconds", args.seconds, "s")
         write_trace(args.save_trace, make_trace(cell, given, seconds, seed=shared["seed"]))
-    return simulation.results(cell, given, **shared)
+    return simulation.results(cell, given, counting)
 
 
 def _write_packets(args: argparse.Namespace, records: Iterable[Record], several_receivers: bool) -> None:

@@ -15,7 +15,12 @@ from numpy.typing import NDArray
 
 FOLDER_VARIABLE = "LORA_LAB_CACHE"
 _PACKAGE = Path(__file__).resolve().parents[2]
-_SOURCES = ("theory/**/*.py", "phy/chirp.py", "phy/frame/waveform.py", "planning/cell/*.py")
+_SOURCES = (
+    "theory/**/*.py",
+    "phy/chirp.py",
+    "phy/frame/waveform.py",
+    *(f"planning/cell/{name}.py" for name in ("hazards", "interference", "tables")),
+)
 _DIGEST_BYTES = hashlib.sha256().digest_size
 _MAX_BYTES = 1 << 24
 

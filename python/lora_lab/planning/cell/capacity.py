@@ -9,16 +9,8 @@ from collections.abc import Callable, Iterator, Sequence
 from ... import checks
 from ...metrics.records.schema import Record
 from .population import Population
-from .receivers import BY_SAMPLES, checked_receivers
 from .scenario import Cell
-from .simulation import (
-    DEFAULT_PACKETS,
-    DEFAULT_SAMPLED_PACKETS,
-    Result,
-    Simulation,
-    check_population,
-    checked_seed,
-)
+from .simulation import DEFAULT_PACKETS, DEFAULT_SAMPLED_PACKETS, Options, Result, Simulation, checked_seed
 
 _TARGETS = (1e-4, 0.99)
 _DEFAULT_LOSSES, _LEAST_LOSSES = 1000, 10  # that a count expects at the target
@@ -54,35 +46,21 @@ class _Search:
                 self.rate(max(round(math.sqrt(below * above)), below + 1, above // 2))
 
 
-def searched(
-    cell: Cell,
-    per: float,
-    *,
-    receiver: str | Sequence[str] = "gateway",
-    packets: int | None = None,
-    seed: int | None = None,
-    by_distance: bool = False,
-    workers: int = 1,
-    scheduler: str | None = None,
-    progress: bool = False,
-    warn: Callable[[str], object] = _log.warning,
-) -> Iterator[Result]:
+def searched(cell: Cell, per: float, options: Options) -> Iterator[Result]:
     """As `most_nodes`, but gives each receiver's result when it is done."""
-    per, seed, one = checks.real("per", per, *_TARGETS), checked_seed(seed), Population(cell, 1)
-    receivers = checked_receivers(receiver, 0)
-    if packets is None:
-        usual = max(DEFAULT_PACKETS, round(_DEFAULT_LOSSES / per))
-        packets = (
-            max(DEFAULT_SAMPLED_PACKETS, math.ceil(_LEAST_LOSSES / per))
-            if set(receivers) & set(BY_SAMPLES)
-            else usual
-        )
-    simulations = [Simulation(name, packets, seed) for name in receivers]
-    if packets < (least := math.ceil(_LEAST_LOSSES / per)):
+    per, one, packets = checks.real("per", per, *_TARGETS), Population(cell, 1), options.packets
+    least = math.ceil(_LEAST_LOSSES / per)
+    if packets is None and options.needs_samples():
+        packets = max(DEFAULT_SAMPLED_PACKETS, least)
+    elif packets is None:
+        packets = max(DEFAULT_PACKETS, round(_DEFAULT_LOSSES / per))
+    options = options._replace(packets=packets, seed=checked_seed(options.seed))
+    receivers = Simulation(options).receivers
+    if packets < least:
         raise checks.refuse("packets", packets, f"{least:,} or more, so that a loss of {100 * per:g} % shows")
-    check_population(one, by_distance, warn)
-    for simulation in simulations:
-        with simulation.running(one.sfs, None, workers, scheduler, progress) as count:
+    options.check(one)
+    for receiver in receivers:
+        with Simulation(options._replace(receiver=receiver)).running(one.sfs, None) as count:
             search = _Search(lambda nodes: next(count([Population(cell, nodes)])), per, one.most)
             yield _most(search, per, one)
 
@@ -134,16 +112,5 @@ def most_nodes(
     Raises:
         ParameterError: Even one node loses more, or the most that can be simulated lose less.
     """
-    found = searched(
-        cell,
-        per,
-        receiver=receiver,
-        packets=packets,
-        seed=seed,
-        by_distance=by_distance,
-        workers=workers,
-        scheduler=scheduler,
-        progress=progress,
-        warn=warn,
-    )
-    return [record for result in found for record in result.records(by_distance=by_distance)]
+    options = Options(receiver, packets, seed, by_distance, workers, scheduler, progress, warn)
+    return options.records(searched(cell, per, options))

@@ -114,22 +114,51 @@ def checked_seed(seed: int | None) -> int:
     return fresh_seed() if seed is None else checks.whole("seed", seed, 0)
 
 
+class Options(NamedTuple):
+    """How to count. These are the keywords of `loss`, and are not checked yet."""
+
+    receiver: str | Sequence[str]
+    packets: int | None
+    seed: int | None
+    by_distance: bool
+    workers: int
+    scheduler: str | None
+    progress: bool
+    warn: Callable[[str], object]
+
+    def check(self, population: Population) -> None:
+        if self.by_distance and population.reach_m is None:
+            raise checks.refuse(
+                "by_distance", True, "it with radius_m, or with nodes that each have a distance"
+            )
+        for sentence in population.warnings():
+            self.warn(sentence)
+
+    def needs_samples(self) -> bool:
+        return bool(set(checked_receivers(self.receiver, 0)) & set(BY_SAMPLES))
+
+    def records(self, found: Iterable[Result]) -> list[Record]:
+        return [record for result in found for record in result.records(by_distance=self.by_distance)]
+
+
 class Simulation:
     """Counts the packets of populations, batch by batch. The batches' seeds do not depend on the workers."""
 
-    def __init__(self, receiver: str | Sequence[str], packets: int | None, seed: int | None) -> None:
-        if packets is None:
-            is_slow = set(checked_receivers(receiver, 0)) & set(BY_SAMPLES)
-            packets = DEFAULT_SAMPLED_PACKETS if is_slow else DEFAULT_PACKETS
-        self.packets = checks.whole("packets", packets, 1, MAX_PACKETS)
-        self.receivers, self.seed = checked_receivers(receiver, self.packets), checked_seed(seed)
+    def __init__(self, options: Options) -> None:
+        usual = DEFAULT_SAMPLED_PACKETS if options.needs_samples() else DEFAULT_PACKETS
+        self.packets = checks.whole(
+            "packets", usual if options.packets is None else options.packets, 1, MAX_PACKETS
+        )
+        self.receivers = checked_receivers(options.receiver, self.packets)
+        self.seed, self._options = checked_seed(options.seed), options
 
     @contextlib.contextmanager
     def running(
-        self, sfs: Iterable[int], points: int | None, workers: int, scheduler: str | None, progress: bool
+        self, sfs: Iterable[int], points: int | None
     ) -> Iterator[Callable[[Iterable[Population]], Iterator[Result]]]:
         """Gives the function that counts. It yields a result for each population and receiver."""
-        with open_executor(workers, scheduler) as (executor, slots):
+        scheduler, progress = self._options.scheduler, self._options.progress
+        with open_executor(self._options.workers, scheduler) as (executor, slots):
             if scheduler is None:
                 _load_tables(sfs, self.receivers, progress)
             with Meter("simulating", points and points * self.packets, "packets", is_shown=progress) as meter:
@@ -174,28 +203,9 @@ class Simulation:
                 sums = []
 
 
-def check_population(population: Population, by_distance: bool, warn: Callable[[str], object]) -> None:
-    if by_distance and population.reach_m is None:
-        raise checks.refuse("by_distance", True, "it with radius_m, or with nodes that each have a distance")
-    for sentence in population.warnings():
-        warn(sentence)
-
-
-def results(
-    cell: Cell,
-    nodes: int | Iterable[int] | Nodes,
-    *,
-    receiver: str | Sequence[str] = "gateway",
-    packets: int | None = None,
-    seed: int | None = None,
-    by_distance: bool = False,
-    workers: int = 1,
-    scheduler: str | None = None,
-    progress: bool = False,
-    warn: Callable[[str], object] = _log.warning,
-) -> Iterator[Result]:
+def results(cell: Cell, nodes: int | Sequence[int] | Nodes, options: Options) -> Iterator[Result]:
     """As `loss`, but gives each result when it is done."""
-    simulation = Simulation(receiver, packets, seed)
+    simulation = Simulation(options)
     each: list[Any] = list(nodes) if isinstance(nodes, Sequence | np.ndarray) else [nodes]
     checks.whole("the number of node counts", len(each), 1, values.MAX_POINTS)
     if not isinstance(nodes, Nodes):
@@ -203,8 +213,8 @@ def results(
     largest = Population(cell, nodes if isinstance(nodes, Nodes) else max(each))
     if len(each) * simulation.packets > MAX_PACKETS:
         raise checks.refuse("packets", simulation.packets, f"at most {MAX_PACKETS:,} over all node counts")
-    check_population(largest, by_distance, warn)
-    with simulation.running(largest.sfs, len(each), workers, scheduler, progress) as count:
+    options.check(largest)
+    with simulation.running(largest.sfs, len(each)) as count:
         yield from count([largest] if len(each) == 1 else (Population(cell, one) for one in each))
 
 
@@ -242,19 +252,8 @@ def loss(
     >>> round(loss(cell, 500, receiver="aloha", packets=20_000, seed=1)[-1]["per"], 1)
     0.4
     """
-    found = results(
-        cell,
-        nodes,
-        receiver=receiver,
-        packets=packets,
-        seed=seed,
-        by_distance=by_distance,
-        workers=workers,
-        scheduler=scheduler,
-        progress=progress,
-        warn=warn,
-    )
-    return [record for result in found for record in result.records(by_distance=by_distance)]
+    options = Options(receiver, packets, seed, by_distance, workers, scheduler, progress, warn)
+    return options.records(results(cell, nodes, options))
 
 
 def _trace_fates(
