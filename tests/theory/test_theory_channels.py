@@ -65,6 +65,7 @@ def test_long_faded_frames_agree_with_an_independent_count():
         Link(7, -6, 0, frame_len=3, oversampling=2, tau=127, phase=3.0),
         Link(6, 5, 3, frame_len=5, overlap=2, fading="rayleigh", interferers=16),
         Link(7, -7, 1, "continuous", 8, "random"),
+        Link(5, 7, -7, "aligned", 8, tau=250, interferer_sf=8),  # one window in eight holds a border
     ],
     ids=lambda link: ", ".join(link.phrases()),
 )

@@ -70,6 +70,8 @@ def packet_error_rate(link: Link, quick: bool = False) -> Estimate:
     is_alone = link.sir_db is None and link.fading == "none"
     sample = sample_frames(link, _NOISE_EFFORT if is_alone else effort, link.frame_len)
     symbols = _SYMBOLS[link.decoding] * stretch * (_QUICK_SHARE if quick else 1)
+    if link.decoding == "soft" and not has_tones(link):
+        symbols *= 2  # which bits the many peaks spoil is left to chance
     count = REPLICATES * math.ceil(symbols / link.frame_len / REPLICATES)
     resolution = _resolution(link, sample, count)
     if ceiling <= resolution:

@@ -43,6 +43,13 @@ def fixed_hits(link: Link) -> int:
     return link.overlap if isinstance(link.overlap, int) else link.frame_len
 
 
+def _are_windows_alike(link: Link) -> bool:
+    """Whether every window that is hit has the same SER, wherever it lies in the frame."""
+    has_fixed_borders = link.tau is not None and link.effective_interferer_sf > link.sf
+    phase_turns = link.phase is not None and link.interferer_cfo != 0
+    return link.payload_len is None and link.overlap != "random" and not (has_fixed_borders or phase_turns)
+
+
 def faded_heights(sample: Sample, heights: Heights, n_symbols: int) -> tuple[Floats, Floats]:
     """h·N/σ for each frame, and its weight. Fades are drawn where `n_symbols` tend to hold an error."""
     link = sample.link
@@ -70,8 +77,8 @@ class SampledRates:
         self._link, self._quick, self._heights = link, quick, Heights.of(link)
         self._noise, self._hits = NoiseRates(link), fixed_hits(link)
         self._pooling = _POOLING_ERROR[has_tones(link)]
-        if link.payload_len is None and link.overlap != "random" and (link.tau is None or link.phase is None):
-            link = link.replace(frame_len=1, overlap="full")  # every window that is hit is like every other
+        if _are_windows_alike(link):  # so one sample serves all lengths of frame
+            link = link.replace(frame_len=1, overlap="full")
         effort = _SYMBOL_EFFORT[quick]
         sample = sample_frames(link, effort, 1, link.frame_len - fixed_hits(link))
         heights, weight = faded_heights(sample, self._heights, 1)
