@@ -175,10 +175,10 @@ def test_records_are_published(cli, tmp_path):
     assert record["frames"] == 1
 
 
-def test_a_live_pipe_needs_no_gnu_radio_and_ctrl_c_keeps_the_counts():
-    samples = subprocess.check_output(
-        [*COMMAND, "transmit", "-", "--iq-format=cu8", "--test-len=9", "--gap=0.6"]
-    )
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_live_pipe_needs_no_gnu_radio_and_a_stop_keeps_the_counts(lora_lab_cli, tmp_path, stop):
+    lora_lab_cli("transmit", str(tmp_path / "a.cu8"), "--test-len=9", "--gap=0.6")
+    samples = (tmp_path / "a.cu8").read_bytes()
     no_gnu_radio = "import sys; sys.modules['gnuradio.gr'] = sys.modules['pmt'] = None"
     script = f"{no_gnu_radio}; from gnuradio.lora_lab.cli import main; sys.exit(main())"
     flags = ["receive", "-", "--iq-format=cu8", "--sample-rate=1M", "--test-len=9", "--format=json"]
@@ -191,9 +191,9 @@ def test_a_live_pipe_needs_no_gnu_radio_and_ctrl_c_keeps_the_counts():
         process.stdin.write(samples)
         process.stdin.flush()
         assert json.loads(process.stdout.readline())["sequence"] == 0  # while the pipe is still open
-        process.send_signal(signal.SIGINT)
+        process.send_signal(stop)
         last = json.loads(process.stdout.readline())
-    assert (process.returncode, last["frames"], last["stop_reason"]) == (130, 1, "stopped")
+    assert (process.returncode, last["frames"], last["stop_reason"]) == (128 + stop, 1, "stopped")
 
 
 def test_a_closed_pipe_gives_no_traceback():

@@ -27,8 +27,8 @@ class Diagnosis:
     def __init__(self, listener: Listener, centre_hz: float | None, *, names_iq: bool) -> None:
         self._listener, self._centre_hz, self._names_iq = listener, centre_hz, names_iq
 
-    def report(self, thorough: bool) -> Iterator[str]:
-        """After the frames."""
+    def report(self, thorough: bool, *, is_explained: bool = False) -> Iterator[str]:
+        """After the frames. `is_explained` says that settings which decode were suggested earlier."""
         listener, summary = self._listener, self._listener.summary
         seconds = summary.samples / listener.settings.sample_rate
         frames = plural(summary.frames, "frame") if summary.frames else "no frames"
@@ -48,7 +48,7 @@ class Diagnosis:
             yield NO_SIGNAL
         elif undecoded := [*_undecoded(listener), *_other_sfs(listener)]:
             yield from undecoded
-        elif not summary.cut_off:
+        elif not (summary.cut_off or is_explained):
             yield _no_preamble(listener, seconds, thorough)
 
     def of_sign(self, sign: Sign) -> str:

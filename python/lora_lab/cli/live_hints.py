@@ -22,7 +22,7 @@ class LiveHints:
         self._thread: threading.Thread | None = None
         self._searched_bursts, self._pause_s, self._earliest_s = 0, _FIRST_PAUSE_S, 0.0
         self._due_s: float | None = None
-        self._has_answer = False
+        self.has_answer = False
 
     def watch(self, *piece: object) -> None:
         listener = self._listener
@@ -31,7 +31,7 @@ class LiveHints:
             self.tell_once(self._counter.doubts_of_setup())
         if not listener.has_signal and listener.time_s > _SILENCE_S:
             self.tell_once([NO_SIGNAL])
-        if self._has_answer or listener.bursts <= self._searched_bursts:
+        if self.has_answer or listener.bursts <= self._searched_bursts:
             return
         if self._due_s is None:
             self._due_s = max(self._earliest_s, listener.time_s + _SETTLING_S)
@@ -56,5 +56,5 @@ class LiveHints:
     def _search(self, search: Callable[[], list[Suggestion]]) -> None:
         suggestions = search()
         if suggestions and self._listener.bursts:  # no frame has come meanwhile
-            self._has_answer = suggestions[0].is_whole
+            self.has_answer = suggestions[0].is_whole
             self.tell_once(self._diagnosis.of_suggestions(suggestions))

@@ -12,6 +12,7 @@ from ..metrics.counting.frame_errors import FrameErrorCounter
 from ..phy import FrameSettings, blas
 from ..phy.receiver.choices import IQ_SENSES
 from ..recording import IQ_FORMATS, SampleSource
+from ..termination import orderly_termination
 from . import options, receive_source
 from .diagnosis import Diagnosis, narrower_flags
 from .live_hints import LiveHints
@@ -150,14 +151,15 @@ def run(args: argparse.Namespace) -> None:
         def finish(stop_reason: str, frames_sent: int | None, *, thorough: bool) -> None:
             doubts = outputs.finish(stop_reason, frames_sent)  # first, as the search may be interrupted
             hints.wait()
-            hints.tell_once(diagnosis.report(thorough))
+            hints.tell_once(diagnosis.report(thorough, is_explained=hints.has_answer))
             hints.tell_once(doubts)
 
         try:
-            for event in listener.events():
-                outputs.take(event)
-        except (KeyboardInterrupt, InputError) as error:  # how a live run ends, or a radio that is gone
-            if isinstance(error, KeyboardInterrupt) or listener.summary.frames:
+            with orderly_termination():
+                for event in listener.events():
+                    outputs.take(event)
+        except (KeyboardInterrupt, SystemExit, InputError) as error:  # a live run's end, or a lost radio
+            if not isinstance(error, InputError) or listener.summary.frames:
                 finish("stopped", None, thorough=False)
             raise
         finish("end_of_stream", sent, thorough=True)

@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import os
 import select
-import signal
 import threading
 import time
 import warnings
@@ -18,6 +17,7 @@ from numpy.typing import NDArray
 from .. import checks
 from ..phy.frame.transmission import silence
 from ..recording.samples import MAX_SAMPLE_RATE
+from ..termination import orderly_termination
 from .device import PATIENCE_S, POLL_S, Device
 from .tuning import FLAT_SHARE
 from .underflows import Pace
@@ -233,21 +233,6 @@ def _resampler(ratio: float) -> Any:
 
 
 @contextlib.contextmanager
-def _orderly_termination() -> Iterator[None]:
-    """Turns `kill` and a closed terminal into an exit, as a radio that is not stopped may go on sending."""
-
-    def leave(number: int, frame: object) -> None:
-        raise SystemExit(128 + number)
-
-    with contextlib.ExitStack() as restoring:
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGTERM, signal.SIGHUP):
-                if signal.getsignal(number) == signal.SIG_DFL:
-                    restoring.callback(signal.signal, number, signal.signal(number, leave))
-        yield
-
-
-@contextlib.contextmanager
 def open_sink(
     device: str,
     frequency_hz: float,
@@ -273,7 +258,7 @@ def open_sink(
     """
     opened = Device(device, [frequency_hz], bw_hz, warn, sends=True, sample_rate=sample_rate, gain_db=gain_db)
     sink = RadioSink(opened, frequency_hz, warn)
-    with _orderly_termination(), contextlib.closing(sink):
+    with orderly_termination(), contextlib.closing(sink):
         warn(f"{sink.name} sends at {opened.settings_text}")
         warn(CABLE_REMINDER)
         yield sink
