@@ -52,8 +52,48 @@ def test_wraps_restarts_and_repeats(numbers, counts):
     assert counted(hellos(numbers))[0] == counts
 
 
-def test_leading_zeros_and_a_number_in_the_middle():
-    assert counted(hellos([98, 99, None, 101], b"#%04d ok"), b"#{n} ok")[0] == (4, 1)
+@pytest.mark.parametrize("form", [b"# %04d ok", b"# %4d ok", b"# %-4d ok"])
+def test_a_padded_number_in_the_middle(form):
+    frames = hellos([98, 99, None, 101, 102, 103], form)
+    frames[3] = heard(form % 102, 4, crc_ok=False, wrong_symbols=1)
+    counter = FrameErrorCounter(SETTINGS, b"# {n} ok", snr_db=0)
+    for frame in frames:
+        counter.add(frame)
+    (record,) = counter.records()
+    assert (record["packets"], record["packet_errors"], record["symbol_errors"]) == (6, 2, 1)
+    assert not counter.doubts() and "'# {n} ok'" in counted(frames, form % 98)[1]
+
+
+def taking_turns(lead):
+    return [number for k in range(15) for number in (k, k + lead)]
+
+
+@pytest.mark.parametrize("numbers", [taking_turns(3), taking_turns(50), range(40, 20, -1)])
+def test_numbers_of_no_single_counter_give_no_rate(numbers):
+    counter = FrameErrorCounter(SETTINGS, b"hello {n}", snr_db=0)
+    for k, number in enumerate(numbers):
+        counter.add(heard(b"hello %d" % number, 0.1 * k))
+    assert [each["per"] for each in counter.records()] == [None]
+    assert "jump about" in " ".join(counter.doubts())
+
+
+def test_many_restarts_still_give_a_rate():
+    assert counted(hellos([0, 1, 2, None, 4, 5] * 6))[0] == (36, 6)
+
+
+@pytest.mark.parametrize(
+    ("numbers", "doubt"),
+    [(range(0, 30, 2), "multiple of 2 numbers"), ([*range(9), *range(200, 209)], "than there was time for")],
+)
+def test_numbers_that_may_never_have_been_sent_are_doubted(numbers, doubt):
+    assert doubt in counted(hellos(numbers))[1]
+
+
+def test_a_changing_payload_is_not_silently_lost():
+    counter = FrameErrorCounter(SETTINGS, b"ab\0", snr_db=0)
+    for k in range(10):
+        counter.add(heard(b"ab%c" % k, k))
+    assert "payload changes" in " ".join(counter.doubts(10))
 
 
 def test_a_payload_that_really_holds_the_placeholder():
@@ -72,6 +112,7 @@ def test_a_misread_number_is_one_wrong_frame(crc_ok):
 
 def test_a_counter_without_the_placeholder_is_pointed_out():
     assert "'hello {n}'" in counted(hellos(range(10)), b"hello 0")[1]
+    assert b"n={n}\0".hex() in counted(hellos(range(10), b"n=%d\0"), b"n={n}")[1]
     assert "{n}" not in counted(hellos([7] * 10), b"hello 7")[1]
 
 
@@ -132,6 +173,25 @@ def test_uplinks_in_a_gap_are_no_loss():
     for gap, resumed_s in ((Gap(15, 35), 50), (Gap(15, 15), 30)):
         events = [uplink(0, 0), uplink(1, 10), gap, uplink(5, resumed_s)]
         assert device_rows(events, "frames_dropped") == [("00000001", 4, 1, 2)]
+
+
+def shared_address():
+    return [uplink(fcnt, 10 * k) for k, fcnt in enumerate(taking_turns(50))]
+
+
+def overflow_after_each_uplink():
+    return [event for k in range(0, 20, 2) for event in (uplink(k, 10 * k), Gap(10 * k + 1, 10 * k + 1))]
+
+
+@pytest.mark.parametrize(
+    ("events", "reason"), [(shared_address, "share the address"), (overflow_after_each_uplink, "too often")]
+)
+def test_a_devices_loss_that_cannot_be_known_is_null(events, reason):
+    counter = DeviceCounter(SETTINGS)
+    for event in events():
+        counter.take(event)
+    assert [checked_record(each)["per"] for each in counter.records()] == [None]
+    assert reason in counter.doubts()[-1]
 
 
 def test_the_devices_are_bounded(monkeypatch):

@@ -49,9 +49,8 @@ class Signs:
 
     def __init__(self, receiver: Receiver) -> None:
         self._receiver = receiver
-        self._ldro_votes: dict[
-            int, int
-        ] = {}  # by SF: frames without a CRC with the other LDRO, less the rest
+        # By SF: the frames without a CRC that have the other LDRO, less those that do not.
+        self._ldro_votes: dict[int, int] = {}
         self._told: set[Sign] = set()
 
     def add(self, frame: ReceivedFrame) -> None:

@@ -43,6 +43,8 @@ class _Anchor(NamedTuple):
 class CountingPayload(KnownPayloads):
     """Frames whose payload is `template`, with a decimal number that rises by one in place of "{n}".
 
+    Zeros or spaces may pad the number to a fixed width.
+
     Many boards send no CRC, and LoRa's CRC is weakest in the last two bytes, where the number often is. So a
     number is believed only if it fits among its neighbours. A damaged frame takes its number from them.
     """
@@ -51,7 +53,8 @@ class CountingPayload(KnownPayloads):
         super().__init__(settings, template.replace(PLACEHOLDER, b"0"), period_s)
         self._parts = template.split(PLACEHOLDER)
         first, *others = map(re.escape, self._parts)
-        self._pattern = re.compile(first + rb"(?P<n>-?\d{1,%d})" % _MAX_DIGITS + b"(?P=n)".join(others))
+        self._pattern = re.compile(first + rb"(?P<n> *-?\d{1,%d} *)" % _MAX_DIGITS + b"(?P=n)".join(others))
+        self._number_format = b"%0*d"  # as the last readable frame padded its number
         self._held: tuple[_HeldFrame, ...] = ()
         self._anchor: _Anchor | None = None
         self._spacings_s: tuple[float, ...] = ()
@@ -73,7 +76,10 @@ class CountingPayload(KnownPayloads):
             frame, verdict = judged
             if verdict is None:
                 return [judged]
-            number = None if frame.crc_ok is False else self._number_in(frame)
+            number = None if frame.crc_ok is False else self.number_in(frame)
+            if number is not None:
+                field = frame.payload[len(self._parts[0]) :][: self._digits(frame)]
+                self._number_format = b"%*d" if field[:1] == b" " else b"%-*d" if b" " in field else b"%0*d"
             self._held += (_HeldFrame(frame, verdict, number),)
         final = list(self._decided(is_last=judged is None))
         if judged is None:
@@ -91,7 +97,7 @@ class CountingPayload(KnownPayloads):
     def _digits(self, frame: ReceivedFrame) -> int:
         return (len(frame.payload) - sum(map(len, self._parts))) // (len(self._parts) - 1)
 
-    def _number_in(self, frame: ReceivedFrame) -> int | None:
+    def number_in(self, frame: ReceivedFrame) -> int | None:
         found = self._pattern.fullmatch(frame.payload)
         return int(found["n"]) if found else None
 
@@ -185,9 +191,11 @@ class CountingPayload(KnownPayloads):
     def _best_verdict(self, frame: ReceivedFrame, *likely: int) -> Verdict | None:
         """Against the number near these that fits the damaged frame best. None if it is unlike them all."""
         numbers = dict.fromkeys(number + guess for guess in sorted(_GUESSES, key=abs) for number in likely)
-        if frame.crc_ok is False and (own := self._number_in(frame)) is not None and own not in numbers:
+        if frame.crc_ok is False and (own := self.number_in(frame)) is not None and own not in numbers:
             numbers[own] = None  # many frames may have been missed beside it
-        payloads = ((b"%0*d" % (self._digits(frame), number)).join(self._parts) for number in numbers)
+        payloads = (
+            (self._number_format % (self._digits(frame), number)).join(self._parts) for number in numbers
+        )
         verdicts = (self._compared(frame, payload) for payload in payloads)
         alike = [verdict for verdict in verdicts if verdict and not verdict.is_unlike]
         if not alike:
@@ -202,7 +210,7 @@ class CounterSpotter:
     _MAX_STEP = 16
 
     def __init__(self, expected: bytes) -> None:
-        self._expected, self._letters = expected, _letters(expected.replace(PLACEHOLDER, b""))
+        self._expected, self._letters = _unpadded(expected), _letters(expected.replace(PLACEHOLDER, b""))
         self._last: list[bytes] = []
         self._template = b""
         self._rises = self._others = 0
@@ -214,11 +222,11 @@ class CounterSpotter:
         self._last = parts
         if len(last) != len(parts):
             return
-        changed = [place for place, part in enumerate(parts) if part != last[place]]
+        changed = [place for place, part in enumerate(parts) if part.strip() != last[place].strip()]
         place = changed[0] if len(changed) == 1 else 0
         if place % 2 and 0 < int(parts[place]) - int(last[place]) <= self._MAX_STEP:
             self._rises += 1
-            self._template = b"".join([*parts[:place], PLACEHOLDER, *parts[place + 1 :]])
+            self._template = _unpadded(b"".join([*parts[:place], PLACEHOLDER, *parts[place + 1 :]]))
         else:
             self._others += 1
 
@@ -226,6 +234,11 @@ class CounterSpotter:
     def template(self) -> bytes | None:
         """The payload to expect in place of the given one, if most frames have counted up."""
         return self._template if self._rises > 2 * self._others and self._template != self._expected else None
+
+
+def _unpadded(template: bytes) -> bytes:
+    """With at most one space on each side of "{n}", and none at the end, as more are the number's padding."""
+    return re.sub(rb"( ?) *(\{n\})(?: *\Z|( ?) *)", rb"\1\2\3", template)
 
 
 def _letters(payload: bytes) -> bytes:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 from ...phy import FrameSettings, ReceivedFrame, frame_duration_s
 from ..records.lorawan import FCNT_MODULUS, lorawan_header
 from ..records.schema import Record, record_without_link
-from .counter_steps import counter_steps, usual_spacing_s, with_spacing
+from .counter_steps import counter_steps, is_jump, is_one_counter, usual_spacing_s, with_spacing
 from .events import Event, Gap
-from .gaps import MAX_KEPT_GAPS, frames_between, frames_hit
+from .gaps import MAX_KEPT_GAPS, frames_hit, hide_loss, missed_across_gaps
 from .intervals import binomial_interval
 
 MAX_DEVICES = 50_000
+_LATE_STEPS = 2  # by which a relayed copy of an uplink may lag
 _SHORTEST_PERIOD_S = 1.0  # a device waits this long for a downlink
 
 
@@ -28,18 +29,29 @@ class _Device:
     received: int = 1
     missed: int = 0
     dropped: int = 0
+    maybe_missed: int = 0  # of the dropped ones
     repeats: int = 0
     restarts: int = 0
+    jumps: int = 0
     spacings_s: tuple[float, ...] = ()
     before_step_back: _Uplink | None = None
+
+    @property
+    def why_no_rate(self) -> str | None:
+        if not is_one_counter(self.jumps, self.received):
+            return "its frame counter jumps about, as when several devices share the address"
+        if hide_loss(self.maybe_missed, self.missed):
+            return "samples were dropped too often, so lower the sample rate"
+        return None
 
 
 class DeviceCounter:
     """Counts the uplinks that each address sent between the first and the last one received.
 
     Only data uplinks with a good CRC are read. A repeated counter counts once, a wrap at 2^16 is followed,
-    and a restart is no loss. Uplinks that were due in a gap of the samples are `frames_dropped`. The first
-    50,000 addresses are counted.
+    and a restart is no loss. Uplinks that were due in a gap of the samples are `frames_dropped`. `per` is
+    None where gaps of unknown length leave too many in doubt, or where several devices seem to share the
+    address. The first 50,000 addresses are counted.
 
     Args:
         settings: The receiver's. Frames with its sync word, or with 0x34, are taken for LoRaWAN.
@@ -96,6 +108,8 @@ class DeviceCounter:
             doubts.append(
                 "a device's uplinks on other channels and SFs count as lost: listen to all that it uses"
             )
+        reasons = dict.fromkeys(device.why_no_rate for device in self._devices.values())
+        doubts += [f"a device has no rate of loss: {reason}" for reason in reasons if reason]
         if self._is_full:
             doubts.append(f"only the first {MAX_DEVICES:,} addresses are counted")
         return doubts
@@ -123,6 +137,7 @@ class DeviceCounter:
         device.last = uplink
         if steps is None:
             device.restarts += 1
+            device.jumps += is_jump(uplink.fcnt) and not 0 < last.fcnt - uplink.fcnt <= _LATE_STEPS
             device.before_step_back = last if uplink.fcnt < last.fcnt else None
             return
         duration_s = frame_duration_s(
@@ -131,10 +146,10 @@ class DeviceCounter:
         gaps = self._gaps_between(last.time_s, uplink.time_s + duration_s / 2)
         elapsed_s, unheard = uplink.time_s - last.time_s, steps - 1
         if any(gap.is_of_unknown_length for gap in gaps):
-            due = (
-                frames_between(gaps, last.time_s, uplink.time_s, spacing_s, duration_s) if spacing_s else (0,)
+            missed, unsure = missed_across_gaps(
+                gaps, last.time_s, uplink.time_s, spacing_s, duration_s, unheard
             )
-            missed = min(unheard, due[0])
+            device.maybe_missed += unsure
         else:
             device.spacings_s = with_spacing(device.spacings_s, elapsed_s, steps)
             missed = unheard - frames_hit(
@@ -150,13 +165,14 @@ class DeviceCounter:
     def _record(self, dev_addr: str) -> Record:
         device = self._devices[dev_addr]
         sent = device.received + device.missed
-        low, high = binomial_interval(device.missed, sent)
+        rates = (device.missed / sent, *binomial_interval(device.missed, sent))
+        per, low, high = (None, None, None) if device.why_no_rate else rates
         return record_without_link(
             "device",
             dev_addr=dev_addr,
             packets=sent,
             packet_errors=device.missed,
-            per=device.missed / sent,
+            per=per,
             per_low=low,
             per_high=high,
             frames_dropped=device.dropped,

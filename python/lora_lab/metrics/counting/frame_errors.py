@@ -198,9 +198,13 @@ class FrameErrorCounter:
             receivers.update(stream.tallies.keys())
             for spotter in stream.spotters.values():
                 if template := spotter.template:
+                    text = template.decode(errors="replace")
+                    is_typable = text.isprintable() and text.encode() == template
                     yield (
                         "the frames hold a rising number, so these counts are wrong: "
-                        f"expect the payload {template.decode(errors='replace')!r}"
+                        f"expect the payload {text!r}"
+                        + f", which is {template.hex()} in hexadecimal"
+                        * (not is_typable)
                     )
         for sender in sorted(sender for sender, count in receivers.items() if count > 1):
             yield (

@@ -35,17 +35,33 @@ def frames_hit(gaps: Iterable[Gap], first_s: float, period_s: float, duration_s:
     return hit
 
 
+def hide_loss(maybe_missed: int, lost: int) -> bool:
+    """Whether the frames that gaps leave in doubt outweigh the scatter of the count of lost ones."""
+    return maybe_missed > math.sqrt(lost + 1)
+
+
+def missed_across_gaps(
+    gaps: Sequence[Gap], last_s: float, next_s: float, period_s: float | None, duration_s: float, unheard: int
+) -> tuple[int, int]:
+    """As `frames_between`, where the frames' numbers tell that `unheard` were sent between the two."""
+    sure, unsure = frames_between(gaps, last_s, next_s, period_s, duration_s)
+    return min(sure, unheard), min(unsure, max(0, unheard - sure))
+
+
 def frames_between(
-    gaps: Sequence[Gap], last_s: float, next_s: float, period_s: float, duration_s: float
+    gaps: Sequence[Gap], last_s: float, next_s: float, period_s: float | None, duration_s: float
 ) -> tuple[int, int]:
     """How many frames surely lay whole in the samples between two received ones, and how many more may have.
 
     The gaps may have any length. The frames before the first gap keep step with the one at `last_s`, and
     those after the last gap with the one at `next_s`. Between two gaps nothing tells when they began.
+    Without a period no frame is sure, and as many as fit may have come.
 
     >>> frames_between([Gap(0.25, 0.25), Gap(0.42, 0.42)], 0, 0.55, period_s=0.1, duration_s=0.04)
     (4, 1)
     """
+    if not period_s:
+        return 0, sum(frames_between(gaps, last_s, next_s, duration_s, duration_s))
     first, *others = sorted(gaps)
     sure, unsure, end_s = max(0, math.floor((first.from_s - last_s - duration_s) / period_s)), 0, first.to_s
     for from_s, to_s in others:

@@ -49,13 +49,15 @@ class SenderCounts:
         repeats: Good frames that were left out, because their period or number had one already.
         off_period: Frames that came off the period, so that the number missed before them is unknown.
         restarts: Frames whose number does not follow from the one before.
+        number_jumps: Those of them whose number is too high for a restart.
+        missed_without_time: Missed frames between two that came too soon after each other to hold them.
         unknown_gaps: Pairs of received frames with a gap of unknown length between them.
         maybe_missed: Frames between those pairs that the link may have lost too.
         dropped_at_edges: The most frames that gaps before the first frame and after the last can hide.
         gaps_hide_any: Some gap hides a number of frames that nothing tells.
         due_at_edges: Frames that were due before the first one received and after the last.
         snr_jumps: Frames whose SNR is far from that of the frame before.
-        steps_divisor: The greatest common divisor of the periods from one received frame to the next.
+        steps_divisor: The greatest common divisor of the periods or numbers between received frames.
     """
 
     bins: dict[BinKey, SnrBin] = dataclasses.field(default_factory=dict)
@@ -66,6 +68,8 @@ class SenderCounts:
     repeats: int = 0
     off_period: int = 0
     restarts: int = 0
+    number_jumps: int = 0
+    missed_without_time: int = 0
     unknown_gaps: int = 0
     maybe_missed: int = 0
     dropped_at_edges: int = 0

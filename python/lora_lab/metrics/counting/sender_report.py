@@ -1,7 +1,6 @@
 """One sender's bins as records, and the reasons to distrust them."""
 
 import enum
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,7 +9,9 @@ from ...errors import ParameterError
 from ...frame_layout import uses_ldro
 from ...link import Link
 from ..records.schema import Record, measured_record
+from .counter_steps import is_one_counter
 from .counts import Counts
+from .gaps import hide_loss
 from .sender_counts import BinKey, SenderCounts, SnrBin
 from .sent_frames import SentFrames
 
@@ -38,6 +39,7 @@ class LossRate(enum.Enum):
     """Whether the bins have a rate of loss, or else the first reason why they have none."""
 
     HIDDEN_BY_GAPS = enum.auto()
+    NOT_ONE_COUNTER = enum.auto()
     MISCOUNTED = enum.auto()  # the period or the count sent does not fit the frames
     MISSED_UNKNOWN = enum.auto()
     NO_BIN_WITHOUT_PERIOD = enum.auto()
@@ -45,10 +47,13 @@ class LossRate(enum.Enum):
     KNOWN = enum.auto()
 
 
+_WRONG_COUNTS = (LossRate.HIDDEN_BY_GAPS, LossRate.NOT_ONE_COUNTER, LossRate.MISCOUNTED)
 _NO_BIN = "so no bin has a rate of loss, as nothing tells a missed frame's SNR"
 _WHY_NO_RATE = {
     LossRate.HIDDEN_BY_GAPS: "samples were dropped too often to tell how many frames the link lost, "
     "so there is no rate of loss: lower the sample rate",
+    LossRate.NOT_ONE_COUNTER: "the frames' numbers jump about, so there is no rate of loss: "
+    "see that the number rises by one, and give each sender its own payload or test seed",
     LossRate.MISSED_UNKNOWN: "nothing tells of missed frames, so there is no PER: "
     "give the period, or the count sent",
     LossRate.NO_BIN_WITHOUT_PERIOD: f"there is no period, {_NO_BIN}: give it, or the SNR for one bin",
@@ -110,8 +115,10 @@ class SenderReport:
     def _judged_loss_rate(self) -> LossRate:
         counts, total = self._counts, self._total
         lost = total.missed + (total.packet_errors if self._has_payload else total.counts.frame_errors)
-        if counts.maybe_missed > math.sqrt(lost + 1):  # they outweigh the scatter of the count
+        if hide_loss(counts.maybe_missed, lost):
             return LossRate.HIDDEN_BY_GAPS
+        if not is_one_counter(counts.number_jumps, total.counts.frames):
+            return LossRate.NOT_ONE_COUNTER
         if self._has_payload and self._count_sent is CountSent.TOO_LOW:
             return LossRate.MISCOUNTED
         if counts.off_period:
@@ -156,7 +163,7 @@ class SenderReport:
             key.format.compared_len,
         )
         knows_missed = self._knows_missed(key)
-        has_rate = knows_missed and self._loss_rate not in (LossRate.HIDDEN_BY_GAPS, LossRate.MISCOUNTED)
+        has_rate = knows_missed and self._loss_rate not in _WRONG_COUNTS
         record = measured_record(
             self._bench.replace(snr_db=key.snr_db, frame_len=max(1, compared_len)),
             part.counts,
@@ -219,13 +226,27 @@ class SenderReport:
                 "damaged frames that are unlike the payload, or off the period, are left out as foreign: "
                 "if they are yours, ser and fer are too good"
             )
+        elif total.missed > total.counts.frames and total.foreign > total.missed / 2:
+            yield (
+                "most frames hold another payload, and are left out as foreign: "
+                "if your sender's payload changes, the PER is too high"
+            )
         if counts.misnumbered:
             yield "good frames whose number fits no neighbour's count as lost: see that only one sends"
 
     def _doubts_of_steps(self) -> Iterator[str]:
         counts = self._counts
+        if self._loss_rate is LossRate.NOT_ONE_COUNTER:
+            return  # that explains them all
         if counts.steps_divisor > 1 and self._total.counts.frames >= _FRAMES_TO_JUDGE:
-            yield f"all frames came a multiple of {counts.steps_divisor} periods apart: check the period"
+            apart = "numbers apart: see that the number rises by one"
+            apart = apart if self._sent.is_numbered else "periods apart: check the period"
+            yield f"all frames came a multiple of {counts.steps_divisor} {apart}"
+        if counts.missed_without_time:
+            yield (
+                "the frames' number leapt further than there was time for, so the loss is too high: "
+                "samples were dropped without notice, the transmitter restarted, or two are sending"
+            )
         if counts.repeats and self._sent.is_numbered:
             yield "good frames repeated a number, and count once: see that the sender counts, and is alone"
         elif counts.repeats:

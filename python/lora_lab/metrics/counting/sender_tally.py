@@ -16,15 +16,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...phy import ReceivedFrame
+from .counter_steps import is_jump, steps_that_fit
 from .counts import Counts
 from .events import Gap
-from .gaps import MAX_KEPT_GAPS, append_gap, frames_between, frames_hit
+from .gaps import MAX_KEPT_GAPS, append_gap, frames_between, frames_hit, missed_across_gaps
 from .sender_counts import BinKey, SenderCounts, SnrBin
 from .sent_frames import FrameFormat, JudgedFrame, SentFrames, Verdict
 from .snr_levels import NEIGHBOURS, level_db
 
 _MAX_SNR_DB = 150.0  # a frame without noise reads anything
 _SAME_LEVEL_DB = 0.5
+_SPARE_STEPS = 4  # a sender with random pauses can make a few steps in a short time
 _JUMP_DB = 2.0  # between two frames' estimates: five times their scatter at the lowest useful SNR
 
 
@@ -219,13 +221,18 @@ class SenderTally:
             return self._unheard_at_crossings()
         if not steps:
             counts.restarts += self.sent.is_numbered
+            counts.number_jumps += is_jump(self.sent.number_in(frame))
             counts.off_period += not self.sent.is_numbered
             counts.gaps_hide_any |= bool(gaps)
             return 0, 0
-        spacing_s = (frame.time_s - last.time_s) / steps
-        if self._period_s:
-            counts.steps_divisor = math.gcd(counts.steps_divisor, steps)
-        elif spacing_s > 0 and not (verdict.packet_lost or self._recent[-1].verdict.packet_lost):
+        elapsed_s = frame.time_s - last.time_s
+        spacing_s = elapsed_s / steps
+        counts.steps_divisor = math.gcd(counts.steps_divisor, steps)
+        if steps > steps_that_fit(elapsed_s, self._spacing_s, duration_s) + _SPARE_STEPS:
+            counts.missed_without_time += steps - 1
+        elif spacing_s > 0 and not (
+            self._period_s or verdict.packet_lost or self._recent[-1].verdict.packet_lost
+        ):
             self._spacing_s = spacing_s
         dropped = frames_hit(gaps, last.time_s + spacing_s, spacing_s, duration_s, steps - 1)
         missed_earlier, dropped_earlier = self._unheard_at_crossings()
@@ -237,11 +244,10 @@ class SenderTally:
             return 0, 0
         missed = dropped = 0
         for gaps, last_s, next_s, duration_s, unheard in self._crossings:
-            sure, unsure = frames_between(gaps, last_s, next_s, self._spacing_s or duration_s, duration_s)
-            if not self._spacing_s:  # so that is only the most that fit
-                sure, unsure = 0, sure + unsure
-            if unheard is not None:
-                sure, unsure = min(sure, unheard), min(unsure, max(0, unheard - sure))
+            if unheard is None:
+                sure, unsure = frames_between(gaps, last_s, next_s, self._spacing_s, duration_s)
+            else:
+                sure, unsure = missed_across_gaps(gaps, last_s, next_s, self._spacing_s, duration_s, unheard)
                 dropped += unheard - sure
             missed += sure
             self.counts.maybe_missed += unsure

@@ -83,6 +83,10 @@ class SentFrames(abc.ABC):
     def steps(self, earlier: ReceivedFrame, later: ReceivedFrame) -> int:
         """1 for frames that follow each other, 2 with one between them, and 0 where it cannot be told."""
 
+    def number_in(self, frame: ReceivedFrame) -> int | None:
+        """The number that the sender put in the frame, if it can be read."""
+        return frame.sequence
+
     def placed(self, judged: JudgedFrame | None) -> list[JudgedFrame]:
         """Takes the next frame, or None at the end. Gives those whose place and verdict are now final."""
         return [] if judged is None else [judged]
