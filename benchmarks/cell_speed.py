@@ -1,12 +1,10 @@
-"""The time of `lora-lab cell` on one worker, start included, beside plain NumPy simulating 2^24 samples."""
+"""Processor time of `lora-lab cell`, start included, beside plain NumPy simulating 2^24 samples."""
 
-import argparse
 import os
-import subprocess
-import sys
 import tempfile
+from unittest import mock
 
-from theory_speed import plain_simulation_s
+from theory_speed import cold, plain_simulation_s
 
 CELL = "cell --period 15min --payload-len 20 --lorawan --region EU868 --radius 3km --seed 1 --workers 1"
 CASES = {
@@ -17,29 +15,18 @@ CASES = {
     "20,000 nodes, a million packets": "--nodes 20000 --packets 1e6",
     "the most nodes at 10 %": "--per 10%",
 }
-_RUN = """
-import sys, time
-started = time.{clock}()
-from gnuradio.lora_lab.cli import main
-assert main(sys.argv[1:]) == 0
-print(time.{clock}() - started, open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
-"""
 
 
-def main(clock: str = "perf_counter") -> None:
+def main() -> None:
     print("| EU868 cell | ours, s | plain NumPy, s | ratio | MB |\n|---|--:|--:|--:|--:|")
-    with tempfile.TemporaryDirectory() as cache:
+    with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, LORA_LAB_CACHE=cache):
         for name, flags in CASES.items():
-            command = [sys.executable, "-c", _RUN.format(clock=clock), *CELL.split(), *flags.split()]
-            environment = os.environ | {"LORA_LAB_CACHE": cache}
-            done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
-            seconds, kilobytes = map(float, done.stdout.split()[-2:])
-            plain_s = plain_simulation_s(7, clock)
-            cells = f"{seconds:.2f} | {plain_s:.2f} | {seconds / plain_s:.2f} | {kilobytes / 1024:.0f}"
+            arguments = f"{CELL} {flags}".split()
+            seconds, megabytes = cold(f"from gnuradio.lora_lab.cli import main; assert not main({arguments})")
+            plain_s = plain_simulation_s()
+            cells = f"{seconds:.2f} | {plain_s:.2f} | {seconds / plain_s:.2f} | {megabytes:.0f}"
             print(f"| {name} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cpu", action="store_true", help="time the processor and not the clock")
-    main("process_time" if parser.parse_args().cpu else "perf_counter")
+    main()
