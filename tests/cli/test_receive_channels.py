@@ -126,11 +126,11 @@ def test_channels_by_their_frequencies(cli, retuned):
         assert result.returncode == 2 and cure in result.stderr
 
 
-def tshark(source, **options):
+def tshark(source):
     fields = ["loratap.channel.frequency", "loratap.channel.sf", "loratap.channel.bandwidth"]
     fields += ["lorawan.fhdr.devaddr", "lorawan.fhdr.fcnt", "lorawan.fport", "loratap.rssi.snr"]
     command = ["tshark", "-n", "-r", source, "-T", "fields", *(f"-e{field}" for field in fields)]
-    text = subprocess.run(command, capture_output=True, check=True, timeout=120, **options).stdout.decode()
+    text = subprocess.run(command, capture_output=True, check=True, timeout=120).stdout.decode()
     return [[int(cell, 0) for cell in line.split("\t")] for line in text.splitlines()]
 
 
@@ -155,7 +155,7 @@ def test_wireshark_shows_a_lorawan_frame(cli, tmp_path, uplinks):
     assert all(abs(row[-1] / 4 - 8) <= 1 for row in rows)
     command = [sys.executable, "-m", "gnuradio.lora_lab", *uplinks.split(), "--pcap", "-"]
     piped = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=120)
-    assert tshark("-", input=piped.stdout) == rows and UPLINK.hex() in piped.stderr.decode()
+    assert piped.stdout == (tmp_path / "a.pcap").read_bytes() and UPLINK.hex() in piped.stderr.decode()
 
 
 def test_pcap_goes_into_a_named_pipe_and_replaces_no_file(cli, tmp_path, uplinks):

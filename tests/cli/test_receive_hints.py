@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from gnuradio.lora_lab.listening.bursts import BurstKeeper
+from gnuradio.lora_lab.listening.bursts import BurstBuffer
 from recordings import air, records
 
 PAYLOAD = b"a payload of some length"
@@ -100,10 +100,10 @@ def test_no_hint_where_no_header_decodes(lora_lab_cli, tmp_path, frames):
 
 
 def test_the_samples_that_are_kept_are_bounded():
-    keeper, quiet = BurstKeeper(1e6), air(0.1, 1e6, [])
+    buffer, quiet = BurstBuffer(1e6), air(0.1, 1e6, [])
     loud = 10 * quiet
     for index in range(300):
-        keeper.push(loud * np.float32(index) if index % 25 == 24 else quiet)
-    stretches = keeper.stretches()
+        buffer.push(loud * np.float32(index) if index % 25 == 24 else quiet)
+    stretches = buffer.stretches()
     assert len(stretches) == 5
     assert all(stretch.samples().size <= 1 << 22 for stretch in stretches)

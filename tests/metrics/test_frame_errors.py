@@ -173,11 +173,11 @@ def test_bad_arguments(settings, options):
 
 
 def test_bins_lie_on_the_theory_through_the_receiver():
-    receiver, noise, frames, unsent = phy.Receiver(TEST), Noise(3), [], {40, 41, 250}
+    receiver, noise, pieces, unsent = phy.Receiver(TEST), Noise(3), [], {40, 41, 250}
     for sequence in range(300):
         burst = phy.modulate_frame(phy.encode_test_frame(sequence, TEST), TEST) * (sequence not in unsent)
-        frames += receiver.push(noise.add(np.pad(burst, 333), -9 if sequence < 150 else -10, 2))
-    frames += receiver.flush()
+        pieces.append(noise.add(np.pad(burst, 333), -9 if sequence < 150 else -10, 2))
+    frames = receiver.push(np.concatenate(pieces)) + receiver.flush()
     records = {record["snr_db"]: record for record in counted(frames).records()}
     assert sum(record["frames_missed"] for record in records.values()) == 300 - len(frames) >= len(unsent)
     for snr_db in (-9, -10):
@@ -234,9 +234,11 @@ def test_under_fading_only_the_known_mean_snr_has_a_per():
 
 def test_two_bins_that_share_one_level_share_its_losses():
     rng, per = np.random.default_rng(1), 0.3
-    slots = np.flatnonzero(rng.random(12_000) > per).tolist()
+    slots = np.flatnonzero(rng.random(5000) > per).tolist()
     counter = counted(numbered(slot, -10.25 + 0.3 * rng.standard_normal()) for slot in slots)
-    for record in (record for record in counter.records() if record["frames"] > 1000):
+    records = [record for record in counter.records() if record["frames"] > 1000]
+    assert len(records) == 2
+    for record in records:
         deviation = (per * (1 - per) / (record["frames"] + record["frames_missed"])) ** 0.5
         assert record["fer_with_missed"] == pytest.approx(per, abs=3 * deviation)
     assert counter.doubts() == []

@@ -12,10 +12,10 @@ from gnuradio import gr
 
 from .. import checks
 from ..listening import EventReceiver
-from ..listening.signs import Signs
+from ..listening.hints import ReceiverHints
 from ..metrics.counting.devices import DeviceCounter
 from ..metrics.counting.events import Away, Event, Gap
-from ..metrics.counting.gaps import MAX_KEPT_GAPS
+from ..metrics.counting.gaps import append_gap
 from ..metrics.records.frame_record import frame_record
 from ..metrics.records.schema import Record
 from ..phy import FrameSettings, ReceivedFrame, ReceiverSummary
@@ -44,7 +44,7 @@ class frame_receiver(Block, gr.sync_block):
     tags, so `time_s` includes dropped samples, and the next PDU lists the gaps in `dropped_s`.
     The channels move with a radio that is retuned. A PDU's `channel_hz` is therefore the offset from the
     radio's first frequency, and `away_s` lists from when to when a channel that is back was not heard.
-    Signs of a wrong sync word, IQ sense or LDRO, and of frames that need `cancel`, are logged as warnings.
+    Hints on a wrong sync word, IQ sense or LDRO, and on frames that need `cancel`, are logged as warnings.
 
     Args:
         sf: A spreading factor from 5 to 12, a list of them, or "all".
@@ -84,7 +84,7 @@ class frame_receiver(Block, gr.sync_block):
         self.offsets_hz = self._receiver.offsets_hz
         self.settings = self._receiver.settings.replace(sf=self._receiver.sfs[0], offset=self.offsets_hz[0])
         self._counts_devices = checks.choice("devices", devices, (False, True))
-        self._signs = Signs(self._receiver)
+        self._hints = ReceiverHints(self._receiver)
         warm_up()
         self._held, self._heard_s = 0, 0.0
         self.is_finished = False
@@ -176,7 +176,7 @@ class frame_receiver(Block, gr.sync_block):
                 self.warn("samples were dropped on the way from the radio: the computer may be too slow")
             self._tune(shift_hz)
         self._send(events.push(samples[done:]))
-        for seen, setting, value in self._signs.new():
+        for seen, setting, value in self._hints.new():
             spelt = "True" if not value else value if setting in ("sf", "sync_word") else repr(value)
             self.warn(f"{seen}: try {setting}={spelt}")
 
@@ -201,9 +201,9 @@ class frame_receiver(Block, gr.sync_block):
         for event in events:
             device = self._devices.take(event) if self._devices else None
             if not isinstance(event, ReceivedFrame):
-                self._keep_for_next_pdu(event)
+                append_gap(self._untold_gaps, event)
                 continue
-            self._signs.add(event)
+            self._hints.add(event)
             offset_hz = self._offset_of[event.offset_hz]
             gaps, self._untold_gaps = self._untold_gaps, []
             self.message_port_pub(_FRAMES, frame_pdu(event, offset_hz, gaps, self._info))
@@ -212,10 +212,3 @@ class frame_receiver(Block, gr.sync_block):
                 network = self.settings.sync_word if self._devices else None
                 records += [frame_record(self.settings.sf, frame, network), *([device] if device else [])]
         return records
-
-    def _keep_for_next_pdu(self, gap: Gap | Away) -> None:
-        gaps = self._untold_gaps
-        if len(gaps) >= MAX_KEPT_GAPS:  # the last one then covers all later ones
-            gaps[-1] = Gap(gaps[-1].from_s, gap.to_s)
-        elif gaps[-1:] != [gap]:
-            gaps.append(gap)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from ..frame_layout import FIRST_BLOCK_SYMBOLS
 from ..listening import Listener, Suggestion
-from ..listening.signs import OVERLAP, Sign
+from ..listening.hints import OVERLAP, Hint
 from ..phy import FrameSettings, frame_duration_s
 from ..phy.frame.bandwidths import RADIO_BANDWIDTHS_HZ, true_bandwidth_hz
 from ..phy.frame.settings import MIN_PREAMBLE_LEN
@@ -38,10 +38,10 @@ class Diagnosis:
         if suggestions := listener.suggestions(thorough):
             yield from self.of_suggestions(suggestions)
             return
-        signs = list(listener.signs.of_frames())
-        if thorough and OVERLAP not in signs and listener.cancelling_finds_more():
-            signs.append(OVERLAP)
-        yield from map(self.of_sign, signs)
+        hints = list(listener.hints.of_frames())
+        if thorough and OVERLAP not in hints and listener.cancelling_finds_more():
+            hints.append(OVERLAP)
+        yield from map(self.of_hint, hints)
         if summary.frames > summary.crc_errors:
             yield from _left_out(listener)
         elif not listener.has_signal:
@@ -51,10 +51,10 @@ class Diagnosis:
         elif not (summary.cut_off or is_explained):
             yield _no_preamble(listener, seconds, thorough)
 
-    def of_sign(self, sign: Sign) -> str:
-        if sign.setting == "iq" and not self._names_iq:
-            return f"{sign.seen}: {'try' if sign.value == 'inverted' else 'leave out'} --invert-iq"
-        return f"{sign.seen}: try --{sign.setting.replace('_', '-')} {sign.value}".rstrip()
+    def of_hint(self, hint: Hint) -> str:
+        if hint.setting == "iq" and not self._names_iq:
+            return f"{hint.seen}: {'try' if hint.value == 'inverted' else 'leave out'} --invert-iq"
+        return f"{hint.seen}: try --{hint.setting.replace('_', '-')} {hint.value}".rstrip()
 
     def of_suggestions(self, suggestions: list[Suggestion]) -> Iterator[str]:
         first, *others = suggestions

@@ -26,7 +26,7 @@ class LiveHints:
 
     def watch(self, *piece: object) -> None:
         listener = self._listener
-        self.tell_once(map(self._diagnosis.of_sign, listener.signs.new()))
+        self.tell_once(map(self._diagnosis.of_hint, listener.hints.new()))
         if self._counter:
             self.tell_once(self._counter.doubts_of_setup())
         if not listener.has_signal and listener.time_s > _SILENCE_S:

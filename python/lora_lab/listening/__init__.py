@@ -3,7 +3,7 @@
 from ..metrics.counting.events import Away, Gap
 from .event_receiver import EventReceiver
 from .listener import Listener
-from .survey import Suggestion
+from .settings_search import Suggestion
 from .waterfall import Waterfall
 
 __all__ = ["Away", "EventReceiver", "Gap", "Listener", "Suggestion", "Waterfall"]

@@ -48,7 +48,7 @@ def finite_samples(samples: NDArray[np.complex64]) -> NDArray[np.complex64]:
         return np.where(np.abs(samples) < _MAX_AMPLITUDE, samples, np.complex64(0))
 
 
-class BurstKeeper:
+class BurstBuffer:
     """Keeps the stream's first samples, and those from the start of its four strongest bursts.
 
     Attributes:
@@ -82,13 +82,13 @@ class BurstKeeper:
 
     def stretches(self) -> list[Stretch]:
         """What is kept so far, the most promising first. Later samples do not change it."""
-        twin = copy.copy(self)
-        twin._head, *twin._bursts = (
+        clone = copy.copy(self)
+        clone._head, *clone._bursts = (
             dataclasses.replace(each, segments=list(each.segments)) for each in (self._head, *self._bursts)
         )
         if self._pieces:
-            twin._take(np.concatenate(self._pieces))
-        return sorted([twin._head, *twin._bursts], key=lambda stretch: -stretch.score)
+            clone._take(np.concatenate(self._pieces))
+        return sorted([clone._head, *clone._bursts], key=lambda stretch: -stretch.score)
 
     def _take(self, segment: NDArray[np.complex64]) -> None:
         score = self._score(segment)

@@ -15,11 +15,11 @@ from ..metrics.counting.frame_errors import FrameErrorCounter
 from ..phy import FrameSettings, ReceivedFrame, ReceiverSummary
 from ..recording import SampleSource
 from ..recording.samples import RAW_FORMATS
-from .bursts import BurstKeeper, Stretch, finite_samples
+from .bursts import BurstBuffer, Stretch, finite_samples
 from .cancel_trial import CancelTrial
 from .event_receiver import EventReceiver
-from .signs import Signs
-from .survey import Effort, Suggestion, Survey
+from .hints import ReceiverHints
+from .settings_search import Effort, SettingsSearch, Suggestion
 
 _MAX_OFFSET_HZ = 1e12
 SECONDS_RANGE = (1e-3, 1e9)
@@ -65,7 +65,7 @@ class Listener:
         unknown_gaps: The gaps so far whose length is unknown, and which are in no time.
         away_s: The time for which the radio was tuned away from a channel, so far.
         has_signal: Whether any two samples have differed.
-        signs: What speaks for other settings.
+        hints: What speaks for other settings.
         watchers: Functions that get each piece after it is decoded: its samples, the time of the first,
             and the Hz by which the radio was then tuned above its first frequency.
 
@@ -111,12 +111,12 @@ class Listener:
         self.iq: str = self._events.receiver.iq
         if counter:
             counter.listen_to(self.sfs, self.offsets_hz)
-        self.signs = Signs(self._events.receiver)
+        self.hints = ReceiverHints(self._events.receiver)
         self.watchers: list[Watcher] = []
         self.time_s = self.dropped_s = self.away_s = 0.0
         self.unknown_gaps = 0
         self.has_signal = False
-        self._keeper: BurstKeeper | None = BurstKeeper(recording.sample_rate)
+        self._buffer: BurstBuffer | None = BurstBuffer(recording.sample_rate)
         self._cancel_trial = None if cancel else CancelTrial(self.settings)
         self._first_sample: complex | None = None
         self._preambles = 0
@@ -169,21 +169,21 @@ class Listener:
         bandwidth, or the reverse. A thorough search takes some seconds. Otherwise only the sync word, IQ
         sense, LDRO and kind of header are varied.
         """
-        keeper, self._keeper = self._keeper, None
-        if keeper is None or not self.has_signal:
+        buffer, self._buffer = self._buffer, None
+        if buffer is None or not self.has_signal:
             return []
         has_frames = self.summary.frames > self.summary.crc_errors  # with no header and no CRC
         effort = Effort.BLIND if thorough and not has_frames else Effort.GIVEN_CHANNELS
-        return self._search(keeper.stretches(), effort, rereads=True)
+        return self._search(buffer.stretches(), effort, rereads=True)
 
     @property
     def bursts(self) -> int:
         """How often a signal or a preamble has appeared. It is 0 once a frame was surely right."""
-        return self._keeper.onsets if self._keeper else 0
+        return self._buffer.onsets if self._buffer else 0
 
     def search_so_far(self) -> Callable[[], list[Suggestion]]:
         """As `suggestions`, on the bursts so far. Another thread may call the result meanwhile."""
-        stretches = [each for each in (self._keeper.stretches() if self._keeper else ()) if each.score]
+        stretches = [each for each in (self._buffer.stretches() if self._buffer else ()) if each.score]
         return functools.partial(self._search, stretches[:2], Effort.MEASURED, rereads=False)
 
     def cancelling_finds_more(self) -> bool:
@@ -191,8 +191,8 @@ class Listener:
         return self._cancel_trial is not None and self._cancel_trial.finds_more()
 
     def _search(self, stretches: Sequence[Stretch], effort: Effort, *, rereads: bool) -> list[Suggestion]:
-        survey = Survey(self.settings, self.sfs, self.offsets_hz)
-        found = survey.run(stretches, functools.partial(self._other_readings, rereads=rereads), effort)
+        search = SettingsSearch(self.settings, self.sfs, self.offsets_hz)
+        found = search.run(stretches, functools.partial(self._other_readings, rereads=rereads), effort)
         return [each for each in found if self._differs(each) and (each.is_whole or not self.summary.frames)]
 
     def _differs(self, found: Suggestion) -> bool:
@@ -221,8 +221,8 @@ class Listener:
         # Anything passes for a frame with neither a header nor a CRC.
         is_unchecked = self.settings.implicit_header and frame.sequence is None
         if frame.crc_ok or (frame.crc_ok is None and not is_unchecked):
-            self._keeper = None
-        self.signs.add(frame)
+            self._buffer = None
+        self.hints.add(frame)
         if self._cancel_trial:
             self._cancel_trial.add(frame, offset_hz)
 
@@ -236,10 +236,10 @@ class Listener:
         if self._cancel_trial:
             self._cancel_trial.push(samples, self.time_s)
         seen = self.summary
-        if self._keeper:
+        if self._buffer:
             preambles = seen.frames + seen.bad_headers + seen.other_iq + seen.other_sync_words.total()
             preambles += seen.other_sfs.total()
-            self._keeper.push(samples, shift_hz, preambles > self._preambles)
+            self._buffer.push(samples, shift_hz, preambles > self._preambles)
             self._preambles = preambles
 
     def _other_readings(self, stretch: Stretch, rereads: bool) -> Iterator[tuple[str, NDArray[np.complex64]]]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..frame_layout import FIRST_BLOCK_SYMBOLS, MAX_PAYLOAD_LEN
 from ..phy import FrameSettings, ReceivedFrame, Receiver, ReceiverSummary, decode_frame, encode_frame
-from .signs import has_other_ldro
+from .hints import has_other_ldro
 
 _PIECE_SAMPLES = 1 << 18
 _MAX_SILENCE_PIECES = 128
@@ -16,7 +16,7 @@ _SURE_HEADER_SYMBOLS = FIRST_BLOCK_SYMBOLS - 1
 _JUDGED_SYMBOLS = 24
 
 
-class Finding(NamedTuple):
+class TrialResult(NamedTuple):
     """Settings that decode a header, and whether a whole frame then passes its check."""
 
     settings: FrameSettings
@@ -25,19 +25,19 @@ class Finding(NamedTuple):
     snr_db: float
 
 
-def better(first: Finding | None, second: Finding | None) -> Finding | None:
+def better(first: TrialResult | None, second: TrialResult | None) -> TrialResult | None:
     """The first, unless the second decodes more."""
     return second if second and (first is None or second.is_whole > first.is_whole) else first
 
 
-def decodes(samples: NDArray[np.complex64], settings: FrameSettings) -> Finding | None:
+def decodes(samples: NDArray[np.complex64], settings: FrameSettings) -> TrialResult | None:
     """What exactly these settings find."""
     return _trial(samples, settings, [settings.sf], [settings.offset])[0]
 
 
 def explore(
     samples: NDArray[np.complex64], settings: FrameSettings, sfs: Sequence[int], offsets_hz: Sequence[float]
-) -> Finding | None:
+) -> TrialResult | None:
     """What these channels hold with any sync word, IQ sense, LDRO and kind of header."""
     settings, best = settings.replace(sync_word=None), None
     for invert_iq in (settings.invert_iq, not settings.invert_iq):
@@ -58,7 +58,7 @@ def explore(
     return best
 
 
-def _is_whole(found: Finding | None) -> bool:
+def _is_whole(found: TrialResult | None) -> bool:
     return found is not None and found.is_whole
 
 
@@ -79,7 +79,7 @@ def _silence_pieces(settings: FrameSettings, sf: int) -> int:
 
 def _trial(
     samples: NDArray[np.complex64], settings: FrameSettings, sfs: Sequence[int], offsets_hz: Sequence[float]
-) -> tuple[Finding | None, ReceiverSummary]:
+) -> tuple[TrialResult | None, ReceiverSummary]:
     best = None
     for silence in (0, _silence_pieces(settings, max(sfs))):
         receiver = Receiver(settings, sf=list(sfs), offset=list(offsets_hz))
@@ -96,10 +96,10 @@ def _heard_with(frame: ReceivedFrame, settings: FrameSettings) -> FrameSettings:
     return settings.replace(sf=frame.sf, offset=frame.offset_hz, sync_word=frame.sync_word)
 
 
-def _judged(frame: ReceivedFrame, settings: FrameSettings) -> Finding | None:
+def _judged(frame: ReceivedFrame, settings: FrameSettings) -> TrialResult | None:
     heard = _heard_with(frame, settings)
     if frame.sequence is not None or (frame.crc_ok and len(frame.payload) > 1):
-        return Finding(heard, True, frame.cfo_hz, frame.snr_db)
+        return TrialResult(heard, True, frame.cfo_hz, frame.snr_db)
     if settings.implicit_header:
         return None
     # One random header in 64 passes its check, but then its symbols are not those that would be sent.
@@ -110,12 +110,12 @@ def _judged(frame: ReceivedFrame, settings: FrameSettings) -> Finding | None:
     is_whole = frame.crc_ok or (
         frame.crc_ok is None and agrees.mean() > 0.7 and not has_other_ldro(frame, heard)
     )
-    return Finding(heard, bool(is_whole), frame.cfo_hz, frame.snr_db)
+    return TrialResult(heard, bool(is_whole), frame.cfo_hz, frame.snr_db)
 
 
 def _without_header(
     samples: NDArray[np.complex64], settings: FrameSettings, sfs: Sequence[int], offsets_hz: Sequence[float]
-) -> Finding | None:
+) -> TrialResult | None:
     """Reads the first frame as the longest with an implicit header, and asks the CRC for its length."""
     longest = settings.replace(implicit_header=True, payload_len=MAX_PAYLOAD_LEN, cr=4, ldro="on", crc=True)
     receiver = Receiver(longest, sf=list(sfs), offset=list(offsets_hz))

@@ -32,7 +32,7 @@ class _HeldFrame(NamedTuple):
     number: int | None
 
 
-class _Anchor(NamedTuple):
+class _BelievedNumber(NamedTuple):
     """A frame whose number is believed."""
 
     number: int
@@ -56,7 +56,7 @@ class CountingPayload(KnownPayloads):
         self._pattern = re.compile(first + rb"(?P<n> *-?\d{1,%d} *)" % _MAX_DIGITS + b"(?P=n)".join(others))
         self._number_format = b"%0*d"  # as the last readable frame padded its number
         self._held: tuple[_HeldFrame, ...] = ()
-        self._anchor: _Anchor | None = None
+        self._believed: _BelievedNumber | None = None
         self._spacings_s: tuple[float, ...] = ()
 
     def judge(self, frame: ReceivedFrame) -> Verdict | None:
@@ -101,7 +101,7 @@ class CountingPayload(KnownPayloads):
         found = self._pattern.fullmatch(frame.payload)
         return int(found["n"]) if found else None
 
-    def _steps_to(self, before: _Anchor, number: int, frame: ReceivedFrame) -> int | None:
+    def _steps_to(self, before: _BelievedNumber, number: int, frame: ReceivedFrame) -> int | None:
         elapsed_s = frame.time_s - before.time_s
         shortest_s = self.duration_s(frame) / 2  # an earlier number may have had fewer digits
         return counter_steps(before.number, number, _MODULI, elapsed_s, self._spacing_s, shortest_s)
@@ -111,21 +111,21 @@ class CountingPayload(KnownPayloads):
             readable, place = [self._held[place] for place in places], places[0]
             first = readable[0]
             assert first.number is not None
-            steps = self._steps_to(self._anchor, first.number, first.frame) if self._anchor else None
+            steps = self._steps_to(self._believed, first.number, first.frame) if self._believed else None
             if steps != 1 and len(readable) <= _LOOKAHEAD and len(self._held) <= _MAX_HELD and not is_last:
                 return
             if steps != 1 and self._is_misread(readable):
                 self.misnumbered += bool(first.frame.crc_ok)
                 self._held = (*self._held[:place], first._replace(number=None), *self._held[place + 1 :])
                 continue
-            before = self._anchor
+            before = self._believed
             sequence = (before.sequence if before else 0) + (_RESTART_LEAP if steps is None else steps)
-            anchor = _Anchor(first.number, first.frame.time_s, sequence)
-            yield from self._damaged(self._held[:place], anchor, steps)
+            believed = _BelievedNumber(first.number, first.frame.time_s, sequence)
+            yield from self._damaged(self._held[:place], believed, steps)
             yield JudgedFrame(dataclasses.replace(first.frame, sequence=sequence), first.verdict)
             if before and steps:
-                self._spacings_s = with_spacing(self._spacings_s, anchor.time_s - before.time_s, steps)
-            self._anchor, self._held = anchor, self._held[place + 1 :]
+                self._spacings_s = with_spacing(self._spacings_s, believed.time_s - before.time_s, steps)
+            self._believed, self._held = believed, self._held[place + 1 :]
 
     def _is_misread(self, readable: Sequence[_HeldFrame]) -> bool:
         """Whether the likeliest account of these frames has the first one's number wrong."""
@@ -133,7 +133,7 @@ class CountingPayload(KnownPayloads):
         return min(accounts, key=lambda misread: self._bits(readable, misread))[0]
 
     def _bits(self, readable: Sequence[_HeldFrame], misread: Sequence[bool]) -> float:
-        total, before = 0.0, self._anchor
+        total, before = 0.0, self._believed
         for (frame, verdict, number), is_misread in zip(readable, misread, strict=True):
             assert number is not None
             if is_misread:
@@ -148,14 +148,14 @@ class CountingPayload(KnownPayloads):
                     total += _REPEAT_BITS
                 elif not is_on_time(steps, frame.time_s - before.time_s, self._spacing_s):
                     total += min(_MOST_BITS, 2 * math.log2(steps))
-            before = _Anchor(number, frame.time_s, 0)
+            before = _BelievedNumber(number, frame.time_s, 0)
         return total
 
     def _damaged(
-        self, held: Sequence[_HeldFrame], after: _Anchor | None, steps: int | None
+        self, held: Sequence[_HeldFrame], after: _BelievedNumber | None, steps: int | None
     ) -> list[JudgedFrame]:
         """Places the damaged frames between the last believed number and `after`, which is `steps` on."""
-        frames, before = [each.frame for each in held], self._anchor
+        frames, before = [each.frame for each in held], self._believed
         if before and after and steps is not None:
             return list(self._damaged_between(frames, before, after, steps))
         # Nothing tells how many were missed among these, so they follow each other.
@@ -172,7 +172,7 @@ class CountingPayload(KnownPayloads):
         ]
 
     def _damaged_between(
-        self, frames: Sequence[ReceivedFrame], before: _Anchor, after: _Anchor, steps: int
+        self, frames: Sequence[ReceivedFrame], before: _BelievedNumber, after: _BelievedNumber, steps: int
     ) -> Iterator[JudgedFrame]:
         """One that finds no place here is left out, and its number then counts as missed."""
         elapsed_s, taken = after.time_s - before.time_s, 0
@@ -204,7 +204,7 @@ class CountingPayload(KnownPayloads):
         return best._replace(packet_lost=True, payload_wrong=best.payload_wrong or frame.crc_ok is not False)
 
 
-class CounterSpotter:
+class CounterDetector:
     """Notices that payloads like the expected one hold a rising number, for which "{n}" was not written."""
 
     _MAX_STEP = 16

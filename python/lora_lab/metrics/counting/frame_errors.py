@@ -196,8 +196,8 @@ class FrameErrorCounter:
         receivers: collections.Counter[Sender] = collections.Counter()
         for stream in streams:
             receivers.update(stream.tallies.keys())
-            for spotter in stream.spotters.values():
-                if template := spotter.template:
+            for detector in stream.counter_detectors.values():
+                if template := detector.template:
                     text = template.decode(errors="replace")
                     is_typable = text.isprintable() and text.encode() == template
                     yield (

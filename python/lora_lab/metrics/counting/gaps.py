@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import TypeVar
 
-from .events import Gap
+from .events import Away, Gap
 
 MAX_KEPT_GAPS = 10_000
 
+_Other = TypeVar("_Other", Gap, Away)
 
-def append_gap(gaps: list[Gap], gap: Gap) -> None:
+
+def append_gap(gaps: list[Gap | _Other], gap: Gap | _Other) -> None:
     """Adds a gap to a list of bounded length. In a full list the last gap grows to cover the new one."""
-    if len(gaps) < MAX_KEPT_GAPS:
-        gaps.append(gap)
-    else:
+    if len(gaps) >= MAX_KEPT_GAPS:
         gaps[-1] = Gap(min(gaps[-1].from_s, gap.from_s), max(gaps[-1].to_s, gap.to_s))
+    elif gaps[-1:] != [gap]:
+        gaps.append(gap)
 
 
 def frames_hit(gaps: Iterable[Gap], first_s: float, period_s: float, duration_s: float, count: int) -> int:

@@ -42,7 +42,7 @@ class _UnbinnedFrame:
     level_db: float = 0.0
 
 
-class _Crossing(NamedTuple):
+class _PairAcrossGap(NamedTuple):
     """Two received frames with a gap of unknown length between them. `unheard` is what their numbers tell."""
 
     gaps: list[Gap]
@@ -79,7 +79,7 @@ class SenderTally:
         self._foreign = 0  # since the last frame
         self._gaps: list[Gap] = []  # since the last frame
         self._gaps_before_first: list[Gap] = []
-        self._crossings: list[_Crossing] = []  # that wait until the spacing is known
+        self._pairs_across_gaps: list[_PairAcrossGap] = []  # that wait until the spacing is known
 
     def add_gap(self, gap: Gap) -> None:
         append_gap(self._gaps, gap)
@@ -92,11 +92,14 @@ class SenderTally:
 
     def final_counts(self, end_s: float | None = None) -> SenderCounts:
         """The counts if the stream ends now, at `end_s` if that is known. The tally itself can go on."""
-        twin = copy.copy(self)
-        twin.sent, twin.counts = copy.copy(self.sent), self.counts.copy()
-        twin._recent, twin._crossings = list(map(copy.copy, self._recent)), list(self._crossings)
-        twin._end(end_s)
-        return twin.counts
+        clone = copy.copy(self)
+        clone.sent, clone.counts = copy.copy(self.sent), self.counts.copy()
+        clone._recent, clone._pairs_across_gaps = (
+            list(map(copy.copy, self._recent)),
+            list(self._pairs_across_gaps),
+        )
+        clone._end(end_s)
+        return clone.counts
 
     def _end(self, end_s: float | None) -> None:
         counts = self.counts
@@ -105,7 +108,7 @@ class SenderTally:
         for index in range(len(self._recent))[-NEIGHBOURS:]:
             self._bin(index)
         if self._recent:
-            _, dropped = self._unheard_at_crossings(is_last=True)
+            _, dropped = self._unheard_across_gaps(is_last=True)
             counts.count(self._key_of(self._recent[-1]), SnrBin(dropped=dropped, foreign=self._foreign))
         else:
             counts.unbinned_foreign = self._foreign
@@ -216,9 +219,11 @@ class SenderTally:
         if any(gap.is_of_unknown_length for gap in gaps) and (steps or self._period_s):
             counts.unknown_gaps += 1
             unheard = None if self._period_s else steps - 1
-            self._crossings.append(_Crossing(gaps, last.time_s, frame.time_s, duration_s, unheard))
+            self._pairs_across_gaps.append(
+                _PairAcrossGap(gaps, last.time_s, frame.time_s, duration_s, unheard)
+            )
             counts.gaps_hide_any |= bool(self._period_s)
-            return self._unheard_at_crossings()
+            return self._unheard_across_gaps()
         if not steps:
             counts.restarts += self.sent.is_numbered
             counts.number_jumps += is_jump(self.sent.number_in(frame))
@@ -235,15 +240,15 @@ class SenderTally:
         ):
             self._spacing_s = spacing_s
         dropped = frames_hit(gaps, last.time_s + spacing_s, spacing_s, duration_s, steps - 1)
-        missed_earlier, dropped_earlier = self._unheard_at_crossings()
+        missed_earlier, dropped_earlier = self._unheard_across_gaps()
         return steps - 1 - dropped + missed_earlier, dropped + dropped_earlier
 
-    def _unheard_at_crossings(self, *, is_last: bool = False) -> tuple[int, int]:
+    def _unheard_across_gaps(self, *, is_last: bool = False) -> tuple[int, int]:
         """The same across gaps of unknown length: the link lost those due in the samples that came."""
-        if not (self._spacing_s or is_last or len(self._crossings) >= MAX_KEPT_GAPS):
+        if not (self._spacing_s or is_last or len(self._pairs_across_gaps) >= MAX_KEPT_GAPS):
             return 0, 0
         missed = dropped = 0
-        for gaps, last_s, next_s, duration_s, unheard in self._crossings:
+        for gaps, last_s, next_s, duration_s, unheard in self._pairs_across_gaps:
             if unheard is None:
                 sure, unsure = frames_between(gaps, last_s, next_s, self._spacing_s, duration_s)
             else:
@@ -251,7 +256,7 @@ class SenderTally:
                 dropped += unheard - sure
             missed += sure
             self.counts.maybe_missed += unsure
-        self._crossings = []
+        self._pairs_across_gaps = []
         return missed, dropped
 
     def _bin(self, index: int) -> None:

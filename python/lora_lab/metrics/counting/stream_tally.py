@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from ...errors import ParameterError
 from ...phy import ReceivedFrame
-from .counting_payload import CounterSpotter
+from .counting_payload import CounterDetector
 from .events import Away, Gap
-from .gaps import MAX_KEPT_GAPS
+from .gaps import append_gap
 from .sender_tally import SenderTally
 
 
@@ -28,14 +28,14 @@ class StreamTally:
 
     Attributes:
         tallies: Those of each sender that was heard.
-        spotters: For each sender, what notices a counter in its payloads.
+        counter_detectors: For each sender, what notices a counter in its payloads.
         end_s: How far the stream has come, if that is known.
     """
 
     def __init__(self, new_tallies: Callable[[Sender], Sequence[SenderTally]], payload: bytes | None) -> None:
         self._new_tallies, self._payload = new_tallies, payload
         self.tallies: dict[Sender, Sequence[SenderTally]] = {}
-        self.spotters: dict[Sender, CounterSpotter] = {}
+        self.counter_detectors: dict[Sender, CounterDetector] = {}
         self.end_s: float | None = None
         self._gaps: list[Gap | Away] = []  # for senders that are heard later
 
@@ -48,15 +48,14 @@ class StreamTally:
             for gap in self._gaps:
                 self._tell(sender, gap)
             if self._payload is not None:
-                self.spotters[sender] = CounterSpotter(self._payload)
+                self.counter_detectors[sender] = CounterDetector(self._payload)
         for tally in self.tallies[sender]:
             tally.add_frame(frame)
-        if sender in self.spotters:
-            self.spotters[sender].add(frame)
+        if sender in self.counter_detectors:
+            self.counter_detectors[sender].add(frame)
 
     def add_gap(self, gap: Gap | Away) -> None:
-        if len(self._gaps) < MAX_KEPT_GAPS:
-            self._gaps.append(gap)
+        append_gap(self._gaps, gap)
         for sender in self.tallies:
             self._tell(sender, gap)
 

@@ -17,7 +17,7 @@ _NEIGHBOURS_PREAMBLES = 3  # beside good frames, fewer with another sync word ma
 _MAX_SYNC_WORDS = 3
 
 
-class Sign(NamedTuple):
+class Hint(NamedTuple):
     """What was seen, and the receiver's setting that would decode it, with its value as it is typed."""
 
     seen: str
@@ -25,7 +25,7 @@ class Sign(NamedTuple):
     value: str
 
 
-OVERLAP = Sign("frames that overlap others were lost", "cancel", "")
+OVERLAP = Hint("frames that overlap others were lost", "cancel", "")
 
 
 def has_other_ldro(frame: ReceivedFrame, settings: FrameSettings) -> bool:
@@ -44,51 +44,51 @@ def has_other_ldro(frame: ReceivedFrame, settings: FrameSettings) -> bool:
     return (-log_odds if own.uses_ldro else log_odds) > math.log(_LDRO_ODDS)
 
 
-class Signs:
+class ReceiverHints:
     """Follows one receiver. Give `add` each of its frames."""
 
     def __init__(self, receiver: Receiver) -> None:
         self._receiver = receiver
         # By SF: the frames without a CRC that have the other LDRO, less those that do not.
         self._ldro_votes: dict[int, int] = {}
-        self._told: set[Sign] = set()
+        self._told: set[Hint] = set()
 
     def add(self, frame: ReceivedFrame) -> None:
         if frame.crc_ok is None and frame.sequence is None and frame.sf is not None:
             vote = 1 if has_other_ldro(frame, self._receiver.settings) else -1
             self._ldro_votes[frame.sf] = self._ldro_votes.get(frame.sf, 0) + vote
 
-    def of_frames(self) -> Iterator[Sign]:
+    def of_frames(self) -> Iterator[Hint]:
         """Those about frames that were received, but wrongly."""
         for sf in sorted(sf for sf, votes in self._ldro_votes.items() if votes > 0):
             seen = f"the SF{sf} frames have no CRC, and their payloads are wrong, as they have the other LDRO"
-            yield Sign(seen, "ldro", self._other_ldro(sf))
+            yield Hint(seen, "ldro", self._other_ldro(sf))
         if self._receiver.summary.overlapped:
             yield OVERLAP
 
-    def new(self) -> list[Sign]:
-        """For a live stream: all signs that this has not given yet."""
-        signs = [sign for sign in (*self._of_preambles(), *self.of_frames()) if sign not in self._told]
-        self._told.update(signs)
-        return signs
+    def new(self) -> list[Hint]:
+        """For a live stream: all hints that this has not given yet."""
+        hints = [hint for hint in (*self._of_preambles(), *self.of_frames()) if hint not in self._told]
+        self._told.update(hints)
+        return hints
 
     def _other_ldro(self, sf: int) -> str:
         return "off" if self._receiver.settings.replace(sf=sf).uses_ldro else "on"
 
-    def _of_preambles(self) -> Iterator[Sign]:
+    def _of_preambles(self) -> Iterator[Hint]:
         receiver, summary = self._receiver, self._receiver.summary
         has_frames = summary.frames > summary.crc_errors
         for word, count in list(summary.other_sync_words.items())[:_MAX_SYNC_WORDS]:
             if count >= _NEIGHBOURS_PREAMBLES or not has_frames:
-                yield Sign(
+                yield Hint(
                     f"a preamble with sync word 0x{word:02X} was left out", "sync_word", f"0x{word:02X}"
                 )
         if summary.other_iq and not has_frames:
             other = "normal" if receiver.iq == "inverted" else "inverted"
-            yield Sign(f"a preamble with {other} IQ was left out", "iq", other)
+            yield Hint(f"a preamble with {other} IQ was left out", "iq", other)
         if summary.other_ldro and not has_frames and len(receiver.sfs) == 1:
-            yield Sign(
+            yield Hint(
                 "a frame passed its CRC with the other LDRO", "ldro", self._other_ldro(receiver.sfs[0])
             )
         for sf in sorted(summary.other_sfs):
-            yield Sign(f"a preamble was heard at SF{sf}", "sf", str(sf))
+            yield Hint(f"a preamble was heard at SF{sf}", "sf", str(sf))

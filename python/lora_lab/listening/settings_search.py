@@ -15,7 +15,7 @@ from ..phy import FrameSettings
 from ..phy.frame.bandwidths import RADIO_BANDWIDTHS_HZ
 from .blind_estimate import BlindEstimate
 from .bursts import Stretch
-from .trials import Finding, decodes, explore
+from .trials import TrialResult, decodes, explore
 
 Samples = NDArray[np.complex64]
 Readings = Callable[[Stretch], Iterable[tuple[str, Samples]]]
@@ -57,13 +57,13 @@ class Effort(enum.IntEnum):
 class _Attempt(NamedTuple):
     iq_format: str | None
     samples: Samples
-    found: Finding | None
+    found: TrialResult | None
 
     def merit(self) -> tuple[int, float]:
         return (self.found.is_whole, self.found.snr_db) if self.found else (-1, 0.0)
 
 
-class Survey:
+class SettingsSearch:
     """A search from the settings, SFs and channels that were given. The cheap and likely guesses go first."""
 
     def __init__(self, settings: FrameSettings, sfs: Sequence[int], offsets_hz: Sequence[float]) -> None:
@@ -121,11 +121,11 @@ class Survey:
         moved = (offset - stretch.shift_hz for offset in self._offsets_hz)
         return [offset for offset in moved if abs(offset) <= (settings.sample_rate - settings.bw) / 2]
 
-    def _as_given(self, samples: Samples, stretch: Stretch) -> Finding | None:
+    def _as_given(self, samples: Samples, stretch: Stretch) -> TrialResult | None:
         offsets = self._given_offsets(stretch, self._settings)
         return explore(samples, self._settings, self._sfs, offsets) if offsets else None
 
-    def _as_measured(self, samples: Samples, stretch: Stretch) -> Finding | None:
+    def _as_measured(self, samples: Samples, stretch: Stretch) -> TrialResult | None:
         """Tries each SF at the bandwidth that gives it the measured symbol length."""
         estimate, given = BlindEstimate(samples), self._settings
         for symbol_samples in estimate.symbol_samples()[:2]:
@@ -148,7 +148,7 @@ class Survey:
 
     def _at(
         self, samples: Samples, stretch: Stretch, estimate: BlindEstimate, bw: float, sfs: Sequence[int]
-    ) -> Finding | None:
+    ) -> TrialResult | None:
         try:
             settings = self._settings.replace(bw=bw, literal_bw=True, offset=0)
         except ParameterError:  # it does not fit the sample rate
@@ -161,7 +161,7 @@ class Survey:
             offsets = near[:1] or [strongest, *offsets[:1]]
         return explore(samples, settings, sfs, offsets or [0.0])
 
-    def _meanings(self, found: Finding) -> list[Finding]:
+    def _meanings(self, found: TrialResult) -> list[TrialResult]:
         """Decoding depends only on the samples per chip, so another bandwidth may be another rate."""
         given, settings = self._settings, found.settings
         if settings.bw == given.bw:
@@ -180,7 +180,7 @@ class Survey:
             return [found, as_rate]
         return [as_rate, found._replace(settings=settings.replace(bw=min(bw, settings.sample_rate)))]
 
-    def _confirmed(self, samples: Samples, found: Finding, stretch: Stretch) -> Finding | None:
+    def _confirmed(self, samples: Samples, found: TrialResult, stretch: Stretch) -> TrialResult | None:
         """Decodes once more with just what will be suggested, as near to what was given as works."""
         settings = found.settings
         carrier_hz = settings.offset + found.cfo_hz
