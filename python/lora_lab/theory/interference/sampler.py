@@ -29,7 +29,7 @@ _CLOSED_FORM_NS, _WAVEFORM_NS, _RANKING_NS = 40, 7, 20
 _SLICE_NS = 5e6  # of work at a time, so that the temporaries stay in the cache
 _EXTREME_WINDOWS = 32  # whose threats are extrapolated to those that the sample lacks
 _RULE_OF_THREE = 3.0  # what n draws lack is rarer than 3/n, with 95 % confidence
-_MOST_KEPT = 650_000  # windows of some 230 bytes in all recent samples: enough for all those of one link
+_MOST_KEPT = 500_000  # windows of some 230 bytes, in all recent samples
 # The powers of 1/x, where x⁵ = x + 1. Their multiples are even in four dimensions.
 _KRONECKER_STEPS = 1.1673039782614187 ** -np.arange(1.0, 5)
 
@@ -114,14 +114,16 @@ def sample_frames(link: Link, effort: Effort, windows: int, first: int = 0) -> S
     link = link.replace(snr_db=None, sir_db=None if link.sir_db is None else 0.0)
     if link.sir_db is None or has_tones(link):
         link = link.replace(decoding="hard")  # both decoders take the same sample
-    if not _has_closed_form(link) and _offset_share(link) < 0.5:
-        # Once nothing aliases, further samples only refine the edges of the symbols.
-        link = link.replace(oversampling=min(link.oversampling, max(2, 512 // link.n_chips)))
+    if not _has_closed_form(link) and _offset_share(link) < 0.9:
+        # Once nothing aliases, further samples only refine the edges of the symbols. Those matter only if
+        # the interferer is all out of the band.
+        enough = max(math.ceil(1.5 + _offset_share(link)), 512 // link.n_chips)
+        link = link.replace(oversampling=min(link.oversampling, enough))
     versions = 1 + is_stratified(link, _n_tones(link))
     frame_ns = _window_ns(link) * windows * versions
     most = max(effort.windows / windows, effort.fewest_frames)
-    if link.fading != "none" or (link.interferers > 1 and windows == 1):  # more is random, so it takes more
-        most *= 2 if windows > 1 else 4
+    if windows == 1:  # where more is random, the SER takes more windows
+        most *= 4 if link.interferers > 1 else 2 if link.fading != "none" else 1
     distinct = min(max(effort.pattern_s * 1e9 / frame_ns, effort.fewest_frames), most)
     step = max(REPLICATES, 1 << int(math.log2(distinct)) - 2)  # Sobol points are most even in powers of two
     distinct = int(distinct) // step * step
@@ -130,11 +132,18 @@ def sample_frames(link: Link, effort: Effort, windows: int, first: int = 0) -> S
     with _recent_lock:
         if (sample := _recent.pop(key, None)) is None:
             room = _MOST_KEPT - distinct * repeats * windows * versions
-            while _recent and sum(math.prod(kept.shape) for kept in _recent.values()) > room:
-                del _recent[next(iter(_recent))]
+            _forget_others(link, room)
             sample = _sample(*key)
         _recent[key] = sample
     return sample
+
+
+def _forget_others(link: Link, room: int) -> None:
+    """Drops the oldest samples until so many windows remain. Each point of a curve needs the link's own."""
+    for key, sample in list(_recent.items()):
+        is_own = sample.link.replace(decoding="hard") == link.replace(decoding="hard")
+        if not is_own and sum(math.prod(kept.shape) for kept in _recent.values()) > room:
+            del _recent[key]
 
 
 def _n_tones(link: Link) -> int:
@@ -194,11 +203,10 @@ def _sample(link: Link, distinct: int, repeats: int, windows: int, first: int) -
     # Each stratum and repeat shifts the window's numbers by its own amount.
     strata = _strata(link)
     shift = np.outer(_KRONECKER_STEPS, np.arange(repeats * (len(strata) + 1))).reshape(4, repeats, -1, 1)
-    whole: list[np.ndarray] = []  # each (..., frame, repeat, window)
-    each = windows * versions
-    step = math.ceil(_SLICE_NS / _window_ns(link) / each)
-    for start in range(0, distinct, step):
-        at = slice(start * each, (start + step) * each)
+    whole: list[np.ndarray] = []  # each (repeat, ..., window)
+    step = math.ceil(_SLICE_NS / _window_ns(link))
+    for start in range(0, len(frames), step):
+        at = slice(start, start + step)
         shifted = uniform[:, None, None, at] + shift
         shifted -= np.floor(shifted)
         arrays = _rank(link, draws, alphabets, frames[at], positions[at], symbols[:, at], shifted[3], source)
@@ -206,13 +214,14 @@ def _sample(link: Link, distinct: int, repeats: int, windows: int, first: int) -
         noise[::2] = special.ndtri(noise[::2])
         arrays[-1] *= probability.ravel()[at].astype(np.float32)
         arrays.append(noise[[0, 2, 1]].swapaxes(0, 1))
-        whole = whole or [np.empty((*a.shape[1:-1], distinct, repeats, each), a.dtype) for a in arrays]
+        whole = whole or [np.empty((repeats, *a.shape[1:-1], len(frames)), a.dtype) for a in arrays]
         for target, array in zip(whole, arrays, strict=True):
-            target[..., start : start + step, :, :] = np.moveaxis(
-                array.reshape(*array.shape[:-1], -1, each), 0, -2
-            )
+            target[..., at] = array
 
-    *arrays, noise = (array.reshape(*array.shape[:-3], -1) for array in whole)
+    for number, array in enumerate(whole):  # to (..., window), with the repeats of a frame side by side
+        by_frame = np.moveaxis(array.reshape(*array.shape[:-1], distinct, -1), 0, -2)
+        whole[number] = by_frame.reshape(*array.shape[1:-1], -1)
+    *arrays, noise = whole
     ranked, has_uniform_phase = RankedWindows(*arrays), draws.has_uniform_phase(windows).repeat(repeats)
     strongest = np.where(ranked.sent == ranked.peak_bins[0], ranked.peak_levels[1], ranked.peak_levels[0])
     cancelled = np.where(

@@ -31,6 +31,7 @@ from .resampling import resample
 _SYMBOLS = {"hard": 80_000, "soft": 120_000}
 _QUICK_SHARE = 0.125
 _USUAL_SYMBOLS = 96
+_ROUGH_SHARE, _MORE_TRIALS = 0.25, 6  # a rate with a larger error is worked out again, from more trials
 _SLICE_SYMBOLS = 24_000  # at a time, so that the temporaries stay in the cache
 _NOISE_EFFORT = Effort(windows=8000, pattern_s=0.01, fewest_frames=8)  # only the wanted symbols differ
 
@@ -41,6 +42,7 @@ _FIXED_BITS_ERROR = 0.08
 _LEAKAGE_ERROR = 0.05
 
 _NEGLIGIBLE_HEIGHT = 0.01  # such an interferer changes the rate by less than 0.1 %
+_NOISELESS_HEIGHT = 30  # of the wanted bin
 _SMALLEST = 1e-250
 
 
@@ -78,6 +80,8 @@ def packet_error_rate(link: Link, quick: bool = False) -> Estimate:
         return Estimate.bound(ceiling)
     with np.errstate(under="ignore"):
         pers = _replicates(link, sample, heights, count)
+        if not quick and resolution < pers.mean() < confidence_radius(pers) / _ROUGH_SHARE:
+            pers = _replicates(link, sample, heights, count * _MORE_TRIALS)
     value = min(max(float(pers.mean()), 0), 1)
     error = confidence_radius(pers) + _method_error(link) * value * (1 - value)
     if value + error <= resolution or error >= value:
@@ -114,7 +118,9 @@ def _resolution(link: Link, sample: Sample, count: int) -> float:
         # A pattern worse than all that were drawn loses a packet if the wanted symbol falls on its peak.
         # That of a tone is about two bins wide, and that of a spread pattern a hundredth of all.
         peak = max(2 / link.n_chips, 0 if has_tones(link) else 0.01)
-        unseen += [1e-6, peak / sample.distinct_frames, 1 / count * (link.decoding == "soft")]
+        unseen += [1e-6, peak / sample.distinct_frames]
+        if link.decoding == "soft":  # with little noise a trial simply fails or not: the rule of three
+            unseen.append((3 if peak_height(link.n_chips, link.snr_db) > _NOISELESS_HEIGHT else 0.5) / count)
     return max(unseen)
 
 
