@@ -89,6 +89,14 @@ def test_numbers_that_may_never_have_been_sent_are_doubted(numbers, doubt):
     assert doubt in counted(hellos(numbers))[1]
 
 
+def test_frames_that_were_sent_after_the_listening_ended_are_pointed_out():
+    counter = FrameErrorCounter(SETTINGS, b"hello {n}", snr_db=0)
+    for frame in hellos(range(10)):
+        counter.add(frame)
+    counter.listened_until(14.5)
+    assert not counter.doubts(15) and "about 25 of the frames sent" in counter.doubts(40)[0]
+
+
 def test_a_changing_payload_is_not_silently_lost():
     counter = FrameErrorCounter(SETTINGS, b"ab\0", snr_db=0)
     for k in range(10):

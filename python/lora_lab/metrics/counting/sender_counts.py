@@ -56,6 +56,7 @@ class SenderCounts:
         dropped_at_edges: The most frames that gaps before the first frame and after the last can hide.
         gaps_hide_any: Some gap hides a number of frames that nothing tells.
         due_at_edges: Frames that were due before the first one received and after the last.
+        streams_with_edges: The streams for which that is known.
         snr_jumps: Frames whose SNR is far from that of the frame before.
         steps_divisor: The greatest common divisor of the periods or numbers between received frames.
     """
@@ -75,6 +76,7 @@ class SenderCounts:
     dropped_at_edges: int = 0
     gaps_hide_any: bool = False
     due_at_edges: int = 0
+    streams_with_edges: int = 0
     snr_jumps: int = 0
     steps_divisor: int = 0
 

@@ -279,6 +279,16 @@ class SenderReport:
                 + ", so give the count sent"
                 * (self._count_sent is CountSent.NOT_GIVEN)
             )
+        outside = self._rest - counts.dropped_at_edges - counts.due_at_edges
+        if (
+            self._count_sent is CountSent.REST_MISSED
+            and counts.streams_with_edges
+            and outside >= _SILENT_FRAMES
+        ):
+            yield (
+                f"about {outside:,} of the frames sent do not fit in the time listened, and count as missed: "
+                "listen to the whole run, or leave out the count sent"
+            )
         if self._count_sent is CountSent.REST_IN_GAPS:
             yield (
                 f"{self._rest:,} of the frames sent are not counted: samples were dropped, "

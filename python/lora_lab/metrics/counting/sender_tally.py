@@ -135,6 +135,7 @@ class SenderTally:
         if end_s is not None:
             after = max(0, math.floor((end_s - self._last.time_s - duration_s) / spacing_s))
             counts.due_at_edges = before - hit(before_s, before) + after - hit(after_s, after)
+            counts.streams_with_edges = 1
 
     def _place(self, judged: JudgedFrame | None) -> None:
         for frame, verdict in self.sent.placed(judged):
