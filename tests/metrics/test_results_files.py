@@ -217,6 +217,23 @@ def test_the_papers_link_keeps_the_released_header():
     assert released[-1] == "status" and columns_of("measured", "predicted")[: len(released)] == released
 
 
+@pytest.mark.parametrize("key", ["frames_missed", "frames_foreign"])
+def test_a_released_radios_record_is_no_simulated_links(key):
+    assert Subject.of(RECORDS[0]).link.receiver == "ideal"
+    assert Subject.of(RECORDS[0] | {key: 0}).link.receiver == "external"
+
+
+def test_new_keys_of_a_frame_follow_the_second_releases_columns():
+    released = (
+        "version,kind,sf,snr_db,sir_db,model,frame_len,overlap,oversampling,tau,phase,payload,crc_ok,cr,cfo_hz,"
+        "time_s,sync_word,sequence,offset_hz,cancelled,text,payload_len,ldro,crc,implicit_header,decoding,"
+        "interferer_sf,interferers,interferer_cfo,fading,rice_k_db,detector,receiver,payload_hex,"
+    )
+    text = io.StringIO()
+    RecordWriter(text, "csv", columns_of("frame")).write({"version": 1, "kind": "frame", "payload": "00"})
+    assert text.getvalue().startswith(released) and "dev_addr" in text.getvalue()
+
+
 @pytest.mark.parametrize("column", ["receiver", "cr", "fading", "per", "text", "payload_len"])
 def test_a_users_column_in_version_1_may_have_a_later_name(tmp_path, column):
     (tmp_path / "r").write_text(f"{HEADER},{column}\n" + BODY.replace("\n", ",my HackRF\n"))

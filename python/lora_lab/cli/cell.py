@@ -10,7 +10,6 @@ from typing import Any
 
 from .. import checks, values
 from ..errors import ParameterError
-from ..metrics.display.table import writer_for
 from ..metrics.records.formats import RecordWriter, format_for, write_records
 from ..metrics.records.schema import Record
 from ..planning.cell import RECEIVERS, Cell, capacity, make_trace, read_nodes, report, simulation
@@ -21,6 +20,7 @@ from ..text_files import check_writable, replacing
 from ..traffic import read_trace, write_trace
 from . import cell_options, options, outputs
 from .messages import tell
+from .outputs import writer_for
 
 _MAX_WARNINGS = 6
 _SEARCH_STEPS = 20  # roughly

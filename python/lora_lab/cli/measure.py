@@ -13,7 +13,6 @@ from ..bench.sent_file import read_sent, schedule_path
 from ..errors import ParameterError
 from ..link import PARAMETERS
 from ..metrics.display import columns
-from ..metrics.display.table import writer_for
 from ..phy import FrameSettings
 from ..progress import spelt_duration
 from ..recording import IQ_FORMATS
@@ -22,6 +21,7 @@ from ..sweep.implementation_loss import TARGET_PER, ImplementationLoss
 from ..sweep.measurement import DEFAULT_PACKETS, Bench, Measurement, seed_for
 from . import device_options, options, outputs
 from .messages import tell
+from .outputs import writer_for
 from .sweep_run import Announcer, add_publish_argument, publishing
 
 _DEFAULT_LINK = {"model": "continuous", "interferer_cfo": "random", "payload_len": 16}

@@ -5,20 +5,27 @@ import re
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from .. import checks, values
 from ..errors import ParameterError
 from ..link import Link
 from ..metrics.display.rates import PLOTTED_RATES
 from ..metrics.display.styles import IMAGE_FORMATS, STYLES
-from ..metrics.display.table import Column, writer_for
-from ..metrics.records.formats import write_records
+from ..metrics.display.table import Column, TableWriter
+from ..metrics.records.formats import RecordWriter, write_records
 from ..metrics.records.schema import Record
 from ..progress import Meter
 from ..text_files import check_writable
 from . import options
 from .messages import tell
+
+
+def writer_for(
+    stream: TextIO, form: str, columns: Sequence[Column], links: Sequence[Link] = ()
+) -> TableWriter | RecordWriter:
+    """Writes the records of `links` as a table of `columns`, or whole as "csv" or "json"."""
+    return TableWriter(stream, columns) if form == "table" else RecordWriter(stream, form, links=links)
 
 
 def add_style_argument(parser: "argparse._ActionsContainer") -> None:

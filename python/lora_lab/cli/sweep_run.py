@@ -13,13 +13,13 @@ from .. import progress
 from ..link import Link
 from ..metrics.display import columns
 from ..metrics.display.curves import describe
-from ..metrics.display.table import writer_for
 from ..metrics.records.schema import Record
 from ..sweep.outlook import Outlook
 from ..sweep.plan import failures
 from ..sweep.reporter import Reporter
 from ..sweep.run import Run, Watcher
 from .messages import tell
+from .outputs import writer_for
 
 Publish = Callable[[Record], None]
 

@@ -5,7 +5,6 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TextIO
 
-from ...link import Link
 from ..records.schema import KEYS, Rate, Record
 
 WIDTH = 80
@@ -130,10 +129,3 @@ class TableWriter:
         self._is_headed = True
         encoding = self._stream.encoding or "utf-8"
         print("\n".join(lines).encode(encoding, "replace").decode(encoding), file=self._stream, flush=True)
-
-
-def writer_for(stream: TextIO, form: str, columns: Sequence[Column], links: Sequence[Link] = ()) -> Any:
-    """Writes the records of `links` as a table of `columns`, or whole as "csv" or "json"."""
-    from ..records.formats import RecordWriter
-
-    return TableWriter(stream, columns) if form == "table" else RecordWriter(stream, form, links=links)

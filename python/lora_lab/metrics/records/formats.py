@@ -1,6 +1,7 @@
 """Writes records as an aligned table, CSV or JSON Lines."""
 
 import csv
+import functools
 import io
 import json
 import logging
@@ -24,8 +25,11 @@ TEXT_GUARDED = ("=", "+", "-", "@", "\t", "\r", "'", " ")
 PAYLOAD_COPY, PAYLOAD_PREFIX = "payload_hex", "hex:"
 _ALTERED_AS_NUMBER = re.compile(r"0\d+|\d+e\d+|\d{16,}")
 
-# The keys up to these are the first release's, and keep their places in a CSV.
-_LAST_RELEASED = {"measured": "snr_mean_db", "predicted": "status", "frame": "sequence"}
+# The last key of each kind in the release of each version. Released keys keep their places in a CSV.
+_LAST_RELEASED = {
+    1: {"measured": "snr_mean_db", "predicted": "status", "frame": "sequence"},
+    2: {"measured": "compared_len", "predicted": "sought", "frame": "text"},
+}
 _PACKET_KEY = re.compile(r"per(_|$)|packet")
 
 
@@ -38,24 +42,39 @@ def format_for(path: Path) -> str:
     return "json" if path.suffix.lower() in (".json", ".jsonl", ".ndjson") else "csv"
 
 
-def _released_columns(kinds: Sequence[str]) -> list[str]:
-    keys = list(COMMON_KEYS) if set(kinds) - set(KINDS_WITHOUT_LINK) or not kinds else ["version", "kind"]
+def _has_link(kinds: Sequence[str]) -> bool:
+    return not kinds or bool(set(kinds) - set(KINDS_WITHOUT_LINK))
+
+
+def _released_keys(kinds: Sequence[str], release: int) -> list[str]:
+    keys = list(COMMON_KEYS) if _has_link(kinds) else ["version", "kind"]
     for kind in kinds:
-        own = list(KEYS[kind])
-        keys += own[: own.index(_LAST_RELEASED[kind]) + 1] if kind in _LAST_RELEASED else []
-    return list(dict.fromkeys(keys))
+        own, last = list(KEYS[kind]), _LAST_RELEASED[release].get(kind)
+        keys += own[: own.index(last) + 1] if last else []
+    return keys
 
 
 def columns_of(*kinds: str, version: int = LATEST_VERSION) -> list[str]:
-    """Every key that records of these kinds can hold, up to this version. The released ones come first."""
-    later = [key for kind in kinds for key in KEYS[kind] if version > 1 or not _PACKET_KEY.match(key)]
-    released = _released_columns(kinds)
-    return list(dict.fromkeys([*released, *later, *(fields_of(version) if "sf" in released else ())]))
+    """Every key that records of these kinds can hold, up to this version, in the order of their releases."""
+    link_keys = fields_of(version) if _has_link(kinds) else ()
+    keys = []
+    for release in _LAST_RELEASED:
+        keys += [*_released_keys(kinds, release), *(key for key in fields_of(release) if key in link_keys)]
+    keys += [*(key for kind in kinds for key in KEYS[kind]), *link_keys]
+    return [key for key in dict.fromkeys(keys) if version > 1 or not _PACKET_KEY.match(key)]
 
 
 def columns_for(records: Iterable[Record], *kinds: str) -> list[str]:
-    """The released columns of these kinds, and then whatever else the records hold."""
-    return list(dict.fromkeys([*_released_columns(kinds), *keys_in(records)]))
+    """The first release's columns of these kinds, and then whatever else the records hold."""
+    return list(dict.fromkeys([*_released_keys(kinds, 1), *keys_in(records)]))
+
+
+@functools.lru_cache(maxsize=8)
+def _with_payload_copy(columns: tuple[str, ...]) -> list[str]:
+    """The copy was the second release's last column, so the keys that came later follow it."""
+    later = set(columns_of(*KEYS)) - {*_released_keys(tuple(KEYS), 2), *fields_of(2)}
+    place = next((index for index, key in enumerate(columns) if key in later), len(columns))
+    return [*columns[:place], PAYLOAD_COPY, *columns[place:]]
 
 
 def keys_in(records: Iterable[Record]) -> list[str]:
@@ -134,7 +153,7 @@ class RecordWriter:
     def _csv(self, record: Record) -> None:
         writer, columns = csv.writer(self._stream, lineterminator="\n"), self._columns
         if "kind" in columns and "payload" in columns and PAYLOAD_COPY not in columns:
-            columns = [*columns, PAYLOAD_COPY]
+            columns = _with_payload_copy(tuple(columns))
             record = record | {PAYLOAD_COPY: self._payload_copy(record.get("payload"))}
         if not self._rows:
             writer.writerow(map(csv_cell, columns))

@@ -139,6 +139,7 @@ COUNT_KEYS = {
     "per": ("packet_errors", "packets"),
 }
 COMMON_KEYS = ("version", "kind", *fields_of(RECORD_VERSION))
+_RADIO_KEYS = ("frames_missed", "frames_foreign")  # before version 3 only these told a radio's record
 
 
 class Subject(NamedTuple):
@@ -158,8 +159,8 @@ class Subject(NamedTuple):
     def of(cls, record: Mapping[str, Any], without: str | None = None) -> "Subject":
         """With `without`, such as "snr_db", it is the subject of the whole curve along that parameter."""
         link = Link.from_record({**record, without: None} if without else record)
-        if link.receiver == "ideal" and record.get("frames_missed") is not None:
-            link = link.replace(receiver="external")  # before version 3 only this key told a radio's record
+        if link.receiver == "ideal" and any(record.get(key) is not None for key in _RADIO_KEYS):
+            link = link.replace(receiver="external")
         return cls(link, record.get("unmodelled"), record.get("offset_hz"), record.get("device"))
 
 
