@@ -191,7 +191,7 @@ asserts:
 - ${ overlap in ('full', 'random') or overlap in range(9 + max(0, -((sf - 7 - 2 * payload_len - 4 * crc + 5 * implicit_header) // max(1, sf - 2 * (ldro != 'off' and (ldro == 'on' or sf > 10))))) * (4 + cr)) }
 - ${ interferer_sf is None or interferer_sf in range(5, 13) }
 - ${ 1 <= interferers <= 16 }
-- ${ interferer_cfo == 'random' or -32768 <= interferer_cfo <= 32768 }
+- ${ interferer_cfo == 'random' or -65536 <= interferer_cfo <= 65536 }
 - ${ fading != 'rice' or -60 <= rice_k_db <= 60 }
 
 templates:

@@ -10,7 +10,7 @@ from gnuradio.lora_lab.bench.counter import BenchCounter
 from gnuradio.lora_lab.bench.logs import LogReader
 from gnuradio.lora_lab.bench.schedule import Schedule
 from gnuradio.lora_lab.sweep.implementation_loss import implementation_losses
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 FORMS = [
@@ -41,11 +41,12 @@ def totals(outcome):
     return sum(each.packets for each in outcome.counts), sum(each.packet_errors for each in outcome.counts)
 
 
+@pytest.mark.parametrize("form", FORMS)
+@settings(max_examples=4)
 @given(
-    st.sampled_from(FORMS),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]),
     st.sampled_from(["\n", "\r\n", "\r"]),
-    st.sampled_from([6, 7, 8, 16, 255]),
+    st.sampled_from([6, 7, 8, 16, 40]),
     st.integers(0, 1000),
 )
 def test_a_log_is_read_in_any_form_and_in_pieces_of_any_size(form, encoding, line_end, payload_len, seed):

@@ -61,11 +61,8 @@ def test_a_synchronised_receiver_loses_as_many_packets_as_in_a_simulation(link):
     demodulator, size = phy.Demodulator(link.sf, 2), 2 * link.n_chips
     for number, air, start in slots(sender):
         data = air[start + round((HEAD_SYMBOLS + 2 * (link.sf < 7)) * size) :][: link.frame_len * size]
-        try:
-            decoded = phy.decode_frame(demodulator.demodulate(data), sender.settings_of(number))
-            lost += not (decoded.crc_ok and decoded.payload == sender.schedule.payloads.of(number))
-        except ValueError:  # a broken header
-            lost += 1
+        sent = phy.encode_frame(sender.schedule.payloads.of(number), sender.settings_of(number))
+        lost += phy.lost_packets(link, sent, demodulator.demodulate(data)).item()
     options = {"errors": 0, "max_symbols": 3000 * link.frame_len, "engine": "array", "method": None}
     per = sweep.simulate(link.replace(oversampling=2), seed=1, **options)["per"]
     assert 0.05 < per < 0.95

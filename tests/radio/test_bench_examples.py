@@ -14,12 +14,13 @@ USRP_ADDRESS = USRP.removeprefix("uhd:")
 
 @pytest.fixture(scope="session")
 def folder(shared_folder):
-    """The examples, compiled with a seed, fewer packets and the virtual USRP."""
+    """The examples, compiled with a seed, fewer packets and predicted points, and the virtual USRP."""
     if not is_inside():
         paths = sorted(EXAMPLES.glob("bench/*.grc"))
         for path in paths:
             text = path.read_text(encoding="utf-8").replace("seed: None", "seed: '1'")
             text = text.replace("value: '200'", f"value: '{40 if 'twin' in path.name else 2}'")
+            text = text.replace("range(-22, -11)", "[-20]")
             text = text.replace("dev_addr: '\"\"'", f"dev_addr: '\"{USRP_ADDRESS}\"'")
             (shared_folder / path.name).write_text(text, encoding="utf-8")
         compile_flowgraphs([shared_folder / path.name for path in paths], shared_folder)

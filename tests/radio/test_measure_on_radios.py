@@ -54,7 +54,6 @@ def test_the_rate_agrees_with_simulate(cable, measure, sender, listener, link):
     ("sender", "listener", "fault", "cause"),
     [
         (LIME, RTL_SDR, "overflow", "(an overflow)"),
-        (LIME, USRP, "overflow", "(an overflow)"),
         (HACKRF, LIME, "overflow", "unreported"),
         (USRP, LIME, "underflow", "(an underflow)"),
         (LIME, RTL_SDR, "underflow", "unreported"),

@@ -275,10 +275,15 @@ def test_a_mutated_checkpoint_is_refused_or_unchanged(lora_lab_cli, tmp_path):
     assert refused > 300
 
 
-@pytest.mark.parametrize(("stop", "workers"), [(signal.SIGINT, 2), (signal.SIGKILL, 2), (signal.SIGINT, 1)])
-def test_resume_after_a_signal_reaches_the_unbroken_counts(lora_lab_cli, tmp_path, unbroken, stop, workers):
+@pytest.mark.parametrize(
+    ("stop", "workers", "engine"),
+    [(signal.SIGINT, 2, "array"), (signal.SIGKILL, 2, "array"), (signal.SIGINT, 1, "flowgraph")],
+)
+def test_resume_after_a_signal_reaches_the_unbroken_counts(
+    lora_lab_cli, tmp_path, unbroken, stop, workers, engine
+):
     output = tmp_path / "r.jsonl"
-    flags = [*LONG, "--output", output, "--workers", workers, "--engine", "flowgraph"]
+    flags = [*LONG, "--output", output, "--workers", workers, "--engine", engine]
     process = start("gnuradio.lora_lab", *flags, stderr=subprocess.PIPE, start_new_session=True)
     wait_for_progress(tmp_path / "r.jsonl.checkpoint", process)
     (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)

@@ -179,7 +179,7 @@ def _announce(bench: Bench, sender: BenchSender) -> None:
             tell(f"set the receiver to {where}{board_settings(settings)}")
         tell("it must print each payload whose CRC is good: as text, in hexadecimal or in base64")
     if bench.send_to:
-        size = "" if bench.sends_on_air else f", and {sender.n_samples / 1e6:,.0f} million samples"
+        size = "" if bench.sends_on_air else f", and {sender.n_samples:,} samples"
         tell(
             f"{schedule.packets * len(schedule.links):,} packets and {(schedule.points < 0).sum():,} clean "
             f"frames take {spelt_duration(schedule.duration_s)} on the air{size}; the seed is {schedule.seed}"

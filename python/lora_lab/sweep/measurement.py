@@ -25,6 +25,7 @@ from ..metrics.records.schema import Record
 from ..phy.receiver.stream import warm_up
 from ..progress import Meter
 from ..recording import open_recording
+from ..recording.names import STANDARD_STREAM
 from ..text_files import check_writable
 from . import bench_receivers
 from .bench_receivers import LOG, SERIAL, BenchReceiver, FunctionReceiver, OurReceiver, ReceiverFunction
@@ -233,7 +234,8 @@ class Measurement:
         offset = self._sender.offset if bench.offset is None else bench.offset
         if bench.offset is None and bench.frequency_hz is not None and source.frequency_hz is not None:
             offset = bench.frequency_hz - source.frequency_hz
-        return OurReceiver(schedule, Path(name).name, source, offset, is_live=False)
+        shown = "standard input" if name == STANDARD_STREAM else Path(name).name
+        return OurReceiver(schedule, shown, source, offset, is_live=False)
 
     def _predict(self) -> None:
         """Before anything is sent, when it takes no processor from the radios."""
