@@ -10,7 +10,7 @@ from .. import checks
 from ..errors import MissingDependencyError
 from ..metrics.display.curves import RATE_LABELS
 from ..metrics.records.schema import Record
-from .qt.plot_model import MAX_LINKS, PlotModel, Progress
+from .qt.plot_model import MAX_LINKS, PlotModel, PredictionStatus
 from .runtime.collector import Collector
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class curve_plot(Collector, gr.basic_block):
     def on_record(self, record: Record) -> None:
         self._model.add(record)
 
-    def note_progress(self, sender: str, progress: Progress | None) -> None:
+    def note_progress(self, sender: str, progress: PredictionStatus | None) -> None:
         """Shows how far the `prediction` block `sender` is. None says that it has nothing more to do."""
         self._model.progress[sender] = progress
 

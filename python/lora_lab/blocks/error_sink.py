@@ -15,8 +15,8 @@ from ..metrics.counting.stop_rule import StopRule
 from ..metrics.records.schema import Record, Subject, measured_record
 from .runtime.base import WORK_DONE
 from .runtime.buffers import QuickWork
-from .runtime.label import Label, Request
-from .runtime.labeller import Labeller, Run
+from .runtime.label import Label, SinkSettings
+from .runtime.labeller import ItemRange, Labeller
 from .runtime.record_ports import METRICS_PORT, deliver_final, has_subscribers
 from .runtime.step_check import OUT_OF_STEP, looks_out_of_step
 
@@ -51,7 +51,7 @@ class ErrorSink(QuickWork, gr.sync_block):
         link = Link(**stand_ins | labels)
         frame_len = None if frame_len is None else checks.frame_len(frame_len)
         self.rule, self.resets = rule, 0
-        self._request = Request(rule.rate, frame_len, {key: getattr(link, key) for key in labels})
+        self._request = SinkSettings(rule.rate, frame_len, {key: getattr(link, key) for key in labels})
         self._report_interval_s = checks.real("report_interval_s", report_interval_s, 0.01, 10)
         self._lock = threading.RLock()
         self._labeller: Labeller | None = None
@@ -166,7 +166,7 @@ class ErrorSink(QuickWork, gr.sync_block):
         if end:
             self._stop_reason = "end_of_stream"
 
-    def _count(self, run: Run, sent: np.ndarray, received: np.ndarray, *spectra: np.ndarray) -> None:
+    def _count(self, run: ItemRange, sent: np.ndarray, received: np.ndarray, *spectra: np.ndarray) -> None:
         if run.label is not self._label:
             self._label = run.label
             for warning in run.label.warnings:
@@ -182,7 +182,7 @@ class ErrorSink(QuickWork, gr.sync_block):
             self.warn(OUT_OF_STEP)
 
     def _losses(
-        self, run: Run, sent: np.ndarray, received: np.ndarray, *spectra: np.ndarray
+        self, run: ItemRange, sent: np.ndarray, received: np.ndarray, *spectra: np.ndarray
     ) -> np.ndarray | None:
         """For a sink that counts packets: whether each symbol is the last one of a lost packet."""
         return None

@@ -11,7 +11,7 @@ from ..link import DECODINGS
 from ..metrics.counting.stop_rule import StopRule
 from ..phy.frame.packets import PacketJudge
 from .error_sink import ErrorSink
-from .runtime.labeller import Run
+from .runtime.labeller import ItemRange
 
 
 class per_sink(ErrorSink):
@@ -57,7 +57,9 @@ class per_sink(ErrorSink):
         labels |= {"sf": sf, "decoding": decoding}
         super().__init__(StopRule("per", max_errors, max_trials), None, report_interval_s, labels, inputs)
 
-    def _losses(self, run: Run, sent: np.ndarray, received: np.ndarray, *spectra: np.ndarray) -> np.ndarray:
+    def _losses(
+        self, run: ItemRange, sent: np.ndarray, received: np.ndarray, *spectra: np.ndarray
+    ) -> np.ndarray:
         link = run.label.subject.link
         if link.layout not in self._judges:
             self._judges[link.layout] = PacketJudge(link)

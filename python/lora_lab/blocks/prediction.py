@@ -15,7 +15,7 @@ from ..predictor.curves import check_rate
 from ..predictor.messages import Answer, Request
 from ..predictor.process import WorkerProcess
 from .curve_plot import curve_plot
-from .qt.plot_model import Progress
+from .qt.plot_model import PredictionStatus
 from .runtime.base import WORK_DONE
 from .runtime.record_ports import METRICS_PORT, RecordListener, listeners_of
 from .runtime.system_port import on_done, post_done
@@ -210,9 +210,9 @@ class prediction(RecordListener, gr.sync_block):
         if unmodelled:
             self._show(Answer(self._request_number, [], refusal=unmodelled, refused_name=unmodelled))
         else:
-            self._tell_plots(Progress(self._method, "computing"))
+            self._tell_plots(PredictionStatus(self._method, "computing"))
 
-    def _tell_plots(self, progress: Progress | None) -> None:
+    def _tell_plots(self, progress: PredictionStatus | None) -> None:
         # Directly, as a message that is no record would trouble the port's other readers.
         for plot in self._plots:
             plot.note_progress(self.alias(), progress)
@@ -284,10 +284,10 @@ class prediction(RecordListener, gr.sync_block):
         self._fresh, self._settled = True, answer.is_final
         self._changed.notify_all()
         if answer.refusal:
-            self._tell_plots(Progress(self._method, "refused", answer.refusal))
+            self._tell_plots(PredictionStatus(self._method, "refused", answer.refusal))
             self._warn_once(answer.refused_name or answer.refusal, answer.refusal)
         else:
-            self._tell_plots(None if answer.is_final else Progress(self._method, "refining"))
+            self._tell_plots(None if answer.is_final else PredictionStatus(self._method, "refining"))
         if self._ending and self._settled:
             post_done(self)
 

@@ -19,7 +19,7 @@ from .bursts import BurstBuffer, Stretch, finite_samples
 from .cancel_trial import CancelTrial
 from .event_receiver import EventReceiver
 from .hints import ReceiverHints
-from .settings_search import Effort, SettingsSearch, Suggestion
+from .settings_search import SearchDepth, SettingsSearch, Suggestion
 
 _MAX_OFFSET_HZ = 1e12
 SECONDS_RANGE = (1e-3, 1e9)
@@ -173,7 +173,7 @@ class Listener:
         if buffer is None or not self.has_signal:
             return []
         has_frames = self.summary.frames > self.summary.crc_errors  # with no header and no CRC
-        effort = Effort.BLIND if thorough and not has_frames else Effort.GIVEN_CHANNELS
+        effort = SearchDepth.BLIND if thorough and not has_frames else SearchDepth.GIVEN_CHANNELS
         return self._search(buffer.stretches(), effort, rereads=True)
 
     @property
@@ -184,13 +184,15 @@ class Listener:
     def search_so_far(self) -> Callable[[], list[Suggestion]]:
         """As `suggestions`, on the bursts so far. Another thread may call the result meanwhile."""
         stretches = [each for each in (self._buffer.stretches() if self._buffer else ()) if each.score]
-        return functools.partial(self._search, stretches[:2], Effort.MEASURED, rereads=False)
+        return functools.partial(self._search, stretches[:2], SearchDepth.MEASURED, rereads=False)
 
     def cancelling_finds_more(self) -> bool:
         """After the frames: whether cancellation finds a lost frame near the first strong one."""
         return self._cancel_trial is not None and self._cancel_trial.finds_more()
 
-    def _search(self, stretches: Sequence[Stretch], effort: Effort, *, rereads: bool) -> list[Suggestion]:
+    def _search(
+        self, stretches: Sequence[Stretch], effort: SearchDepth, *, rereads: bool
+    ) -> list[Suggestion]:
         search = SettingsSearch(self.settings, self.sfs, self.offsets_hz)
         found = search.run(stretches, functools.partial(self._other_readings, rereads=rereads), effort)
         return [each for each in found if self._differs(each) and (each.is_whole or not self.summary.frames)]

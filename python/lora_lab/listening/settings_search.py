@@ -46,7 +46,7 @@ class Suggestion:
     is_whole: bool
 
 
-class Effort(enum.IntEnum):
+class SearchDepth(enum.IntEnum):
     """How far a search goes. Each includes those before it."""
 
     GIVEN_CHANNELS = enum.auto()  # any sync word, IQ sense, LDRO and kind of header
@@ -69,14 +69,14 @@ class SettingsSearch:
     def __init__(self, settings: FrameSettings, sfs: Sequence[int], offsets_hz: Sequence[float]) -> None:
         self._settings, self._sfs, self._offsets_hz = settings, sfs, offsets_hz
 
-    def run(self, stretches: Sequence[Stretch], readings: Readings, effort: Effort) -> list[Suggestion]:
+    def run(self, stretches: Sequence[Stretch], readings: Readings, effort: SearchDepth) -> list[Suggestion]:
         """No suggestion, one, or two that the samples cannot tell apart: a bandwidth and a sample rate.
 
         `readings` gives a stretch as other formats would read it.
         """
         likely = ((each, attempt) for each in stretches for attempt in self._likely(each, readings, effort))
         best = self._first_whole(likely)
-        if best or effort < Effort.BLIND:
+        if best or effort < SearchDepth.BLIND:
             return best
         return self._first_whole((each, attempt) for each in stretches[:2] for attempt in self._blind(each))
 
@@ -97,10 +97,10 @@ class SettingsSearch:
                     break
         return best
 
-    def _likely(self, stretch: Stretch, readings: Readings, effort: Effort) -> Iterator[_Attempt]:
+    def _likely(self, stretch: Stretch, readings: Readings, effort: SearchDepth) -> Iterator[_Attempt]:
         samples = stretch.samples()
         yield _Attempt(None, samples, self._as_given(samples, stretch))
-        if effort < Effort.MEASURED:
+        if effort < SearchDepth.MEASURED:
             return
         attempts = [_Attempt(None, samples, found := self._as_measured(samples, stretch))]
         # A wrong format can pass for twice or half the sample rate, and the reverse, but at a lower SNR.

@@ -24,7 +24,7 @@ from ..phy.frame.packets import PacketJudge, PacketStream
 from ..phy.randomness import Purpose, RandomStream
 
 
-class Stage(NamedTuple):
+class BlockSpec(NamedTuple):
     """One block of the chain.
 
     Attributes:
@@ -50,11 +50,11 @@ class Stage(NamedTuple):
 class Chain(NamedTuple):
     """A link's stages. The sink gets the sent symbols, the decisions and, with `needs_spectra`, those too."""
 
-    source: Stage
-    modulator: Stage
-    channel: tuple[Stage, ...]  # each kernel changes samples in place
-    demodulator: Stage
-    sink: Stage
+    source: BlockSpec
+    modulator: BlockSpec
+    channel: tuple[BlockSpec, ...]  # each kernel changes samples in place
+    demodulator: BlockSpec
+    sink: BlockSpec
     needs_spectra: bool
 
 
@@ -107,17 +107,17 @@ _FADE = ("frame_len", "fading", "rice_k_db")
 _PACKET = ("sf", "payload_len", "cr", "ldro", "crc", "implicit_header")
 _COLLISION = tuple(name for name, parameter in PARAMETERS.items() if parameter.about == "interferer")
 
-_SYMBOL_SOURCE = Stage("symbol_source", ("sf",), _symbols, is_seeded=True)
-_PACKET_SOURCE = Stage("packet_source", _PACKET, _packets, is_seeded=True)
-_MODULATOR = Stage("modulator", _CHIRP, _modulator)
-_FADING = Stage("fading_channel", _CHIRP + _FADE, _fading, is_seeded=True)
-_INTERFERER = Stage(
+_SYMBOL_SOURCE = BlockSpec("symbol_source", ("sf",), _symbols, is_seeded=True)
+_PACKET_SOURCE = BlockSpec("packet_source", _PACKET, _packets, is_seeded=True)
+_MODULATOR = BlockSpec("modulator", _CHIRP, _modulator)
+_FADING = BlockSpec("fading_channel", _CHIRP + _FADE, _fading, is_seeded=True)
+_INTERFERER = BlockSpec(
     "interferer_source", _CHIRP + _FADE + _COLLISION, _interferer, is_seeded=True, is_added=True
 )
-_NOISE = Stage("awgn_channel", ("snr_db", "oversampling"), _noise, is_seeded=True)
-_DEMODULATOR = Stage("demodulator", (*_CHIRP, "detector"), _demodulator)
-_SYMBOL_SINK = Stage("ser_sink", ("frame_len",), _Sink)
-_PACKET_SINK = Stage("per_sink", (*_PACKET, "decoding"), _Sink)
+_NOISE = BlockSpec("awgn_channel", ("snr_db", "oversampling"), _noise, is_seeded=True)
+_DEMODULATOR = BlockSpec("demodulator", (*_CHIRP, "detector"), _demodulator)
+_SYMBOL_SINK = BlockSpec("ser_sink", ("frame_len",), _Sink)
+_PACKET_SINK = BlockSpec("per_sink", (*_PACKET, "decoding"), _Sink)
 
 
 def chain_of(link: Link) -> Chain:

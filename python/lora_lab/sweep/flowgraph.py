@@ -5,7 +5,7 @@ from typing import Any
 
 from ..blocks.runtime.lifetime import run_graph
 from ..metrics.counting.counts import Counts
-from .chain import Stage, chain_of
+from .chain import BlockSpec, chain_of
 from .plan import Batch
 
 # After our blocks, whose import explains a missing GNU Radio.
@@ -16,7 +16,7 @@ stock = importlib.import_module("gnuradio.blocks")
 def count_with_flowgraph(batch: Batch) -> Counts:
     link, chain = batch.link, chain_of(batch.link)
 
-    def block(stage: Stage, **more: Any) -> Any:
+    def block(stage: BlockSpec, **more: Any) -> Any:
         module = importlib.import_module(f"..blocks.{stage.block}", __package__)
         return getattr(module, stage.block)(**stage.arguments(link, batch.seed), **more)
 

@@ -17,9 +17,9 @@ from ...errors import LoraLabError
 from ...metrics.display.curves import AXIS_LABELS, RATE_LABELS, Curve, title_and_labels
 from ...metrics.records.schema import Subject
 from ...text_files import replacing
+from .curve_items import LOWEST_DECADE, CurveItems
 from .plot_model import PlotModel
 from .saving import ask_and_save
-from .trace import LOWEST_DECADE, Trace
 
 _REDRAW_MS = 100
 _WINDOW_SIZE = QtCore.QSize(820, 600)
@@ -81,9 +81,9 @@ class CurveWidget(QtWidgets.QWidget):
         plot.showGrid(x=True, y=True, alpha=0.2)
         # The automatic range follows this unseen line alone: a prediction falls for hundreds of decades.
         self._extent = plot.plot(pen=pg.mkPen((0, 0, 0, 0)))
-        self._second_traces = [Trace(plot, colour, is_second_rate=True) for colour in _COLOURS]
-        self._traces = [Trace(plot, colour) for colour in _COLOURS]
-        self._key = Trace(plot, _GREY)  # for the legend only
+        self._second_traces = [CurveItems(plot, colour, is_second_rate=True) for colour in _COLOURS]
+        self._traces = [CurveItems(plot, colour) for colour in _COLOURS]
+        self._key = CurveItems(plot, _GREY)  # for the legend only
         self._legend = pg.LegendItem(offset=(8, -8), labelTextColor="k", brush="#ffffffd8", verSpacing=-4)
         self._legend.setParentItem(plot.getViewBox())
         self._notes = pg.LabelItem("", parent=plot.getViewBox(), color=_GREY, italic=True, size="9pt")
@@ -151,7 +151,7 @@ class CurveWidget(QtWidgets.QWidget):
         self._set_legend(drawn)
         self._set_title(": ".join(filter(None, (self._model.title, shared))))
 
-    def _set_legend(self, drawn: Sequence[tuple[Trace, str, list[str]]]) -> None:
+    def _set_legend(self, drawn: Sequence[tuple[CurveItems, str, list[str]]]) -> None:
         entries = [
             (trace.marks[meaning], f"{name}: {meaning}" if name else meaning)
             for trace, name, meanings in drawn

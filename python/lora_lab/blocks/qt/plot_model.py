@@ -16,7 +16,7 @@ def _counted(count: int, plural: str) -> str:
     return f"{count:,} {plural.removesuffix('s') if count == 1 else plural}"
 
 
-class Progress(NamedTuple):
+class PredictionStatus(NamedTuple):
     """Why the newest link of a `prediction` block has no refined curve: not yet, or for `reason`."""
 
     method: str
@@ -42,7 +42,7 @@ class PlotModel:
         self.second_rate: str | None = None
         self.max_links = 1
         self.title = ""
-        self.progress: dict[str, Progress | None] = {}  # by the alias of the block that predicts
+        self.progress: dict[str, PredictionStatus | None] = {}  # by the alias of the block that predicts
         self._newest: Record | None = None
 
     def set_rate(self, rate: str) -> None:

@@ -21,7 +21,7 @@ class Part(NamedTuple):
     origin: int  # an item of the sink's inputs at which one of its frames starts
 
 
-class Request(NamedTuple):
+class SinkSettings(NamedTuple):
     """What the sink was told in its constructor."""
 
     rate: str
@@ -67,7 +67,7 @@ class Draft:
     """
 
     def __init__(
-        self, parts: Sequence[Part], wiring: Wiring, request: Request, tagged: Mapping[str, Any]
+        self, parts: Sequence[Part], wiring: Wiring, request: SinkSettings, tagged: Mapping[str, Any]
     ) -> None:
         self.parts, self.wiring, self.request, self.tagged = parts, wiring, request, tagged
         self.given = {**request.labels, **tagged}

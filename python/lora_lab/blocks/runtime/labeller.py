@@ -12,7 +12,7 @@ from .agreement import RateCheck
 from .base import Block
 from .counted_source import CountedSource, index_shift, trials_at
 from .foreign_tags import ForeignFields
-from .label import Draft, Label, Part, Request
+from .label import Draft, Label, Part, SinkSettings
 from .link_rules import label_of
 from .pmt_form import dict_from_pmt
 from .stage import SOURCE_ROLES, Follower, Role, Stage
@@ -22,7 +22,7 @@ from .tags import END_KEY, LINK_KEY, MIXED_KEY, POSITION_KEY, key_of
 _SOURCES_APART = "two sources do not stay in step when the graph is interrupted: use one"
 
 
-class Run(NamedTuple):
+class ItemRange(NamedTuple):
     """Items of the sink's inputs, from `start` to before `stop`."""
 
     start: int
@@ -52,7 +52,7 @@ class Labeller:
         sent_port: The input with the sent symbols: 0, or 1 if the inputs are swapped.
     """
 
-    def __init__(self, sink: Block, request: Request, earlier: "Labeller | None" = None) -> None:
+    def __init__(self, sink: Block, request: SinkSettings, earlier: "Labeller | None" = None) -> None:
         wiring, self._id, self._request = sink.wiring, sink.unique_id(), request
         self._wiring, feeding = wiring, wiring.upstream(sink.alias())
         self._followers = {stage.alias(): Follower(stage) for stage in wiring.ours(feeding, Stage)}
@@ -91,7 +91,7 @@ class Labeller:
     def _shift(self, follower: Follower) -> int:
         return self._sent_shift if follower.role in SOURCE_ROLES else self._air_shift
 
-    def runs(self, sink: Block, tags: Sequence[Any], start: int, stop: int) -> Iterator[Run]:
+    def runs(self, sink: Block, tags: Sequence[Any], start: int, stop: int) -> Iterator[ItemRange]:
         """The runs among these items. `tags` are theirs, in order. Call it for each item once."""
         self._read(tags)
         if not self._has_begun:
@@ -101,7 +101,7 @@ class Labeller:
             end = stop if change is None else min(max(change.start, start), stop)
             if end > (first := max(start, self._next)):
                 self._label = self._label or self._new_label()
-                yield Run(first, end, self._label, first - self._label.origin)
+                yield ItemRange(first, end, self._label, first - self._label.origin)
             if change is not None and change.start < stop:
                 self._apply(change)
             start = end

@@ -41,7 +41,7 @@ def _paler(colour: str) -> str:
     return QtGui.QColor(*((2 * 255 + 3 * part) // 5 for part in (own.red(), own.green(), own.blue()))).name()
 
 
-class Trace:
+class CurveItems:
     """Its items are reused for the next link, so that no other thread collects one as garbage.
 
     Attributes:
