@@ -28,7 +28,7 @@ from .resampling import resample
 # The symbols that are evaluated at each operating point, for packets of up to `_USUAL_SYMBOLS`. They trade
 # the error in benchmarks/packet_accuracy.py for the time in theory_speed.py. A longer packet gets the root of
 # its ratio times as many.
-_SYMBOLS = {"hard": 80_000, "soft": 120_000}
+_SYMBOLS = {"hard": 80_000, "soft": 110_000}
 _QUICK_SHARE = 0.125
 _USUAL_SYMBOLS = 96
 _ROUGH_SHARE, _MORE_TRIALS = 0.25, 6  # a rate with a larger error is worked out again, from more trials
@@ -67,6 +67,8 @@ def packet_error_rate(link: Link, quick: bool = False) -> Estimate:
         return Estimate.bound(0.0 if link.snr_db is None else _SMALLEST)
 
     stretch = math.sqrt(max(link.frame_len / _USUAL_SYMBOLS, 1))
+    if link.interferers > 1 and not quick:  # their tones can coincide in many more ways
+        stretch = max(stretch, 2)
     effort = FRAME_EFFORT[quick]
     effort = effort._replace(windows=int(effort.windows * stretch), pattern_s=effort.pattern_s * stretch)
     is_alone = link.sir_db is None and link.fading == "none"

@@ -29,24 +29,23 @@ _SHARPNESS = 2.0  # of the choice of the rival that is moved up
 def block_losses(trials: Trials, group: BlockGroup, generator: np.random.Generator) -> Floats:
     """An unbiased estimate of q for each block of `group`, as (trial, block)."""
     sample, scale, frames = trials.sample, np.float32(trials.interference), trials.frames
-    link, ranked, (symbols, blocks) = sample.link, sample.ranked, group.positions.shape
+    link, (symbols, blocks) = sample.link, group.positions.shape
     coherent, heights = link.detector == "coherent", trials.heights.repeat(blocks)
     case, weights = _draw_cases(trials, trials.windows(group.positions).reshape(symbols, -1), generator)
-    at, sent = case % ranked.sent.shape[1], ranked.sent.take(case)
+    ranked = sample.ranked.take_cases(case)
+    sent = ranked.sent[0]
     # A frame may be drawn many times, so each draw turns its phase anew.
     turn_rad = 2 * np.pi * generator.random(len(frames)) * (link.phase is None and not coherent)
     gains = (scale * np.exp(1j * turn_rad)).astype(np.complex64).repeat(blocks)
-    wanted = wanted_level(heights, gains * ranked.in_sent.take(case), coherent)
-    bins, peaks = ranked.peak_bins.take(at, axis=1), scale * ranked.peak_levels.take(at, axis=1)
+    wanted = wanted_level(heights, gains * ranked.in_sent[0], coherent)
+    bins, peaks = ranked.peak_bins, scale * ranked.peak_levels
     flips, counts = group.flips(bins, sent), bins != sent
     if group.reduced:
         counts = _bin_weights(group).take(bins) * counts
-    pooled = PooledMaxima(
-        link, scale * ranked.pool_levels.take(at, axis=1), ranked.pool_counts.take(at, axis=1)
-    )
+    pooled = PooledMaxima(link, scale * ranked.pool_levels, ranked.pool_counts)
 
-    wanted_noise, peak_noise = (sample.any_noise(generator, a.shape)[:2].copy() for a in (at, peaks))
-    pooled_noise = generator.standard_normal(at.shape, dtype=np.float32)
+    wanted_noise, peak_noise = (sample.any_noise(generator, a.shape)[:2].copy() for a in (sent, peaks))
+    pooled_noise = generator.standard_normal(sent.shape, dtype=np.float32)
     rivals = np.concatenate([peaks * counts * (flips != 0), pooled.median(group.reduced)[None]])
     gaps = wanted - rivals.max(axis=0)
     rivals[:-1] += np.float32(_PEAK_BONUS)
@@ -154,12 +153,17 @@ def _lower_wanted(
 
 def _best_scores(group: BlockGroup, scores: Singles, flips: Shorts) -> Singles:
     """For each bit the best score that has it right, and that has it wrong, or 0: (2, bit, symbol, block)."""
-    best = np.empty((2, group.width, *scores.shape[1:]), dtype=np.float32)
+    # The bits of a positive float rank as it does, and masking them is faster than multiplying.
+    ranks, wide_flips = np.maximum(scores, 0).view(np.int32), flips.astype(np.int32)
+    best, masked = np.empty((2, group.width, *scores.shape[1:]), dtype=np.int32), np.empty_like(ranks)
     for bit in range(group.width):
-        opposing = scores * ((flips & 1 << bit) != 0)
-        (scores - opposing).max(axis=0, initial=0, out=best[0, bit])
-        opposing.max(axis=0, initial=0, out=best[1, bit])
-    return best
+        np.left_shift(wide_flips, 31 - bit, out=masked)
+        masked >>= 31
+        masked &= ranks
+        masked.max(axis=0, out=best[1, bit])
+        masked ^= ranks
+        masked.max(axis=0, out=best[0, bit])
+    return best.view(np.float32)
 
 
 def _word_margins(group: BlockGroup, margins: Singles) -> Singles:
