@@ -81,6 +81,15 @@ def test_hard_losses_follow_the_frames_rules(link):
     assert phy.lost_packets(link, sent, received).tolist() == expected
 
 
+@pytest.mark.parametrize("cr", [1, 2, 3, 4])
+def test_a_frame_of_hard_decisions_survives_a_wrong_parity_symbol(cr):
+    settings = phy.FrameSettings(sf=7, cr=cr)
+    symbols = phy.encode_frame(b"hello, world", settings)
+    for wrong in range(128):
+        symbols[8 + 4] = wrong
+        assert phy.decode_frame(symbols, settings) == (b"hello, world", True, cr)
+
+
 @given(any_link)
 def test_soft_losses_are_those_of_the_receivers_decoder(link):
     settings, sent = settings_of(link), packets(link, 6)

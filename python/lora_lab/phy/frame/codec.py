@@ -19,7 +19,7 @@ from ...frame_layout import (
     first_width,
 )
 from ..chirp import checked_symbols
-from .block_code import bit_margins, encode_blocks, parity, soft_nibbles
+from .block_code import bit_margins, encode_blocks, hard_nibbles, parity, soft_nibbles
 from .settings import FrameSettings
 
 _HEADER_CHECK_MASKS = (0xF00, 0x8E1, 0x49A, 0x257, 0x12F)
@@ -138,11 +138,6 @@ def encode_frame(payload: bytes, settings: FrameSettings) -> NDArray[np.int16]:
     return encode_packets(np.frombuffer(payload, np.uint8)[None], layout)[0]
 
 
-def first_block(scores: NDArray[np.float32], settings: FrameSettings) -> NDArray[np.int64]:
-    """The nibbles in the first 8 of `scores` [symbol, N]."""
-    return soft_nibbles(bit_margins(scores[:FIRST_BLOCK_SYMBOLS], first_width(settings.sf)), 4).ravel()
-
-
 def agreed_header(settings: FrameSettings) -> Header:
     """What stands in for the header of an implicit-header frame."""
     if settings.payload_len is None:
@@ -159,14 +154,6 @@ def read_header(first: NDArray[np.int64], settings: FrameSettings) -> Header | N
     nibbles = [int(nibble) for nibble in first[:HEADER_NIBBLES]]
     header = Header(nibbles[0] << 4 | nibbles[1], nibbles[2] >> 1, bool(nibbles[2] & 1))
     return header if 1 <= header.cr <= 4 and _header_nibbles(header) == nibbles else None
-
-
-def read_payload(
-    first: NDArray[np.int64], scores: NDArray[np.float32], header: Header, settings: FrameSettings
-) -> Decoded:
-    """The payload, from the first block's nibbles and the `scores` [symbol, N] of the later blocks."""
-    later = soft_nibbles(bit_margins(scores, frame_layout(header, settings).later_width), header.cr).ravel()
-    return payload_of(first, later, header, settings)
 
 
 def payload_of(
@@ -195,26 +182,32 @@ def decode_frame(symbols: ArrayLike, settings: FrameSettings) -> Decoded:
     >>> decode_frame(encode_frame(b"hi", settings), settings)
     Decoded(payload=b'hi', crc_ok=True, cr=1)
     """
-    scores = _as_scores(symbols, settings)
+    heard = _checked_decisions(symbols, settings)
     needed = FIRST_BLOCK_SYMBOLS
-    if len(scores) >= needed:
-        first = first_block(scores, settings)
+    if len(heard) >= needed:
+        first = _nibbles(heard[:needed], first_width(settings.sf), 4, settings.sf)
         header = read_header(first, settings)
         if header is None:
             raise InputError("the frame's header fails its check: see that sf and implicit_header are right")
-        needed = symbol_count(header, settings)
-        if len(scores) >= needed:
-            return read_payload(first, scores[FIRST_BLOCK_SYMBOLS:needed], header, settings)
-    raise InputError(f"the frame is cut off after {len(scores)} symbols: it needs {needed}")
+        layout = frame_layout(header, settings)
+        needed = layout.symbols
+        if len(heard) >= needed:
+            later = _nibbles(heard[FIRST_BLOCK_SYMBOLS:needed], layout.later_width, header.cr, settings.sf)
+            return payload_of(first, later, header, settings)
+    raise InputError(f"the frame is cut off after {len(heard)} symbols: it needs {needed}")
 
 
-def _as_scores(symbols: ArrayLike, settings: FrameSettings) -> NDArray[np.float32]:
+def _nibbles(heard: np.ndarray, width: int, cr: int, sf: int) -> NDArray[np.int64]:
+    """The nibbles of whole blocks, from symbols or from their scores."""
+    if heard.ndim == 2:
+        return soft_nibbles(bit_margins(heard, width), cr).ravel()
+    return hard_nibbles(heard.reshape(-1, 4 + cr), width, sf).ravel().astype(np.int64)
+
+
+def _checked_decisions(symbols: ArrayLike, settings: FrameSettings) -> np.ndarray:
     values = np.asarray(symbols)
-    if values.ndim == 2:
-        if values.shape[1] != settings.n_chips or values.dtype.kind != "f" or not np.isfinite(values).all():
-            raise InputError(f"the scores do not fit: use {settings.n_chips} finite real numbers a symbol")
-        return values.astype(np.float32)
-    hard = checked_symbols(values, settings.sf)
-    scores = np.zeros((hard.size, settings.n_chips), dtype=np.float32)
-    scores[np.arange(hard.size), hard] = 1
-    return scores
+    if values.ndim != 2:
+        return checked_symbols(values, settings.sf)
+    if values.shape[1] != settings.n_chips or values.dtype.kind != "f" or not np.isfinite(values).all():
+        raise InputError(f"the scores do not fit: use {settings.n_chips} finite real numbers a symbol")
+    return values.astype(np.float32)
