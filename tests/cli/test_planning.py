@@ -6,6 +6,7 @@ import math
 import pytest
 from gnuradio.lora_lab import Link, ParameterError, planning, sweep, theory
 from gnuradio.lora_lab.metrics.display.matrix import matrix_lines
+from gnuradio.lora_lab.metrics.plot import plot_axes
 from gnuradio.lora_lab.planning import report
 
 REALISTIC = {"model": "continuous", "interferer_cfo": "random", "overlap": "random"}
@@ -123,6 +124,12 @@ def test_a_wide_plan_fits_a_terminal_and_is_plotted(lora_lab_cli, tmp_path):
     assert "dBm" in (tmp_path / "p.svg").read_text(encoding="utf-8")
 
 
+def test_a_plan_without_a_power_is_plotted_at_its_required_powers():
+    record = planning.plan(7, 10)
+    (line,) = plot_axes([record]).get_lines()
+    assert line.get_xydata().tolist() == [[record["power_10pct_dbm"], 0.1], [record["power_1pct_dbm"], 0.01]]
+
+
 def test_a_plan_fits_a_terminal_and_states_its_assumptions(lora_lab_cli):
     result = lora_lab_cli("plan", "--sf", "7,8", "--cr", "4/5,4/8", "--power", "-126", "--bw", "41.7k")
     assert max(map(len, result.stdout.splitlines())) <= 80
@@ -149,7 +156,6 @@ def test_a_plan_fits_a_terminal_and_states_its_assumptions(lora_lab_cli):
         ("plan --path-loss hata-urban --distance 900km", "--distance is 900000.0"),
         ("plan --period 10ms", "--period is 0.01: use at least the time on air"),
         ("plan --preset EU868-DR0,EU868-DR5", "use one preset"),
-        ("plan --plot p.png", "use it with --power or --distance"),
         ("required-sir --frame-len 10", "--fer"),
         ("required-snr --payload-len 5 --per 1%,10%", "--per is '1%,10%': use one rate"),
         ("predict --snr 0 --sir 0 --overlap 50%", "full, random, or"),

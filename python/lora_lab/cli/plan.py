@@ -122,10 +122,6 @@ def run(args: argparse.Namespace) -> None:
     for name in ("interferer_sf", "interferers", "overlap", "interferer_cfo"):
         if getattr(args, name) is not None and args.interferer_power is None:
             raise checks.refuse(name, getattr(args, name), "it with --interferer-power")
-    if args.plot and args.power is None and args.distance_m is None:
-        raise checks.refuse(
-            "plot", str(args.plot), "it with --power or --distance, such as --power -135:-120"
-        )
     shared = _shared_arguments(args)
     links = options.links_from(args)
     powers_dbm = _powers_dbm("power_dbm", "--power", args.power)

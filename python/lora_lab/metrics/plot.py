@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from ..errors import InputError
 from .display.canvas import Canvas, save_figure
 from .display.cell_plot import draw_cell
+from .display.plan_points import with_required_powers
 from .display.rate_plot import draw_rates
 from .display.threshold_plot import draw_thresholds, is_threshold
 from .records.data_frames import listed_records
@@ -24,7 +25,7 @@ def _sources(records: Any) -> dict[str, list[Record]]:
         str(name): listed_records(group) for name, group in (records if is_named else {"": records}).items()
     }
     return {
-        name: [record for record in group if record["kind"] not in ("frame", "device")]
+        name: with_required_powers(record for record in group if record["kind"] not in ("frame", "device"))
         for name, group in groups.items()
     }
 

@@ -10,7 +10,7 @@ from .. import checks, theory
 from ..errors import ParameterError
 from ..frame_layout import MAX_PAYLOAD_LEN, is_sx128x_bandwidth, link_ldro
 from ..link import Link
-from ..metrics.records.schema import Record, predicted_record
+from ..metrics.records.schema import REQUIRED_POWERS, Record, predicted_record
 from ..phy import FrameSettings, frame_duration_s
 from ..phy.channel.noise import DEFAULT_NOISE_FIGURE_DB, noise_floor_dbm
 from ..theory.thresholds import Target, level_for
@@ -20,8 +20,6 @@ from .regions import LORAWAN_OVERHEAD_BYTES, Region
 
 # Transmitters that know nothing of each other, and the decoding of a LoRa radio.
 REALISTIC = {"model": "continuous", "interferer_cfo": "random", "overlap": "random", "decoding": "hard"}
-# The key of each required power, and the loss that it allows.
-REQUIRED_POWERS = {"power_10pct_dbm": 0.1, "power_1pct_dbm": 0.01}
 # The key of each range, and that of the power which arrives there.
 RANGES = {"range_m": "power_1pct_dbm", "range_10pct_m": "power_10pct_dbm"}
 DEFAULT_TX_POWER_DBM = 14.0

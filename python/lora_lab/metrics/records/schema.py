@@ -28,6 +28,8 @@ _PATH_LOSS_KEYS = {
     **dict.fromkeys(("frequency_hz", "gateway_height_m", "node_height_m"), float),
     **dict.fromkeys(("path_loss_exponent", "reference_m", "reference_loss_db"), float),
 }
+# The key of each power that a plan requires, and the loss that it allows.
+REQUIRED_POWERS = {"power_10pct_dbm": 0.1, "power_1pct_dbm": 0.01}
 # These describe no one link. So none of their keys is a link's, not even `sf` or `receiver`.
 KINDS_WITHOUT_LINK = ("device", "cell")
 # The keys of each kind beside the common ones, in column order.
