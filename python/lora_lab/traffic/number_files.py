@@ -1,6 +1,5 @@
 """Reads a CSV table of numbers as people save it. A bad cell is named by its line."""
 
-import io
 import itertools
 import logging
 import math
@@ -18,7 +17,8 @@ from ..csv_files import csv_rows
 from ..errors import InputError, ParameterError
 from ..text_files import read_text
 
-_BATCH_ROWS = 4096
+_BATCH_ROWS, _PART_CHARACTERS = 4096, 1 << 16
+_DIGIT = re.compile(r"\d")
 # Thousands that cannot be decimals: set off by a space or an apostrophe, or before the other mark.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([ '’])\d{3}(?:\1\d{3})*|([,.])\d{3}(?:\2\d{3})*(?=(?!\2)[,.]))")
 _WITH_UNIT = re.compile(r"([-+\d.,eE]*\d) ?([a-zA-Z]+)")
@@ -127,16 +127,25 @@ def _needed(columns: Mapping[str, NumberColumn]) -> set[str]:
     return {name for name, column in columns.items() if not column.optional and column.default is None}
 
 
+def _lines_in_parts(text: str, start: int) -> Iterator[list[str]]:
+    """All lines at once, or a StringIO, would take several times the memory of the text."""
+    while start < len(text):
+        end = text.find("\n", start + _PART_CHARACTERS) + 1 or len(text)
+        yield text[start:end].split("\n")
+        start = end
+
+
 def _plain_table(text: str, columns: Mapping[str, NumberColumn]) -> dict[str, NDArray[np.float64]] | None:
     """A faultless table as programs write it, read ten times faster. None leaves it to `_batches`."""
-    head, _, body = text.partition("\n")
-    header = head.rstrip().split(",")
+    start = text.find("\n") + 1
+    header = text[:start].rstrip().split(",")
     if not (_needed(columns) <= set(header) <= columns.keys() and len(set(header)) == len(header)):
         return None
-    if not re.search(r"\d", body):
+    if not _DIGIT.search(text, start):
         return None
     try:
-        table = np.loadtxt(io.StringIO(body), delimiter=",", comments=None, ndmin=2)
+        lines = itertools.chain.from_iterable(_lines_in_parts(text, start))
+        table = np.loadtxt(lines, delimiter=",", comments=None, ndmin=2)
         found = dict(zip(header, table.T.copy(), strict=True))
     except ValueError:
         return None

@@ -1,12 +1,18 @@
 """Each frame's fate: against summed waveforms, the theory, the lock rule's cases, and real chips."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from cell_counting import counted_failures
 from cell_references import chip_gaps, trace_deliveries
 from gnuradio.lora_lab import Link, theory
 from gnuradio.lora_lab.errors import ParameterError
-from gnuradio.lora_lab.planning.cell import Cell, cache, packet_fates, trace_loss
+from gnuradio.lora_lab.phy.channel.tones import Windows, tones_of
+from gnuradio.lora_lab.planning.cell import Cell, cache, interference, lock, packet_fates, trace_loss
+from gnuradio.lora_lab.planning.cell.hazards import look_up, noise_peak_snr
+from gnuradio.lora_lab.planning.cell.tables import shared_tables, tone_index
+from gnuradio.lora_lab.theory.interference.spectra import pattern_by_fft
 from gnuradio.lora_lab.traffic import Trace
 from hypothesis import given
 from hypothesis import strategies as st
@@ -87,6 +93,54 @@ def test_fates_follow_their_rows_and_no_lock_beats_the_ideal_receiver(seed, coun
     assert all(best is None for ours, best in zip(gateway, ideal, strict=True) if ours is None)
     total = trace_loss(trace, receiver=["aloha", "gateway"], seed=1)[-1]
     assert all(total[f"lost_{cause}"] == gateway.count(cause) for cause in ("weak", "collision", "busy"))
+
+
+@pytest.mark.parametrize("receiver", ["gateway", "node"])
+def test_of_frames_that_start_together_the_stronger_is_held(receiver):
+    trace = Trace([5, 5, 9, 9], 7, 0, [-110, -80, -80, -110], 16)
+    assert causes(trace, receiver) == ["busy", None, None, "busy"]
+
+
+@pytest.mark.parametrize(("receiver", "paths"), [("gateway", 2), ("node", 3), ("gateway", 8)])
+def test_frames_that_compete_with_none_may_be_left_out_of_the_lock(receiver, paths, monkeypatch):
+    rng = np.random.default_rng(paths)
+    trace = Trace(rng.random(3000) * 150, rng.integers(7, 9, 3000), rng.integers(3, size=3000), -100, 20)
+    trace = dataclasses.replace(trace, power_dbm=rng.uniform(-130, -90, 3000))
+    quick = causes(trace, receiver, paths=paths)
+    monkeypatch.setattr(lock, "_competing", lambda *arguments: slice(None))
+    assert causes(trace, receiver, paths=paths) == quick
+
+
+def test_rounded_times_and_a_transmitters_power_get_a_warning(caplog):
+    times_s = np.random.default_rng(0).random(100) * 100
+    trace_loss(Trace(times_s.round(3), 7, 0, -100, 20))
+    assert not caplog.text
+    trace_loss(Trace(times_s.round(), 7, 0, 14, 20))
+    assert "at least 1 s apart" in caplog.text and "positive in 100 of the rows" in caplog.text
+
+
+def test_the_tables_hold_the_errors_under_an_equally_strong_preamble():
+    rng, tables, sf, snr, count = np.random.default_rng(0), shared_tables().load([5]), 5, 100.0, 80_000
+    alignments, sent = np.arange(count) % interference.ALIGNMENTS, rng.integers(1 << sf, size=count)
+    every = np.arange(interference.ALIGNMENTS)
+    bins = interference.tone_patterns(sf, every, np.zeros((len(every), 2), dtype=int))[alignments] + 0j
+    bins += rng.standard_normal((count, 2 << sf), dtype=np.float32).view(np.complex64) / np.sqrt(snr * 64)
+    bins[np.arange(count), sent] += np.exp(2j * np.pi * rng.random(count))
+    counted = np.count_nonzero(np.abs(bins).argmax(axis=1) != sent)
+    height = np.full(count, np.sqrt(snr / noise_peak_snr(sf)))
+    peak, shape = (column[alignments, -1] for column in tables.strata)
+    expected = -np.expm1(-look_up(tables.log_hazards, tone_index(sf, shape), height, height * peak)).sum()
+    assert abs(expected - counted) < 3 * np.sqrt(counted) + 0.05 * counted  # a table samples 64 patterns
+
+
+@pytest.mark.parametrize("other_sf", [5, 7, 9])
+def test_the_patterns_of_upchirps_are_the_theorys(other_sf):
+    rng, link = np.random.default_rng(0), Link(7, 0, 0, "continuous", interferer_sf=other_sf)
+    symbols, draws = rng.integers(1 << other_sf, size=(20, 6)), rng.random((6, 20))
+    windows = Windows(symbols.ravel(), np.arange(20) * 6, np.zeros(20, dtype=int), draws)
+    theirs = pattern_by_fft(link, [tones_of(link.replace(interferer_cfo="random"), windows)])
+    ours = interference.patterns(7, other_sf, symbols, draws[0] * (1 << other_sf), draws[3] - 0.5)
+    assert ours == pytest.approx(np.abs(theirs), abs=1e-4)
 
 
 def test_samples_go_through_our_receiver():

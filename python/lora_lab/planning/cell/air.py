@@ -27,7 +27,17 @@ def ranges(first: Ints, counts: Ints) -> tuple[Ints, Ints]:
     return run, np.arange(len(run)) + (first - np.cumsum(counts) + counts).take(run)
 
 
-class Batch(NamedTuple):
+def _earliest_first(trace: Trace) -> Ints:
+    """Of frames that start together, the stronger comes first, whatever the order of the rows."""
+    rows = np.argsort(trace.time_s, kind="stable")
+    is_tied = np.diff(trace.time_s[rows]) == 0
+    at = np.flatnonzero(np.append(is_tied, False) | np.append(False, is_tied))
+    tied = trace[rows[at]]
+    rows[at] = rows[at][np.lexsort((tied.payload_len, tied.sf, -tied.power_dbm, tied.time_s))]
+    return rows
+
+
+class Overlaps(NamedTuple):
     """Some of the frames, and each pair of one of them with another frame that overlaps it."""
 
     frames: slice
@@ -48,7 +58,7 @@ class Air:
 
     def __init__(self, trace: Trace, settings: FrameSettings, noise_dbm: float) -> None:
         self.settings = settings
-        by_time = np.argsort(trace.time_s, kind="stable")
+        by_time = _earliest_first(trace)
         self.rows = by_time[np.argsort(trace.channel[by_time], kind="stable")]
         self.sf, self.channel = (column[self.rows].astype(np.intp) for column in (trace.sf, trace.channel))
         self.snr = np.exp((trace.power_dbm[self.rows] - noise_dbm) * (np.log(10) / 10))
@@ -90,7 +100,7 @@ class Air:
         """How many frames its channel holds as each frame starts, itself included."""
         return np.cumsum(1 - np.bincount(self._reach, minlength=len(self) + 1)[:-1])
 
-    def batches(self) -> Iterator[Batch]:
+    def batches(self) -> Iterator[Overlaps]:
         """All the frames, in batches of bounded work."""
         reach, later = self._reach, self._reach - np.arange(len(self)) - 1
         work = np.cumsum((self.on_air() + later) * self.symbols) // _BATCH_SYMBOLS
@@ -101,7 +111,7 @@ class Air:
             before = np.arange(np.searchsorted(furthest, first, side="right"), end)
             hit_from = np.maximum(before + 1, first)
             hitting, hit = ranges(hit_from, np.maximum(np.minimum(reach[before], end) - hit_from, 0))
-            yield Batch(
+            yield Overlaps(
                 slice(first, end),
                 np.concatenate([early + first, hit]),
                 np.concatenate([late, before[hitting]]),

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import checks
 from ...phy.frame import waveform
-from .air import Air, Batch, Floats, Ints, ranges
+from .air import Air, Floats, Ints, Overlaps, ranges
 from .hazards import look_up, noise_peak_snr
 from .interference import DATA, DATA_STRATA, DOWNCHIRPS, PREAMBLE, alignment_of
 from .tables import DRAWS, Tables, spread_index, tone_index
@@ -27,6 +28,7 @@ _FATAL_TONE = 20.0  # times the wanted power. Even the shortest and most broken 
 _MAX_SNR, _MAX_INR = 1e4, 1e9
 _SPAN_PARTS = np.array([DATA, PREAMBLE, DATA, DOWNCHIRPS, DATA, DATA])
 _FIRST_DATA_SPAN = 4
+_NOISE_PEAK_SNRS = noise_peak_snr(np.arange(checks.MAX_SF + 1))
 
 
 class Runs(NamedTuple):
@@ -60,7 +62,7 @@ class _Spans(NamedTuple):
 
 def _height(sf: Ints, snr: Floats) -> Floats:
     """That of a tone, over the noise's strongest bin."""
-    return np.sqrt(snr / noise_peak_snr(sf), dtype=np.float32)
+    return np.sqrt(snr / _NOISE_PEAK_SNRS.take(sf), dtype=np.float32)
 
 
 def noise_hazard(tables: Tables, sf: Ints, snr: Floats) -> Floats:
@@ -68,7 +70,7 @@ def noise_hazard(tables: Tables, sf: Ints, snr: Floats) -> Floats:
     return look_up(tables.log_hazards, tone_index(sf, 0), _height(sf, snr))
 
 
-def _pairs_that_matter(tables: Tables, air: Air, batch: Batch) -> tuple[Ints, Ints, Floats]:
+def _pairs_that_matter(tables: Tables, air: Air, batch: Overlaps) -> tuple[Ints, Ints, Floats]:
     """The wanted frames, the other frames, and their power over the noise."""
     wanted, other, first = batch.wanted, batch.other, batch.frames.start
     snr = air.snr[wanted]
@@ -146,7 +148,7 @@ class _Cuts:
         return ranges(first, self._run[spans.end] - first)
 
 
-def collision_hazards(tables: Tables, air: Air, batch: Batch, rng: np.random.Generator) -> Runs:
+def collision_hazards(tables: Tables, air: Air, batch: Overlaps, rng: np.random.Generator) -> Runs:
     """The hazard beyond that of the noise, for the symbols of the frames in `batch` that have any."""
     pairs = _pairs_that_matter(tables, air, batch)
     frames = np.flatnonzero(np.bincount(pairs[0] - batch.frames.start)) + batch.frames.start
@@ -177,8 +179,9 @@ def collision_hazards(tables: Tables, air: Air, batch: Batch, rng: np.random.Gen
 def _under_spread(tables: Tables, cuts: _Cuts, spans: _Spans, sf: Ints, snr: Floats, noise: Floats) -> Floats:
     """The hazard of each run under its strongest spread pattern, with the rest of `noise` as noise."""
     hazard = noise_hazard(tables, sf, snr / noise)
-    spans = spans.only(spans.peak > 0)
-    spans = spans.only(np.argsort(spans.power, kind="stable"))
+    at = np.flatnonzero(spans.peak > 0)
+    level = (np.log(spans.power[at] / _WEAK_SPREAD) * 1000).astype(np.int16)  # small integers sort quickly
+    spans = spans.only(at[np.argsort(level, kind="stable")])
     strongest = np.full(len(sf), -1)
     span, run = cuts.covered(spans)
     strongest[run] = span  # the last one stays

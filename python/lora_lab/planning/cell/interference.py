@@ -2,7 +2,8 @@
 
 A frame of the same SF gives two tones, which merge into one during its preamble. Their height depends on
 the alignment of the two frames, which stays the same from symbol to symbol. Downchirps, and a frame of
-another SF, spread over many bins.
+another SF, spread over many bins. The theory's `pattern_by_fft` gives the same for upchirps, but it
+cannot make downchirps.
 """
 
 from __future__ import annotations
@@ -18,7 +19,9 @@ from ...phy.chirp import chirp_phase_cycles, upchirp
 from ...phy.frame.waveform import phasor
 
 DATA, PREAMBLE, DOWNCHIRPS = range(3)
-SHAPES = 12  # of a pattern of tones: its second bin over its strongest, in even steps
+# The shape of a pattern of tones: its second bin over its strongest, and the amplitude of all other bins.
+_SHAPE_STEPS, _MOST_REST = (4, 4), 0.72
+SHAPES = math.prod(_SHAPE_STEPS)
 # An alignment is the delay as a share of a symbol, its fraction of a chip, and the tone's fraction of a bin.
 _ALIGNMENT_STEPS = (32, 8, 10)
 ALIGNMENTS = math.prod(_ALIGNMENT_STEPS)
@@ -35,7 +38,7 @@ class Strata(NamedTuple):
 
     Attributes:
         peak: The height of the strongest bin, for an interferer of unit amplitude.
-        shape: As `shape_of`, rounded.
+        shape: The nearest one, by `shape_distances`.
     """
 
     peak: NDArray[np.float32]
@@ -48,8 +51,14 @@ def stratum_shares(sf: int) -> NDArray[np.float64]:
     return np.concatenate([near, far * (1 - near.sum())])
 
 
-def shape_of(second_over_strongest: NDArray[np.floating]) -> NDArray[np.floating]:
-    return second_over_strongest * SHAPES - 0.5
+def shape_distances(peak: NDArray[np.floating], second: NDArray[np.floating]) -> NDArray[np.floating]:
+    """How far patterns with these two strongest bins are from each shape, which is a new last axis.
+
+    The second bin is a rival of the wanted one. The rest of the power leaks into the wanted bin.
+    """
+    rest = np.sqrt(np.maximum(1 - peak**2 - second**2, 0))
+    places = np.stack([second / peak, rest / _MOST_REST], axis=-1) * _SHAPE_STEPS - 0.5
+    return np.linalg.norm(places[..., None, :] - list(np.ndindex(_SHAPE_STEPS)), axis=-1)
 
 
 def alignment_of(
@@ -119,4 +128,4 @@ def find_strata() -> Strata:
     found += strata(evenly(far, n_chips), evenly(far, n_chips - near) + near // 2 + 1, _FAR_STRATA)
     found += strata(evenly(1, 1), evenly(1, 1), (1,))
     second, peak = np.transpose(found)
-    return Strata(peak, np.rint(shape_of(second / peak)).clip(0, SHAPES - 1).astype(np.intp))
+    return Strata(peak, shape_distances(peak, second).argmin(axis=-1))

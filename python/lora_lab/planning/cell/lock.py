@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import checks
-from .air import Air
+from .air import Air, Floats, Ints
 from .decoding import Failures
 
 _CHANCE_CHIRPS = 4  # before the end of the preamble
@@ -54,6 +54,23 @@ def aloha_fates(air: Air, failures: Failures) -> Fates:
     return ideal_fates(failures._replace(frame=collides))
 
 
+def _competing(receivers: Ints, chance_s: Floats, release_s: Floats, paths: int) -> NDArray[np.bool_]:
+    """Of frames in order of their chance, those that could want a receiver, or the last path, at one time.
+
+    Any other frame is held, and stands in no frame's way.
+    """
+    count, first = len(receivers), np.arange(len(receivers))
+    end = np.searchsorted(chance_s, release_s)
+    held = np.cumsum(1 - np.bincount(end, minlength=count + 1)[:-1])
+    shortages = np.append(0, np.cumsum(held > paths))
+    competes = shortages[end] > shortages[:-1]
+    by_receiver = np.argsort(receivers.astype(np.int16), kind="stable")
+    first, end = ((receivers * count + place)[by_receiver] for place in (first, end))
+    meets = np.flatnonzero(np.maximum.accumulate(end)[:-1] > first[1:])
+    competes[by_receiver[meets]] = competes[by_receiver[meets + 1]] = True
+    return competes
+
+
 def locked_fates(air: Air, failures: Failures, paths: int, *, takeover: bool) -> Fates:
     """Each channel and SF has one receiver, and at most `paths` of them hold a frame at once.
 
@@ -66,6 +83,7 @@ def locked_fates(air: Air, failures: Failures, paths: int, *, takeover: bool) ->
     receivers = air.channel * (checks.MAX_SF + 1) + air.sf
     order = np.flatnonzero(audible)
     order = order[np.argsort(chance_s[order], kind="stable")]
+    order = order[_competing(receivers[order], chance_s[order], release_s[order], paths)]
 
     size = receivers.max() + 1
     free_s, holder = [0.0] * size, [0] * size  # of each receiver

@@ -53,6 +53,13 @@ def _nearly_never_above(mean: float) -> int:
     return math.ceil(mean + 4 * math.sqrt(mean) + 2)
 
 
+def power_doubts(power_dbm: NDArray[np.float64]) -> list[str]:
+    """A sentence if a table's received powers look like those of transmitters."""
+    if not (count := np.count_nonzero(power_dbm > 0)):
+        return []
+    return [f"power_dbm is the power at the gateway, and is positive in {count:,} of the rows"]
+
+
 class Population:
     """The nodes of a cell: a number of them that the cell places, or a table.
 
@@ -135,7 +142,7 @@ class Population:
         """What the table says wins over the cell's settings, and its gaps may be a mistake."""
         if self._table is None:
             return []
-        said, usual = [], Cell()
+        said, usual = power_doubts(self._table.power_dbm), Cell()
         for column, settings in _FILLED_BY.items():
             gaps = np.isnan(getattr(self._table, column)).sum()
             given = [

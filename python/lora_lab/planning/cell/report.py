@@ -10,9 +10,9 @@ from ...metrics.display.table import WIDTH, Column, column_of
 from ...metrics.records.schema import Record
 from ..path_loss import distance_text
 from ..report import DATASHEET_GAP_DB, RAYLEIGH_COST_DB
+from .fate_counts import CAUSES
 from .receivers import BY_SAMPLES
 from .scenario import Cell
-from .tally import CAUSES
 
 
 def _percent(share: float) -> str:

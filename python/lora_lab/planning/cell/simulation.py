@@ -20,44 +20,45 @@ from ...sweep.executors import open_executor
 from ...sweep.simulation import fresh_seed
 from ...traffic import Trace
 from ...traffic.trace import TRACE_COLUMNS
+from .fate_counts import CAUSES, FateCounts
 from .lock import Fate, Fates
 from .nodes import MAX_NODES, Nodes
-from .population import Population, Traffic
+from .population import Population, Traffic, power_doubts
 from .receivers import BY_SAMPLES, BY_THEORY, checked_receivers, fates_of
 from .scenario import Cell
 from .tables import shared_tables
-from .tally import CAUSES, Tally
 
 DEFAULT_PACKETS, DEFAULT_SAMPLED_PACKETS = 100_000, 1000
 MAX_PACKETS = 10**9
 MAX_TRACE_FRAMES = 10**7
 RINGS = 20
 _TRACE_BLOCKS = 40  # stretches of a trace, whose scatter gives the interval
+_LEAST_TIMES, _SAMPLED_TIMES, _COARSE_STEP_S = 10, 10_000, 0.005  # for telling that times are rounded
 
 _log = logging.getLogger("lora_lab")
 
 
-class Tallies(NamedTuple):
+class Breakdown(NamedTuple):
     """Of one receiver: all packets as one group, by SF, and by ring of distance."""
 
-    whole: Tally
-    by_sf: Tally
-    by_ring: Tally
+    whole: FateCounts
+    by_sf: FateCounts
+    by_ring: FateCounts
 
     @classmethod
-    def of(cls, cell: Cell, traffic: Traffic, fates: Fates, reach_m: float | None) -> Tallies:
+    def of(cls, cell: Cell, traffic: Traffic, fates: Fates, reach_m: float | None) -> Breakdown:
         at = np.flatnonzero(traffic.snapshot >= 0)
         counted = fates[at], traffic.snapshot[at], traffic.trace.durations_s(cell.settings)[at]
         first = np.zeros(len(at), dtype=np.intp)
         ring = first if reach_m is None else (traffic.distance_m[at] * (RINGS / reach_m)).astype(np.intp)
         return cls(
-            Tally.of(*counted, first, 1),
-            Tally.of(*counted, traffic.trace.sf[at], checks.MAX_SF + 1),
-            Tally.of(*counted, np.minimum(ring, RINGS - 1), RINGS),
+            FateCounts.of(*counted, first, 1),
+            FateCounts.of(*counted, traffic.trace.sf[at], checks.MAX_SF + 1),
+            FateCounts.of(*counted, np.minimum(ring, RINGS - 1), RINGS),
         )
 
-    def plus(self, other: Tallies) -> Tallies:
-        return Tallies(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+    def plus(self, other: Breakdown) -> Breakdown:
+        return Breakdown(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
 
 
 class Result(NamedTuple):
@@ -70,24 +71,24 @@ class Result(NamedTuple):
         reach_m: The outer radius of the last ring.
     """
 
-    tallies: Tallies
+    breakdown: Breakdown
     head: dict[str, Any]
     settings: dict[str, Any]
     channel_s: float
     packets_of_a_place: float = 0.0
     reach_m: float | None = None
 
-    def _record(self, tally: Tally, group: int, sf: int | None = None, **more: Any) -> Record:
-        counts = tally.fields(group, self.packets_of_a_place)
-        load = tally.on_air_s[group] / self.channel_s
+    def _record(self, counted: FateCounts, group: int, sf: int | None = None, **more: Any) -> Record:
+        counts = counted.fields(group, self.packets_of_a_place)
+        load = counted.on_air_s[group] / self.channel_s
         return record_without_link("cell", **self.head, sf=sf, **counts, load=load, **more, **self.settings)
 
     def total(self) -> Record:
-        return self._record(self.tallies.whole, 0)
+        return self._record(self.breakdown.whole, 0)
 
     def records(self, *, by_distance: bool = False) -> list[Record]:
         """One for each SF and one for all. With `by_distance`, one for each ring instead."""
-        by_sf, by_ring = self.tallies[1:]
+        by_sf, by_ring = self.breakdown[1:]
         if by_distance and self.reach_m:
             width_m = self.reach_m / RINGS
             return [
@@ -98,10 +99,10 @@ class Result(NamedTuple):
 
 def _count_batch(
     population: Population, sizes: NDArray[np.intp], receivers: Sequence[str], seed: Sequence[int]
-) -> list[Tallies]:
+) -> list[Breakdown]:
     cell, traffic = population.cell, population.draw(sizes, np.random.default_rng([*seed, 0]))
     fates = fates_of(cell, traffic.trace, receivers, seed)
-    return [Tallies.of(cell, traffic, each, population.reach_m) for each in fates]
+    return [Breakdown.of(cell, traffic, each, population.reach_m) for each in fates]
 
 
 def _load_tables(sfs: Iterable[int], receivers: Sequence[str], progress: bool) -> None:
@@ -166,9 +167,9 @@ class Simulation:
 
     def _batches(
         self, populations: Iterable[Population], executor: Executor, slots: int
-    ) -> Iterator[tuple[Population, list[Tallies]]]:
+    ) -> Iterator[tuple[Population, list[Breakdown]]]:
         """In order, with up to `slots` of them under way."""
-        queue: collections.deque[tuple[Population, Future[list[Tallies]]]] = collections.deque()
+        queue: collections.deque[tuple[Population, Future[list[Breakdown]]]] = collections.deque()
         try:
             for population in populations:
                 for index, sizes in enumerate(population.batches(self.packets)):
@@ -185,15 +186,15 @@ class Simulation:
     def _results(
         self, populations: Iterable[Population], executor: Executor, slots: int, meter: Meter
     ) -> Iterator[Result]:
-        sums: list[Tallies] = []
+        sums: list[Breakdown] = []
         for population, batch in self._batches(populations, executor, slots):
             meter.advance(int(batch[0].whole.fates.sum()))
-            sums = list(map(Tallies.plus, sums, batch)) or batch
+            sums = list(map(Breakdown.plus, sums, batch)) or batch
             if sums[0].whole.fates.sum() == self.packets:
                 cell = population.cell
-                for receiver, tallies in zip(self.receivers, sums, strict=True):
+                for receiver, breakdown in zip(self.receivers, sums, strict=True):
                     yield Result(
-                        tallies,
+                        breakdown,
                         {"nodes": population.count, "receiver": receiver},
                         population.fields() | cell.radio_fields() | {"seed": self.seed},
                         self.packets / population.rate_hz * cell.n_channels,
@@ -256,6 +257,20 @@ def loss(
     return options.records(results(cell, nodes, options))
 
 
+def _doubts(trace: Trace) -> Iterator[str]:
+    """What a log may hold that reads well, and gives a wrong loss."""
+    yield from power_doubts(trace.power_dbm)
+    head_s = np.sort(trace.time_s[:_SAMPLED_TIMES])
+    gaps_s = np.diff(head_s)
+    if len(head_s) >= _LEAST_TIMES and not gaps_s.all() and gaps_s.any():
+        step_s = gaps_s[gaps_s > 0].min()
+        if step_s > _COARSE_STEP_S:
+            yield (
+                f"frames start together, or at least {step_s:.3g} s apart: "
+                "if the trace's times are rounded, its loss is wrong"
+            )
+
+
 def _trace_fates(
     trace: Trace, cell: Cell, receiver: str | Sequence[str], seed: int, progress: bool
 ) -> dict[str, Fates]:
@@ -264,7 +279,9 @@ def _trace_fates(
     receivers = checked_receivers(
         receiver, checks.whole("the number of frames", len(trace), 1, MAX_TRACE_FRAMES)
     )
-    _load_tables(np.unique(trace.sf), receivers, progress)
+    for sentence in _doubts(trace):
+        _log.warning(sentence)
+    _load_tables(np.flatnonzero(np.bincount(trace.sf)), receivers, progress)
     with Meter("simulating", len(trace) * len(receivers), "packets", is_shown=progress) as meter:
         return dict(zip(receivers, fates_of(cell, trace, receivers, [seed], meter.advance), strict=True))
 
@@ -277,12 +294,12 @@ def trace_results(
     fates = _trace_fates(trace, cell, receiver, seed, progress)
     block = np.empty(len(trace), dtype=np.intp)
     block[np.argsort(trace.time_s, kind="stable")] = np.arange(len(trace)) * _TRACE_BLOCKS // len(trace)
-    channels = len(np.unique(trace.channel))
+    channels = int(np.count_nonzero(np.bincount(trace.channel)))
     span_s = (trace.time_s - trace.time_s.min() + trace.durations_s(cell.settings)).max()
     settings = {"channels": channels, **cell.radio_fields(), "seed": seed}
     for name, each in fates.items():
-        tallies = Tallies.of(cell, Traffic(trace, np.empty(0), block), each, None)
-        yield Result(tallies, {"nodes": None, "receiver": name}, settings, channels * span_s)
+        breakdown = Breakdown.of(cell, Traffic(trace, np.empty(0), block), each, None)
+        yield Result(breakdown, {"nodes": None, "receiver": name}, settings, channels * span_s)
 
 
 def trace_loss(

@@ -42,7 +42,7 @@ def _tone_samples(sf: int, rng: np.random.Generator) -> tuple[dict[int, NDArray]
     drawn = rng.integers(ALIGNMENTS, size=_TONE_WINDOWS)
     sample = np.concatenate([interference.tone_patterns(sf, drawn[at], symbols[at]) for at in parts])
     second, peak = np.partition(sample, -2)[:, -2:].T
-    nearest = np.argsort(np.abs(interference.shape_of(second / peak) - np.arange(SHAPES)[:, None]))
+    nearest = np.argsort(interference.shape_distances(peak, second).T)
     shapes = {
         tone_index(sf, shape): sample[at] / peak[at, None]
         for shape, at in enumerate(nearest[:, :_SHAPE_WINDOWS])

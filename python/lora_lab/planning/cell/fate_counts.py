@@ -17,7 +17,7 @@ _LOST_TOGETHER = 2  # a collision often loses both its frames
 
 
 @dataclasses.dataclass(frozen=True)
-class Tally:
+class FateCounts:
     """Sums over independent snapshots, for each group of packets.
 
     Attributes:
@@ -35,7 +35,7 @@ class Tally:
     @classmethod
     def of(
         cls, fates: Fates, snapshot: NDArray[np.intp], durations_s: NDArray, group: NDArray, groups: int
-    ) -> Tally:
+    ) -> FateCounts:
         """Each array has a value for each packet. `group` is below `groups`."""
         shape = (groups, int(snapshot.max()) + 1, len(Fate))
         at = np.ravel_multi_index((group, snapshot, fates), shape)
@@ -49,8 +49,8 @@ class Tally:
             np.bincount(group, durations_s, groups).astype(np.float64),
         )
 
-    def __add__(self, other: Tally) -> Tally:
-        return Tally(
+    def __add__(self, other: FateCounts) -> FateCounts:
+        return FateCounts(
             *(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
         )
 
