@@ -34,7 +34,7 @@ _MOST_KEPT = 500_000  # windows of some 230 bytes, in all recent samples
 _KRONECKER_STEPS = 1.1673039782614187 ** -np.arange(1.0, 5)
 
 
-class Effort(NamedTuple):
+class SampleSize(NamedTuple):
     """The size of a sample. It trades the numerical error for time: see benchmarks/theory_speed.py.
 
     Attributes:
@@ -109,7 +109,7 @@ def _noise_stock() -> Singles:
     )
 
 
-def sample_frames(link: Link, effort: Effort, windows: int, first: int = 0) -> Sample:
+def sample_frames(link: Link, size: SampleSize, windows: int, first: int = 0) -> Sample:
     """Frames with so many `windows`, spread evenly from position `first` to the end."""
     link = link.replace(snr_db=None, sir_db=None if link.sir_db is None else 0.0)
     if link.sir_db is None or has_tones(link):
@@ -121,10 +121,10 @@ def sample_frames(link: Link, effort: Effort, windows: int, first: int = 0) -> S
         link = link.replace(oversampling=min(link.oversampling, enough))
     versions = 1 + is_stratified(link, _n_tones(link))
     frame_ns = _window_ns(link) * windows * versions
-    most = max(effort.windows / windows, effort.fewest_frames)
+    most = max(size.windows / windows, size.fewest_frames)
     if windows == 1:  # where more is random, the SER takes more windows
         most *= 4 if link.interferers > 1 else 2 if link.fading != "none" else 1
-    distinct = min(max(effort.pattern_s * 1e9 / frame_ns, effort.fewest_frames), most)
+    distinct = min(max(size.pattern_s * 1e9 / frame_ns, size.fewest_frames), most)
     step = max(REPLICATES, 1 << int(math.log2(distinct)) - 2)  # Sobol points are most even in powers of two
     distinct = int(distinct) // step * step
     repeats = max(int(most / distinct / 2), 1)

@@ -15,12 +15,12 @@ from ...link import Link
 from .. import hazards
 from ..arrays import Floats
 from ..interference.draws import has_tones
-from ..interference.sampler import Effort, Sample, sample_frames
+from ..interference.sampler import Sample, SampleSize, sample_frames
 from ..interference.wanted_symbols import has_fixed_bits
 from ..monte_carlo import REPLICATES, Estimate, confidence_radius, replicate_means, weighted_terms
 from ..symbols.awgn import peak_height
 from ..symbols.decision import Heights, union_bound
-from ..symbols.raw_rates import FRAME_EFFORT
+from ..symbols.raw_rates import FRAME_SAMPLE_SIZE
 from . import hard, soft
 from .code_blocks import block_groups
 from .resampling import resample
@@ -31,9 +31,12 @@ from .resampling import resample
 _SYMBOLS = {"hard": 80_000, "soft": 110_000}
 _QUICK_SHARE = 0.125
 _USUAL_SYMBOLS = 96
-_ROUGH_SHARE, _MORE_TRIALS = 0.25, 6  # a rate with a larger error is worked out again, from more trials
+# A rate whose error is a larger share of it, by the value of `quick`, is worked out again from more trials.
+_ROUGH_SHARE, _MORE_TRIALS = {False: 0.25, True: 0.8}, 6
 _SLICE_SYMBOLS = 24_000  # at a time, so that the temporaries stay in the cache
-_NOISE_EFFORT = Effort(windows=8000, pattern_s=0.01, fewest_frames=8)  # only the wanted symbols differ
+_NOISE_SAMPLE_SIZE = SampleSize(
+    windows=8000, pattern_s=0.01, fewest_frames=8
+)  # only the wanted symbols differ
 
 # Shares of the rate that are allowed for pooling bins, for taking the header's and padding's bits as random,
 # and for what an oversampled wanted signal leaks into other bins. benchmarks/packet_accuracy.py checks them.
@@ -69,10 +72,10 @@ def packet_error_rate(link: Link, quick: bool = False) -> Estimate:
     stretch = math.sqrt(max(link.frame_len / _USUAL_SYMBOLS, 1))
     if link.interferers > 1 and not quick:  # their tones can coincide in many more ways
         stretch = max(stretch, 2)
-    effort = FRAME_EFFORT[quick]
-    effort = effort._replace(windows=int(effort.windows * stretch), pattern_s=effort.pattern_s * stretch)
+    size = FRAME_SAMPLE_SIZE[quick]
+    size = size._replace(windows=int(size.windows * stretch), pattern_s=size.pattern_s * stretch)
     is_alone = link.sir_db is None and link.fading == "none"
-    sample = sample_frames(link, _NOISE_EFFORT if is_alone else effort, link.frame_len)
+    sample = sample_frames(link, _NOISE_SAMPLE_SIZE if is_alone else size, link.frame_len)
     symbols = _SYMBOLS[link.decoding] * stretch * (_QUICK_SHARE if quick else 1)
     if link.decoding == "soft" and not has_tones(link):
         symbols *= 2  # which bits the many peaks spoil is left to chance
@@ -82,7 +85,7 @@ def packet_error_rate(link: Link, quick: bool = False) -> Estimate:
         return Estimate.bound(ceiling)
     with np.errstate(under="ignore"):
         pers = _replicates(link, sample, heights, count)
-        if not quick and resolution < pers.mean() < confidence_radius(pers) / _ROUGH_SHARE:
+        if resolution < pers.mean() < confidence_radius(pers) / _ROUGH_SHARE[quick]:
             pers = _replicates(link, sample, heights, count * _MORE_TRIALS)
     value = min(max(float(pers.mean()), 0), 1)
     error = confidence_radius(pers) + _method_error(link) * value * (1 - value)

@@ -19,15 +19,15 @@ from ...link import Link
 from .. import hazards
 from ..arrays import Floats
 from ..interference.draws import has_tones
-from ..interference.sampler import Effort, Sample, sample_frames
+from ..interference.sampler import Sample, SampleSize, sample_frames
 from ..monte_carlo import Estimate, confidence_radius, regression_slope, replicate_means, weighted_terms
 from .awgn import NoiseRates, interpolated_sers, noise_peak
 from .decision import SLICE_WINDOWS, Decisions, Heights, rough_chances, union_bound
 from .fades import draw_fades
 
 # Each by the value of `quick`.
-_SYMBOL_EFFORT = {False: Effort(1 << 15, 1.0, 1 << 12), True: Effort(1 << 11, 0.03, 1 << 8)}
-FRAME_EFFORT = {False: Effort(80_000, 0.5, 96), True: Effort(6000, 0.04, 16)}
+_SYMBOL_SAMPLE_SIZE = {False: SampleSize(1 << 15, 1.0, 1 << 12), True: SampleSize(1 << 11, 0.03, 1 << 8)}
+FRAME_SAMPLE_SIZE = {False: SampleSize(80_000, 0.5, 96), True: SampleSize(6000, 0.04, 16)}
 # Of a longer frame only so many windows are computed. More would leave too few frames in the sample.
 _MOST_IN_FRAME = {False: 64, True: 32}
 # Shares of what the interferer adds, which are allowed for pooling its bins, for tones and for a spread
@@ -79,8 +79,8 @@ class SampledRates:
         self._pooling = _POOLING_ERROR[has_tones(link)]
         if _are_windows_alike(link):  # so one sample serves all lengths of frame
             link = link.replace(frame_len=1, overlap="full")
-        effort = _SYMBOL_EFFORT[quick]
-        sample = sample_frames(link, effort, 1, link.frame_len - fixed_hits(link))
+        size = _SYMBOL_SAMPLE_SIZE[quick]
+        sample = sample_frames(link, size, 1, link.frame_len - fixed_hits(link))
         heights, weight = faded_heights(sample, self._heights, 1)
         share = self._hits / self._link.frame_len
         added = self._added(sample, heights)[:, 0]
@@ -88,7 +88,7 @@ class SampledRates:
         threat, rarity = sample.unseen
         if link.interferers > 1 and link.fading == "none":  # rarely, they all strike the same two bins
             alone = sample_frames(
-                link.replace(interferers=1), _SYMBOL_EFFORT[True], 1, link.frame_len - fixed_hits(link)
+                link.replace(interferers=1), _SYMBOL_SAMPLE_SIZE[True], 1, link.frame_len - fixed_hits(link)
             )
             threat = max(threat, alone.unseen[0] * math.sqrt(link.interferers))
         hit, clean = (
@@ -111,7 +111,7 @@ class SampledRates:
             return Estimate.bound(length * ser.value)
         most = _MOST_IN_FRAME[self._quick]
         count = hits if hits <= 1.5 * most else most
-        sample = sample_frames(self._link, FRAME_EFFORT[self._quick], count, length - hits)
+        sample = sample_frames(self._link, FRAME_SAMPLE_SIZE[self._quick], count, length - hits)
         heights, weight = faded_heights(sample, self._heights, length)
         clean = interpolated_sers(self._link, heights)
         chances = (clean[:, None] + self._added(sample, heights)).T
