@@ -52,3 +52,9 @@ def test_an_offset_that_aliases_is_warned_of(caplog):
     assert theory.predict(neighbour.replace(oversampling=3), quick=True).per < 1e-3
     theory.predict(neighbour.replace(interferer_cfo=1.5), quick=True)
     assert not caplog.messages
+
+
+def test_the_stated_error_covers_what_an_oversampled_signal_leaks_under_an_interferer():
+    link = Link(5, None, -7.7, "continuous", 8, oversampling=3, tau=341, interferer_sf=10, interferers=2)
+    counted, predicted = count(link, 1 << 24), theory.predict(link)
+    assert predicted.ser < counted["ser_low"] < predicted.ser + predicted.ser_error < 1.2 * counted["ser"]

@@ -14,7 +14,7 @@ from . import packets
 from .monte_carlo import Estimate
 from .paper.approximation import PaperRates, checked_epsilon
 from .refusals import not_predicted
-from .symbols.awgn import NoiseRates
+from .symbols.awgn import NoiseRates, chirp_correlations
 from .symbols.raw_rates import SampledRates
 
 METHODS = ("exact", "paper")
@@ -60,11 +60,14 @@ class Rates:
 
     @functools.cached_property
     def _leakage_error(self) -> float:
-        """What oversampling does to the noise's share of the errors."""
+        """The share by which the rates may move, as an oversampled wanted signal leaks into other bins."""
         if self._link.oversampling == 1 or self._epsilon is not None:
             return 0.0
         noise, ser = NoiseRates(self._link), self._symbols.ser().value
-        return min(noise.leakage(), _MOST_LEAKAGE) * min(noise.ser().value / ser, 1) if ser else 0.0
+        if not ser:
+            return 0.0
+        in_noise = min(noise.leakage(), _MOST_LEAKAGE) * min(noise.ser().value / ser, 1)
+        return max(in_noise, min(_leakage_as_noise(self._link), _MOST_LEAKAGE))
 
     @functools.cached_property
     def _symbols(self) -> NoiseRates | PaperRates | SampledRates:
@@ -73,6 +76,20 @@ class Rates:
         if self._epsilon is not None:
             return PaperRates(self._link, self._epsilon)
         return SampledRates(self._link.replace(decoding="hard"), self._quick)
+
+
+def _leakage_as_noise(link: Link) -> float:
+    """The share by which the SER changes with noise of the leakage's mean power, N·E[|ρ|²] of the signal's.
+
+    An interferer gives the leakage a random phase, so that it acts as noise does. Fades smooth it away.
+    """
+    if link.sir_db is None or link.fading != "none":
+        return 0.0
+    noise = link.n_chips * float((chirp_correlations(link) ** 2).mean())
+    noise += 0 if link.snr_db is None else 10 ** (-link.snr_db / 10)
+    noisier = link.replace(snr_db=max(-10 * math.log10(noise), -checks.MAX_DB))
+    before, after = (SampledRates(one.replace(decoding="hard"), True).ser().value for one in (link, noisier))
+    return abs(after / before - 1) if before else 0.0
 
 
 def evaluator(link: Link, method: str, epsilon: float | None, quick: bool = False) -> Callable[[Link], Rates]:

@@ -54,14 +54,18 @@ class NoiseRates:
         link, errors = self._link, self._weights * self._ser
         if link.oversampling == 1 or not errors.sum():
             return 0.0
-        power = np.abs(fft.fft(upchirp(link.sf, link.oversampling), norm="forward")) ** 2
-        correlations = np.abs(fft.fft(power)[link.oversampling :: link.oversampling])
-        exponents = np.outer(np.minimum(self._heights, _UNDERFLOW_HEIGHT) ** 2 / 4, correlations)
+        exponents = np.outer(np.minimum(self._heights, _UNDERFLOW_HEIGHT) ** 2 / 4, chirp_correlations(link))
         return _LEAKAGE_MARGIN * float(errors @ (special.i0(exponents).mean(axis=1) - 1) / errors.sum())
 
     def _mean(self, by_fade: Floats) -> Estimate:
         value = min(float(self._weights @ by_fade), 1.0)
         return Estimate(value, value * self._relative_error)
+
+
+def chirp_correlations(link: Link) -> Floats:
+    """|ρ| between a symbol's chirp and each other one. They are 0 at one sample per chip."""
+    power = np.abs(fft.fft(upchirp(link.sf, link.oversampling), norm="forward")) ** 2
+    return np.abs(fft.fft(power)[link.oversampling :: link.oversampling])
 
 
 def _height(n_chips: int, snr_db: float) -> float:
