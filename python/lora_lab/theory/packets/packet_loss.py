@@ -33,6 +33,7 @@ _QUICK_SHARE = 0.125
 _USUAL_SYMBOLS = 96
 # A rate whose error is a larger share of it, by the value of `quick`, is worked out again from more trials.
 _ROUGH_SHARE, _MORE_TRIALS = {False: 0.25, True: 0.8}, 6
+_LOWEST_REFINED = {"hard": 1e-4, "soft": 1e-3}  # docs/packets.md promises no accuracy below these
 _SLICE_SYMBOLS = 24_000  # at a time, so that the temporaries stay in the cache
 _NOISE_SAMPLE_SIZE = SampleSize(
     windows=8000, pattern_s=0.01, fewest_frames=8
@@ -85,7 +86,8 @@ def packet_error_rate(link: Link, quick: bool = False) -> Estimate:
         return Estimate.bound(ceiling)
     with np.errstate(under="ignore"):
         pers = _replicates(link, sample, heights, count)
-        if resolution < pers.mean() < confidence_radius(pers) / _ROUGH_SHARE[quick]:
+        lowest = max(resolution, _LOWEST_REFINED[link.decoding])
+        if lowest < pers.mean() < confidence_radius(pers) / _ROUGH_SHARE[quick]:
             pers = _replicates(link, sample, heights, count * _MORE_TRIALS)
     value = min(max(float(pers.mean()), 0), 1)
     error = confidence_radius(pers) + _method_error(link) * value * (1 - value)
