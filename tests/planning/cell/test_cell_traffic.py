@@ -131,6 +131,8 @@ def test_memory_does_not_grow_with_the_packets():
         (lambda: loss(EQUAL, 1, by_distance=True), "with radius_m"),
         (lambda: loss(Cell(period_s=9), Nodes(power_dbm=[-90, np.nan])), "node 2"),
         (lambda: loss(Cell(period_s=90, lorawan=True), Nodes(-90, payload_len=250)), "0 to 242"),
+        (lambda: loss(None, 10), "use a Cell"),
+        (lambda: loss(EQUAL, "10"), "nodes is '10'"),
         (lambda: Cell(sf=[7, 13]), "sf is 13"),
         (lambda: Cell(shadowing_db=np.nan), "shadowing_db is nan"),
         (lambda: most_nodes(EQUAL.replace(power_dbm=-135), 0.1, packets=500), "lost to noise alone"),

@@ -15,7 +15,8 @@ from ...phy.frame.waveform import head_symbols
 from ...traffic import Trace
 
 _TOUCH_CHIPS = 0.05  # frames that overlap by less only touch, whatever the rounding of their times
-_BATCH_SYMBOLS = 1 << 21  # of a frame, times one more than the frames that overlap it
+# Of a frame, times one more than the frames that overlap it. Larger arrays cost more in fresh pages of memory.
+_BATCH_SYMBOLS = 1 << 19
 
 Ints = NDArray[np.intp]
 Floats = NDArray[np.floating]

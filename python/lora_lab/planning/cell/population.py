@@ -19,7 +19,7 @@ from ...traffic import Trace
 from ...traffic.rendering import MAX_DURATION_S
 from .. import regions
 from .nodes import MAX_NODES, Nodes
-from .scenario import Cell
+from .scenario import Cell, checked_cell
 
 MAX_LOAD = 100  # frames on the air at once in a channel, on average
 _MAX_ARRIVALS = 5000  # during the longest frame
@@ -73,7 +73,7 @@ class Population:
     """
 
     def __init__(self, cell: Cell, nodes: int | Nodes) -> None:
-        self.cell, self._table = cell, nodes if isinstance(nodes, Nodes) else None
+        self.cell, self._table = checked_cell(cell), nodes if isinstance(nodes, Nodes) else None
         self.count = len(nodes) if isinstance(nodes, Nodes) else checks.whole("nodes", nodes, 1, MAX_NODES)
         self._check_placement()
         sample = self._table or self._placed(np.linspace(0, 1, _SAMPLE_NODES))

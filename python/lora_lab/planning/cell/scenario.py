@@ -216,5 +216,11 @@ class Cell:
         }
 
 
+def checked_cell(cell: Cell) -> Cell:
+    if not isinstance(cell, Cell):
+        raise checks.refuse("cell", cell, "a Cell, such as Cell(period_s=600, radius_m=2000)")
+    return cell
+
+
 def _within_limits(power_dbm: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.clip(power_dbm, *TRACE_COLUMNS["power_dbm"][:2])

@@ -25,7 +25,7 @@ from .lock import Fate, Fates
 from .nodes import MAX_NODES, Nodes
 from .population import Population, Traffic, power_doubts
 from .receivers import BY_SAMPLES, BY_THEORY, checked_receivers, fates_of
-from .scenario import Cell
+from .scenario import Cell, checked_cell
 from .tables import shared_tables
 
 DEFAULT_PACKETS, DEFAULT_SAMPLED_PACKETS = 100_000, 1000
@@ -207,7 +207,8 @@ class Simulation:
 def results(cell: Cell, nodes: int | Sequence[int] | Nodes, options: Options) -> Iterator[Result]:
     """As `loss`, but gives each result when it is done."""
     simulation = Simulation(options)
-    each: list[Any] = list(nodes) if isinstance(nodes, Sequence | np.ndarray) else [nodes]
+    given: Any = nodes
+    each = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     checks.whole("the number of node counts", len(each), 1, values.MAX_POINTS)
     if not isinstance(nodes, Nodes):
         each = [checks.whole("nodes", count, 1, MAX_NODES) for count in each]
@@ -276,6 +277,7 @@ def _trace_fates(
 ) -> dict[str, Fates]:
     if not isinstance(trace, Trace):
         raise checks.refuse("trace", trace, "a Trace, such as traffic.read_trace gives")
+    checked_cell(cell)
     receivers = checked_receivers(
         receiver, checks.whole("the number of frames", len(trace), 1, MAX_TRACE_FRAMES)
     )
