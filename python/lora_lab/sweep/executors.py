@@ -8,6 +8,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
+from multiprocessing.connection import Connection
 from typing import Any
 
 from .. import checks
@@ -16,6 +17,7 @@ from ..phy.parallel import core_count
 
 MAX_WORKERS = 256
 _CONNECT_TIMEOUT_S = 10
+_GRACE_S = 1  # in which a pool drops its cancelled batches. Python 3.11 fails on them if a worker ends first.
 _SLOTS_PER_WORKER = 2  # one running and one waiting, so that no worker idles
 
 _log = logging.getLogger("lora_lab")
@@ -37,11 +39,12 @@ class _InlineExecutor(Executor):
         return future
 
 
-def _exit_with_parent() -> None:
+def _exit_when_closed(lifeline: Connection) -> None:
+    """Only the parent holds the pipe's other end, so that also closes if the parent dies."""
+
     def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
+        lifeline.poll(None)
+        os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
 
@@ -49,7 +52,21 @@ def _exit_with_parent() -> None:
 class _LocalPool(ProcessPoolExecutor):
     def __init__(self, workers: int) -> None:
         # Not fork: this process may hold ZeroMQ's or GNU Radio's threads.
-        super().__init__(workers, multiprocessing.get_context("spawn"), _exit_with_parent)
+        context = multiprocessing.get_context("spawn")
+        self._lifeline = context.Pipe(duplex=False)
+        super().__init__(workers, context, _exit_when_closed, self._lifeline[:1])
+        # Python 3.11.2 would wait for ever to send a large batch to workers that have ended.
+        self._call_queue.cancel_join_thread()  # type: ignore[attr-defined, unused-ignore]
+
+    def close(self) -> None:
+        """Ends the workers, also those in a batch that would take minutes and that nobody waits for."""
+        deadline = threading.Timer(_GRACE_S, self._lifeline[1].close)
+        deadline.start()
+        self.shutdown(cancel_futures=True)
+        deadline.cancel()
+        deadline.join()
+        for end in self._lifeline:
+            end.close()
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         # Workers start here and inherit the mask, so Ctrl-C reaches only the parent.
@@ -113,4 +130,4 @@ def open_executor(workers: int, scheduler: str | None = None) -> Iterator[tuple[
         except BrokenExecutor as error:
             raise WorkerLostError("a worker process was lost: see that there is enough memory") from error
         finally:
-            pool.shutdown(cancel_futures=True)
+            pool.close()

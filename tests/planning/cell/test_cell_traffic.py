@@ -1,6 +1,8 @@
 """A cell's generated traffic, against closed forms."""
 
+import time
 import tracemalloc
+from concurrent.futures import BrokenExecutor
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from distributed import LocalCluster
 from gnuradio.lora_lab.errors import ParameterError
 from gnuradio.lora_lab.planning import PathLoss
 from gnuradio.lora_lab.planning.cell import Cell, Nodes, loss, most_nodes
+from gnuradio.lora_lab.sweep.executors import open_executor
 from scipy import stats
 
 EQUAL = Cell(period_s=100, sf=7, power_dbm=-100, channels=1)
@@ -91,6 +94,16 @@ def test_the_most_nodes_of_aloha():
     total = most_nodes(EQUAL, 0.1, receiver="aloha", packets=20_000, seed=1)[-1]
     assert total["per"] <= total["target"] == 0.1
     assert 80 < total["nodes_low"] <= 1 - np.log(0.9) / 2 * 100 / AIR_S <= total["nodes_high"] < 110
+
+
+def test_an_interrupted_run_does_not_wait_for_its_batches():
+    with pytest.raises(KeyboardInterrupt), open_executor(2) as (executor, _):
+        batches = [executor.submit(time.sleep, 60) for _ in range(2)]
+        batches.append(executor.submit(len, bytes(1 << 20)))  # more than a pipe holds, as a population is
+        while not batches[-1].running():
+            time.sleep(0.01)
+        raise KeyboardInterrupt
+    assert all(isinstance(batch.exception(), BrokenExecutor) for batch in batches)
 
 
 def test_one_seed_gives_one_result_whatever_else_is_asked():
