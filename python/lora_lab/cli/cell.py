@@ -6,13 +6,14 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from .. import checks, values
 from ..errors import ParameterError
 from ..metrics.records.formats import RecordWriter, format_for, write_records
 from ..metrics.records.schema import Record
 from ..planning.cell import RECEIVERS, Cell, capacity, make_trace, read_nodes, report, simulation
+from ..planning.cell.population import Population
 from ..planning.cell.receivers import BY_SAMPLES
 from ..progress import Meter
 from ..sweep.executors import usable_cores
@@ -24,6 +25,7 @@ from .outputs import writer_for
 
 _MAX_WARNINGS = 6
 _SEARCH_STEPS = 20  # roughly
+_WORK_OF_LOAD = 2  # the work for a packet grows with the frames that overlap it
 _PACKETS_WORTH_WORKERS = 3_000_000  # fewer are done before the processes have started
 
 
@@ -119,6 +121,8 @@ def _results(args: argparse.Namespace, cell: Cell, shared: dict[str, Any]) -> It
     packets, nodes = _optional_integer("--packets", args.packets), _node_counts(args)
     # A table of nodes would be sent to the workers with each batch.
     work = (packets or simulation.DEFAULT_PACKETS) * (_SEARCH_STEPS if args.per else len(nodes))
+    if nodes:
+        work *= max(1, round(_WORK_OF_LOAD * Population(cell, cast(int, max(nodes))).load))
     is_long = work > _PACKETS_WORTH_WORKERS or set(shared["receiver"]) & set(BY_SAMPLES)
     workers = _optional_integer("--workers", args.workers)
     said: list[str] = []

@@ -15,7 +15,7 @@ from ...phy.frame.waveform import head_symbols
 from ...traffic import Trace
 
 _TOUCH_CHIPS = 0.05  # frames that overlap by less only touch, whatever the rounding of their times
-# Of a frame, times one more than the frames that overlap it. Larger arrays cost more in fresh pages of memory.
+# Of a frame, times one more than the frames that overlap it. Larger arrays cost page faults.
 _BATCH_SYMBOLS = 1 << 19
 
 Ints = NDArray[np.intp]
