@@ -58,6 +58,12 @@ def test_a_log_is_read_in_any_form_and_in_pieces_of_any_size(form, encoding, lin
     assert [n for at in range(0, len(log), size) for n in reader.numbers_in(log[at : at + size])] == numbers
 
 
+def test_a_last_0_and_an_x_in_the_next_line_are_no_prefix():
+    payloads = schedule_of().payloads
+    log = "".join(f"XCVR {payloads.of(number).hex()}\n" for number in range(100))
+    assert "0\nX" in log and LogReader(payloads).numbers_in(log.encode()) == list(range(100))
+
+
 def test_a_payload_with_one_wrong_letter_did_not_arrive():
     payloads = schedule_of().payloads
     reader, payload = LogReader(payloads), payloads.of(9)
@@ -71,7 +77,7 @@ def test_the_count_is_that_of_the_packets_left_out_in_any_order_and_with_repeats
     schedule, rng = schedule_of(), random.Random(seed)
     lost = rng.sample(np.flatnonzero(schedule.points >= 0).tolist(), rng.randrange(81))
     heard = [number for number in range(len(schedule)) if number not in lost]
-    heard += rng.choices(heard, k=30)
+    heard += rng.choices(heard, k=len(heard) // 3)
     rng.shuffle(heard)
     outcome = counted(schedule, heard).outcome()
     assert (outcome.fault, outcome.notes) == (None, [])
@@ -117,8 +123,13 @@ def test_a_bench_that_loses_frames_by_itself_gives_no_rate():
 def test_two_passes_do_not_give_each_packet_two_chances():
     schedule = schedule_of()
     passes = [[n for n in range(len(schedule)) if n % 10 != place] for place in (4, 5)]
-    assert "twice" in counted(schedule, passes[0] + passes[1]).outcome().fault
-    assert totals(counted(schedule, passes[0] * 2).outcome()) == (80, 10)
+    everything = list(range(len(schedule)))
+    for first, second in (passes, (passes[0], everything), (everything[:40], passes[0])):
+        assert "twice" in counted(schedule, first + second).outcome().fault
+    assert "two receivers" in counted(schedule, sorted(passes[0] + passes[1])).outcome().notes[0]
+    for same in (passes[0] * 2, sorted(passes[0] * 2), passes[0][:41] + passes[0]):
+        outcome = counted(schedule, same).outcome()
+        assert (totals(outcome), outcome.notes) == ((80, 10), [])
 
 
 def test_the_distance_from_the_theory_covers_a_known_shift():

@@ -21,6 +21,7 @@ _MAX_CLOCK_ERROR = 300e-6  # between the two radios
 _CLOCK_DRIFT = 1e-6
 _TIMING_CHIPS = 1.5  # both starts are rounded to samples, and estimated
 _REPLAY_FRAMES = 4  # so many clean frames in a row, heard again, are a second pass and no repeated line
+_MOSTLY = 0.8  # of the clean frames: so many repeats are no chance
 
 NO_CLEAN_FRAME = (
     "Check the cable, the gains and the frequency, and that the receiver has the settings of this run"
@@ -71,12 +72,14 @@ class BenchCounter:
         self._blanks_s: list[tuple[float, float]] = []
         self._is_clean = schedule.points < 0
         self._last_clean = self._replayed = 0
-        self._has_passes_that_differ = False
+        self._has_second_pass = False
+        self._n_reports = np.zeros(len(schedule), np.int64)
 
     def add(self, number: int, time_s: float | None = None, snr_db: float | None = None) -> None:
         """A frame was heard. Our own receiver also tells its start, by its samples, and its SNR."""
         is_new = not self._is_heard[number]
         if time_s is None:
+            self._n_reports[number] += 1
             self._watch_for_replay(number, is_new)
         if is_new:
             self._is_heard[number], self._heard_s[number] = True, np.nan if time_s is None else time_s
@@ -85,13 +88,17 @@ class BenchCounter:
 
     def _watch_for_replay(self, number: int, is_new: bool) -> None:
         # Two passes would give each packet two chances. Where there are times, those tell the passes apart.
-        if not self._is_clean[number]:
-            is_filled_in = is_new and self._last_clean < number < self.n_reached
-            self._has_passes_that_differ |= is_filled_in and self._replayed >= _REPLAY_FRAMES
-        elif number != self._last_clean:
+        if self._is_clean[number] and number != self._last_clean:
             is_next = number > self._last_clean and not self._is_clean[self._last_clean + 1 : number].any()
             self._replayed = self._replayed + 1 if is_next and not is_new else 0
             self._last_clean = number
+            self._has_second_pass |= self._replayed >= _REPLAY_FRAMES
+
+    def _n_missed_by_one_pass(self, packets: NDArray[np.intp], marks: NDArray[np.intp]) -> int:
+        """The packets that were reported, but less often than both clean frames round them."""
+        after, n_reports = np.searchsorted(marks, packets), self._n_reports
+        n_passes = np.minimum(n_reports[marks[after - 1]], n_reports[marks[after]])
+        return int(np.count_nonzero((n_reports[packets] > 0) & (n_reports[packets] < n_passes)))
 
     def has_heard(self, number: int) -> bool:
         return bool(self._is_heard[number])
@@ -142,7 +149,13 @@ class BenchCounter:
 
         notes = [f"{n:,} of {len(packets):,} packets are not counted: {why}" for why, n in left_out.items()]
         strays = self._stray_losses(marks, is_explained, is_missed)
-        fault = self._fault(marks, strays, bool(is_counted.any()), left_out)
+        n_uneven = self._n_missed_by_one_pass(packets[is_counted], marks)
+        fault = self._fault(marks, strays, n_uneven, bool(is_counted.any()), left_out)
+        if n_uneven and np.mean(self._n_reports[marks] > 1) > _MOSTLY:
+            notes.append(
+                f"the clean frames were reported more often than {n_uneven:,} of the packets. If two "
+                "receivers wrote this log, a packet counts when either got it, and the rates are too low"
+            )
         if strays:
             notes.append(
                 f"the bench itself lost {strays:,} of {strays + len(marks):,} clean frames, one at a time: "
@@ -202,14 +215,14 @@ class BenchCounter:
         return int(np.count_nonzero(is_open[np.searchsorted(marks, alone)]))
 
     def _fault(
-        self, marks: NDArray[np.intp], strays: int, has_count: bool, left_out: dict[str, int]
+        self, marks: NDArray[np.intp], strays: int, n_uneven: int, has_count: bool, left_out: dict[str, int]
     ) -> str | None:
         if not self.n_heard:
             return (
                 "no payload of this run arrived, not even a clean frame such as "
                 f"{self.schedule.payloads.of(0).decode()[:32]}"
             )
-        if self._has_passes_that_differ:
+        if self._has_second_pass and n_uneven:
             return (
                 "the run was reported twice with different losses, as by two passes or two receivers: "
                 "keep one of them"
