@@ -139,7 +139,7 @@ def board(monkeypatch):
 def test_a_board_on_a_serial_port(lora_lab_cli, lines, board):
     result = lora_lab_cli(*COUNT, board(lines))
     assert counts_of(records_of(result)) == [(20, 5), (20, 0)]
-    assert "set the receiver to SF7" in result.stderr
+    assert "set the receiver to SF7" in result.stderr and "send the run now" in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -162,13 +162,13 @@ def test_a_board_that_prints_no_payload_gives_no_rate(lora_lab_cli, lines, board
     assert (result.returncode, result.stdout) == (2, "") and "9600 baud" in result.stderr
 
 
-def recorded(lora_lab_cli, tmp_path, change):
+def recorded(lora_lab_cli, tmp_path, change, *flags):
     """Counts a run of packets that all arrive, after `change` has been done to its samples."""
     lora_lab_cli("measure", "--snr", "-4", "--packets", "20", *SMALL, "--send-to", "a.sigmf-meta")
     change(np.fromfile(tmp_path / "a.sigmf-data", np.complex64)).astype(np.complex64).tofile(
         tmp_path / "b.cf32"
     )
-    return lora_lab_cli(*COUNT, "b.cf32", "--sample-rate", "250k")
+    return lora_lab_cli(*COUNT, "b.cf32", "--sample-rate", "250k", *flags)
 
 
 @pytest.mark.parametrize(
@@ -178,8 +178,9 @@ def recorded(lora_lab_cli, tmp_path, change):
         lambda air: np.insert(air, 200_000, np.zeros(3000)),
         lambda air: air[100_000:350_000],
         lambda air: air * (abs(np.arange(len(air)) - 203_000) > 4000),
+        lambda air: np.where(abs(np.arange(len(air)) - 203_000) > 4000, air, np.nan),
     ],
-    ids=["overflow", "underflow", "late and cut short", "filled with zeros"],
+    ids=["overflow", "underflow", "late and cut short", "filled with zeros", "no numbers"],
 )
 def test_samples_that_went_missing_are_no_loss(lora_lab_cli, tmp_path, change):
     result = recorded(lora_lab_cli, tmp_path, change)
@@ -196,6 +197,23 @@ def test_the_noise_of_the_bench_gets_a_warning_from_a_fifth_of_a_db(lora_lab_cli
 
     told = recorded(lora_lab_cli, tmp_path, noisy).stderr.partition("lowers the SNR by ")[2]
     assert float(told[:4]) == pytest.approx(shift_db, abs=0.1) if shift_db > 0.2 else not told
+
+
+def test_a_level_that_falls_for_a_part_of_the_run_gets_a_warning(lora_lab_cli, tmp_path):
+    def loose(air):
+        air[-len(air) // 4 :] /= 10
+        return air + np.random.default_rng(1).normal(0, 0.007, (len(air), 2)) @ [1, 1j]
+
+    assert "lowers the SNR" in recorded(lora_lab_cli, tmp_path, loose).stderr
+
+
+def test_frames_far_off_the_channel_get_a_warning_with_its_cure(lora_lab_cli, tmp_path):
+    def shifted(air):
+        return air * np.exp(-2j * np.pi * 35e3 / 250e3 * np.arange(len(air)))
+
+    offset = recorded(lora_lab_cli, tmp_path, shifted, "--offset", "-5k").stderr.partition("--offset ")[2]
+    assert float(offset.split()[0]) == pytest.approx(-35e3, abs=10)
+    assert "off the channel" not in lora_lab_cli(*COUNT, "b.cf32", *SMALL[:2], "--offset", "-35k").stderr
 
 
 def test_clipping_gets_a_warning(lora_lab_cli, tmp_path):
@@ -224,6 +242,7 @@ def test_a_recording_with_i_and_q_swapped_says_so(lora_lab_cli, tmp_path):
 def test_a_bench_that_cannot_work_is_refused(lora_lab_cli, tmp_path, flags, text):
     result = lora_lab_cli(*RUN, *flags)
     assert result.returncode == 2 and text in result.stderr.splitlines()[-1]
+    assert "send the run now" not in result.stderr
     assert list(tmp_path.iterdir()) == []
 
 
@@ -244,5 +263,8 @@ def test_a_function_is_a_receiver():
     assert (records[0]["receiver"], records[0]["device"]) == ("external", "deaf_in_noise")
     with pytest.raises(InputError, match="no payload of this run"):
         sweep.measure(links, receiver=lambda samples, settings: [b"hello"])
+    for odd in (True, np.array(3), [1.5]):
+        with pytest.raises(InputError, match="return a list of bytes"):
+            sweep.measure(links, receiver=lambda samples, settings, odd=odd: odd, method=None)
     with pytest.raises(ParameterError, match="measure"):
         sweep.simulate(Link.from_record(records[0]))

@@ -43,13 +43,18 @@ def _shift_by_packets(sender: BenchSender, heard_db: NDArray[np.float32], point:
 
 
 def _own_noise_power(sender: BenchSender, heard_db: NDArray[np.float32]) -> float:
-    """In the LoRa band and on the sender's scale, from the clean frames. 0 where it is too weak to see."""
+    """In the LoRa band and on the sender's scale, from the clean frames. 0 where it is too weak to see.
+
+    It is the most that lasts from one clean frame to the next, as a plug may be loose for a part of the run.
+    """
     numbers = np.flatnonzero((sender.schedule.points < 0) & ~np.isnan(heard_db))
-    sent_db = np.array([_sent_snr_db(sender, number) for number in _spread(numbers, _CLEAN_FRAMES)])
-    if not (len(numbers) and np.median(heard_db[numbers]) < sent_db.min() - _CLEAN_MARGIN_DB):
+    if len(numbers) < 2:
         return 0.0
-    share = 10 ** (-np.median(heard_db[numbers]) / 10) - 10 ** (-np.median(sent_db) / 10)
-    return float(share) * sender.signal_power(None)
+    sent_db = np.array([_sent_snr_db(sender, number) for number in _spread(numbers, _CLEAN_FRAMES)])
+    worst_db = np.maximum(heard_db[numbers[:-1]], heard_db[numbers[1:]]).min()
+    if not worst_db < sent_db.min() - _CLEAN_MARGIN_DB:
+        return 0.0
+    return float(10 ** (-worst_db / 10) - 10 ** (-np.median(sent_db) / 10)) * sender.signal_power(None)
 
 
 def shift_warnings(sender: BenchSender, heard_db: NDArray[np.float32]) -> list[str]:
@@ -59,7 +64,8 @@ def shift_warnings(sender: BenchSender, heard_db: NDArray[np.float32]) -> list[s
         return []
     return [
         f"the bench's own noise or clipping lowers the SNR by {shift[0]:.2f} dB at {shift[1].snr_db:g} dB, "
-        "so the rates are too high: raise the level against noise, or lower it against clipping"
+        "in all or a part of the run, so the rates are too high: check the plugs, and raise the level "
+        "against noise, or lower it against clipping"
     ]
 
 

@@ -65,7 +65,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="of the file to write (default 500k, or four times --bw), of a raw recording, or of the radios",
     )
-    samples.add_argument("--offset", metavar="HZ", help="the channel's frequency less a file's (default 0)")
+    samples.add_argument(
+        "--offset",
+        metavar="HZ",
+        help="the channel's frequency less a file's, or how much too high a radio hears it (default 0)",
+    )
     samples.add_argument(
         "--iq-format",
         type=options.word,
@@ -184,8 +188,6 @@ def _announce(bench: Bench, sender: BenchSender) -> None:
             f"{schedule.packets * len(schedule.links):,} packets and {(schedule.points < 0).sum():,} clean "
             f"frames take {spelt_duration(schedule.duration_s)} on the air{size}; the seed is {schedule.seed}"
         )
-    elif bench.hears in ("serial", "radio"):
-        tell("listening: send the run now")
 
 
 def _tell_how_to_count(bench: Bench, sender: BenchSender) -> None:

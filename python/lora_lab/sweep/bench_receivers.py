@@ -33,6 +33,7 @@ DEFAULT_BAUD = 115_200
 
 _PIECE_BYTES = 1 << 16
 _MAX_LOG_BYTES = 1 << 30
+_MAX_CFO_BANDWIDTHS = 0.16  # up to here our receiver loses under 0.1 dB, and at twice this about 0.7 dB
 
 
 class Arrival(NamedTuple):
@@ -44,7 +45,7 @@ class Arrival(NamedTuple):
 
 
 class Blank(NamedTuple):
-    """Samples that are all the same, as where a driver or a recorder has filled a gap with zeros."""
+    """Samples that are all the same or no numbers, as where a driver or a recorder has filled a gap."""
 
     from_s: float
     to_s: float
@@ -115,8 +116,8 @@ def _payloads_in(given: Any) -> Iterator[bytes]:
         yield given.encode(errors="replace")
     elif isinstance(given, bytes | bytearray | memoryview):
         yield bytes(given)
-    elif isinstance(given, Iterable):
-        items = list(given)
+    elif isinstance(given, Iterable) and getattr(given, "ndim", 1):
+        items = given.tolist() if isinstance(given, np.ndarray) else list(given)
         if items and all(isinstance(item, int | np.integer) for item in items):
             yield bytes(int(item) & 0xFF for item in items)
         else:
@@ -280,20 +281,26 @@ def shared_settings(schedule: Schedule) -> FrameSettings:
 
 
 class OurReceiver(BenchReceiver):
-    """Decodes the samples of a recording or a radio, in which the channel lies `offset` Hz above 0."""
+    """Decodes the samples of a recording or a radio.
 
-    def __init__(self, schedule: Schedule, name: str, source: Any, offset: float, *, is_live: bool) -> None:
+    The channel lies `known_hz + offset` above their centre, where `offset` is the part that `--offset` sets.
+    """
+
+    def __init__(
+        self, schedule: Schedule, name: str, source: Any, known_hz: float, offset: float, *, is_live: bool
+    ) -> None:
         self.name, self.is_live = f"lora-lab on {name}", is_live
-        self._payloads, self._source, self._offset = schedule.payloads, source, offset
+        self._schedule, self._source, self._known_hz, self._offset = schedule, source, known_hz, offset
+        self._cfos_hz: list[float] = []  # of the clean frames
         sfs = sorted({each.sf for each in schedule.formats})
-        self._listener = Listener(source, shared_settings(schedule), sf=sfs, offset=[offset])
+        self._listener = Listener(source, shared_settings(schedule), sf=sfs, offset=[known_hz + offset])
         self._listener.watchers.append(self._find_blanks)
         self._blanks: list[Blank] = []
         self._block = math.ceil(source.sample_rate * min(each.symbol_s for each in schedule.formats) / 2)
 
     def _find_blanks(self, samples: NDArray[np.complex64], start_s: float, shift_hz: float) -> None:
         blocks = samples[: len(samples) - len(samples) % self._block].reshape(-1, self._block)
-        is_blank = (blocks == blocks[:, :1]).all(axis=1)
+        is_blank = (blocks == blocks[:, :1]).all(axis=1) | ~np.isfinite(blocks).all(axis=1)
         edges = np.flatnonzero(np.diff(is_blank, prepend=False, append=False)).reshape(-1, 2)
         self._blanks += [Blank(*pair) for pair in start_s + edges * self._block / self._source.sample_rate]
 
@@ -312,8 +319,18 @@ class OurReceiver(BenchReceiver):
             if isinstance(event, Gap | Away):
                 yield Gap(event.from_s, event.to_s)
             elif event.crc_ok is not False:
-                for number in self._payloads.numbers_in(event.payload):
+                for number in self._schedule.payloads.numbers_in(event.payload):
+                    if self._schedule.points[number] < 0:
+                        self._cfos_hz.append(event.cfo_hz)
                     yield Arrival(number, event.time_s, event.snr_db)
+
+    def notes(self) -> list[str]:
+        cfo_hz = float(np.median(self._cfos_hz or 0.0))
+        text = (
+            f"the frames came {cfo_hz / 1e3:+.1f} kHz off the channel, where our receiver is less sensitive, "
+            f"so the rates are too high: give --offset {self._offset + cfo_hz:.0f}"
+        )
+        return [text] * (abs(cfo_hz) > _MAX_CFO_BANDWIDTHS * self._listener.settings.bw)
 
     def hint(self) -> str:
         summary = self._listener.summary
@@ -322,7 +339,9 @@ class OurReceiver(BenchReceiver):
         for found in self._listener.suggestions(thorough=not self.is_live)[:1]:
             if found.settings.invert_iq != self._listener.settings.invert_iq:
                 return "The frames came mirrored, so I and Q are swapped on the way"
-            if found.offset_hz != self._offset:
-                return f"There are frames at another offset: try --offset {found.offset_hz:.0f}"
+            if found.offset_hz != self._known_hz + self._offset:
+                return (
+                    f"There are frames at another offset: try --offset {found.offset_hz - self._known_hz:.0f}"
+                )
             return "There are frames with other settings: `lora-lab receive` tells which"
         return "" if self._listener.has_signal else "The samples are all the same"

@@ -77,7 +77,7 @@ class Bench:
         for name, is_used, cure in (
             ("tx_gain_db", self.sends_on_air, "it with a radio that sends"),
             ("rx_gain_db", self.hears == "radio", "it with a radio that listens"),
-            ("offset", self._has_file, "it with a file of samples: a radio is tuned off-centre by itself"),
+            ("offset", self._has_file or self.hears == "radio", "it with a file, or a radio that listens"),
             ("iq_format", self._has_file, "it with a file of samples"),
         ):
             if getattr(self, name) is not None and not is_used:
@@ -167,6 +167,8 @@ class Measurement:
             receiver, sink = self._open_receiver(devices), self._open_sink(devices)
             if receiver:
                 self._predict()
+            if self._progress and not sink and bench.hears in ("serial", "radio"):
+                self._warn("listening: send the run now")
             run = BenchRun(self._sender, receiver, sink, progress=self._progress)
             self._next_save_s = time.monotonic() + _SAVE_INTERVAL_S
             try:
@@ -224,7 +226,8 @@ class Measurement:
         if bench.hears == "radio":
             source = devices.enter_context(self._radio(radio.open_source, name, bench.rx_gain_db))
             warm_up()
-            return OurReceiver(schedule, name, source, bench.frequency_hz - source.frequency_hz, is_live=True)
+            beside_hz = bench.frequency_hz - source.frequency_hz
+            return OurReceiver(schedule, name, source, beside_hz, bench.offset or 0.0, is_live=True)
         if Path(name).suffix.lower() in (".txt", ".log") or name.startswith(("/dev/tty", "/dev/cu.")):
             raise checks.refuse("hear_from", name, f"{SERIAL if name.startswith('/dev/') else LOG}{name}")
         rate = bench.sample_rate or written_sample_rate(Path(name))
@@ -235,7 +238,7 @@ class Measurement:
         if bench.offset is None and bench.frequency_hz is not None and source.frequency_hz is not None:
             offset = bench.frequency_hz - source.frequency_hz
         shown = "standard input" if name == STANDARD_STREAM else Path(name).name
-        return OurReceiver(schedule, shown, source, offset, is_live=False)
+        return OurReceiver(schedule, shown, source, 0.0, offset, is_live=False)
 
     def _predict(self) -> None:
         """Before anything is sent, when it takes no processor from the radios."""
@@ -360,7 +363,8 @@ def measure(
         frequency_hz: The channel's frequency.
         sample_rate: Of the samples that are written or given to a function, where None is four times the
             bandwidth. Otherwise that of a raw recording, or of the radios.
-        offset: The Hz by which the channel lies above the centre of a file's or a function's samples.
+        offset: The Hz by which the channel lies above the centre of a file's or a function's samples, or
+            by which a radio hears it too high.
         iq_format: Of a file, in place of its extension.
         tx_gain_db: Of the radio that sends. None is its lowest.
         rx_gain_db: Of the radio that listens.
