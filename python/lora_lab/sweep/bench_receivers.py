@@ -116,7 +116,7 @@ def _payloads_in(given: Any) -> Iterator[bytes]:
         yield given.encode(errors="replace")
     elif isinstance(given, bytes | bytearray | memoryview):
         yield bytes(given)
-    elif isinstance(given, Iterable) and getattr(given, "ndim", 1):
+    elif isinstance(given, Iterable) and getattr(given, "ndim", None) != 0:
         items = given.tolist() if isinstance(given, np.ndarray) else list(given)
         if items and all(isinstance(item, int | np.integer) for item in items):
             yield bytes(int(item) & 0xFF for item in items)
