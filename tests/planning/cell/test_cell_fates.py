@@ -119,18 +119,21 @@ def test_rounded_times_and_a_transmitters_power_get_a_warning(caplog):
     assert "at least 1 s apart" in caplog.text and "positive in 100 of the rows" in caplog.text
 
 
-def test_the_tables_hold_the_errors_under_an_equally_strong_preamble():
-    rng, tables, sf, snr, count = np.random.default_rng(0), shared_tables().load([5]), 5, 100.0, 80_000
+@pytest.mark.parametrize(("sf", "snr", "count"), [(5, 100.0, 80_000), (7, 10.0, 40_000)])
+def test_the_tables_hold_the_errors_under_an_equally_strong_preamble(sf, snr, count):
+    rng, tables = np.random.default_rng(0), shared_tables().load([sf])
     alignments, sent = np.arange(count) % interference.ALIGNMENTS, rng.integers(1 << sf, size=count)
     every = np.arange(interference.ALIGNMENTS)
     bins = interference.tone_patterns(sf, every, np.zeros((len(every), 2), dtype=int))[alignments] + 0j
-    bins += rng.standard_normal((count, 2 << sf), dtype=np.float32).view(np.complex64) / np.sqrt(snr * 64)
+    bins += rng.standard_normal((count, 2 << sf), dtype=np.float32).view(np.complex64) / np.sqrt(
+        snr * 2**sf * 2
+    )
     bins[np.arange(count), sent] += np.exp(2j * np.pi * rng.random(count))
     counted = np.count_nonzero(np.abs(bins).argmax(axis=1) != sent)
     height = np.full(count, np.sqrt(snr / noise_peak_snr(sf)))
     peak, shape = (column[alignments, -1] for column in tables.strata)
     expected = -np.expm1(-look_up(tables.log_hazards, tone_index(sf, shape), height, height * peak)).sum()
-    assert abs(expected - counted) < 3 * np.sqrt(counted) + 0.05 * counted  # a table samples 64 patterns
+    assert abs(expected - counted) < 3 * np.sqrt(counted) + 0.03 * counted  # a table samples 64 patterns
 
 
 @pytest.mark.parametrize("other_sf", [5, 7, 9])

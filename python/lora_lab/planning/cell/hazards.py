@@ -5,7 +5,7 @@ strongest (Afisiadis et al., "On the Error Rate of the LoRa Modulation with Inte
 the logarithm of the hazard -log(1 - SER), because the hazards of independent causes add up.
 
 The grid follows the edge between right and wrong. Let v be the usual height of the noise's strongest bin,
-and p the interferer's peak. Then a row is an angle atan(p / v), and a column is the wanted bin's height
+and p the interferer's peak. Then a row is asinh(p / v), and a column is the wanted bin's height
 over √(p² + v²). So the edge lies near the same column in every row.
 """
 
@@ -22,7 +22,7 @@ from ...theory.symbols.rice import rice_pdf
 
 ROWS, COLUMNS = 24, 320
 _STEP = 1 / 80  # of the columns
-_ROW_RAD = np.arctan(25) / (ROWS - 1)  # in the last row, the noise blurs the edge by only 0.15 dB
+_ROW_STEP = float(np.arcsinh(25)) / (ROWS - 1)  # in the last row, the noise blurs the edge by only 0.15 dB
 _HEIGHTS = np.arange(COLUMNS + 100) * _STEP  # noise can lift a bin beyond the last column
 _LEVEL_STEP = 1 / 100  # of a pattern's bins, over its peak
 _COSINES = np.cos((np.arange(8, dtype=np.float32) + 0.5) * np.pi / 8)[:, None, None]  # of the own bin's phase
@@ -51,7 +51,7 @@ def noise_row(sf: int) -> NDArray[np.float32]:
 @functools.lru_cache(maxsize=ROWS)
 def _rice(sf: int, row: int) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """For [level, height], the chance that noise takes a bin there, and the log of the chance of less."""
-    heights = _HEIGHTS * np.sqrt(2 * np.log(1 << sf)) / np.cos(row * _ROW_RAD)  # over the noise's deviation
+    heights = _HEIGHTS * np.sqrt(2 * np.log(1 << sf)) * np.cosh(row * _ROW_STEP)  # over the noise's deviation
     level, excess = np.broadcast_arrays(heights[:, None], heights - heights[:, None])
     near, chance = np.abs(excess) < 9, np.zeros(excess.shape)
     chance[near] = rice_pdf(excess[near], level[near])
@@ -100,7 +100,7 @@ def hazard_table(sf: int, patterns: Floats) -> NDArray[np.float32]:
     )
     table = [noise_row(sf)]
     for row in range(1, ROWS):
-        (chance, log_below), scale = _rice(sf, row), np.sin(row * _ROW_RAD)
+        (chance, log_below), scale = _rice(sf, row), np.tanh(row * _ROW_STEP)
         place = np.minimum(np.arange(size) * (_LEVEL_STEP * scale / _STEP), len(_HEIGHTS) - 2)
         level, part = place.astype(np.intp), (place % 1).astype(np.float32)[:, None]
         log_below = log_below[level] * (1 - part) + log_below[level + 1] * part
@@ -135,7 +135,7 @@ def look_up(
 
     if peak is None:
         return np.exp(in_row(at))
-    row = np.minimum(np.arctan(peak) * float(1 / _ROW_RAD), ROWS - 1.001)
+    row = np.minimum(np.arcsinh(peak) * (1 / _ROW_STEP), ROWS - 1.001)
     below = np.floor(row)
     at += below.astype(np.intp) * COLUMNS
     first = in_row(at)
