@@ -34,7 +34,7 @@ _USUAL_SYMBOLS = 96
 # A rate whose error is a larger share of it, by the value of `quick`, is worked out again from more trials.
 _ROUGH_SHARE, _MORE_TRIALS = {False: 0.25, True: 0.8}, 6
 _LOWEST_REFINED = {"hard": 1e-4, "soft": 1e-3}  # docs/packets.md promises no accuracy below these
-_SLICE_SYMBOLS = 24_000  # at a time, so that the temporaries stay in the cache
+_SLICE_SYMBOLS = 12_000  # at a time: larger temporaries leave the cache, and are paged in anew for each slice
 _NOISE_SAMPLE_SIZE = SampleSize(
     windows=8000, pattern_s=0.01, fewest_frames=8
 )  # only the wanted symbols differ
