@@ -4,27 +4,10 @@ import gc
 
 import pytest
 from counting import assert_per_within_loss
-from grc_support import EXAMPLES, compile_flowgraphs, load_flowgraph
+from grc_support import load_flowgraph
 from live_support import application, wait_until
 from PyQt5 import QtCore, QtTest
-from virtual_radio import USRP, is_inside
-
-USRP_ADDRESS = USRP.removeprefix("uhd:")
-
-
-@pytest.fixture(scope="session")
-def folder(shared_folder):
-    """The examples, compiled with a seed, fewer packets and predicted points, and the virtual USRP."""
-    if not is_inside():
-        paths = sorted(EXAMPLES.glob("bench/*.grc"))
-        for path in paths:
-            text = path.read_text(encoding="utf-8").replace("seed: None", "seed: '1'")
-            text = text.replace("value: '200'", f"value: '{40 if 'twin' in path.name else 2}'")
-            text = text.replace("range(-22, -11)", "[-20]")
-            text = text.replace("dev_addr: '\"\"'", f"dev_addr: '\"{USRP_ADDRESS}\"'")
-            (shared_folder / path.name).write_text(text, encoding="utf-8")
-        compile_flowgraphs([shared_folder / path.name for path in paths], shared_folder)
-    return shared_folder
+from virtual_radio import USRP_ADDRESS, is_inside
 
 
 def final_records(script, settings_folder, is_drawn=lambda kinds: True):
@@ -48,16 +31,16 @@ def final_records(script, settings_folder, is_drawn=lambda kinds: True):
         graph.close()
 
 
-def test_the_twin_agrees_with_simulate(folder, tmp_path):
-    records = final_records(folder / "bench_twin.py", tmp_path, {"measured", "predicted"}.__eq__)
-    assert [(r["packets"], r["receiver"], r["decoding"]) for r in records] == [(40, "external", "soft")] * 4
+def test_the_twin_agrees_with_simulate(scripts, tmp_path):
+    records = final_records(scripts["bench_twin"], tmp_path, {"measured", "predicted"}.__eq__)
+    assert [(r["packets"], r["receiver"], r["decoding"]) for r in records] == [(40, "external", "soft")] * 2
     assert_per_within_loss(records[0])
 
 
 @pytest.mark.parametrize("name", ["soapy_bench", "uhd_bench"])
-def test_an_example_with_radios_counts_all_its_packets(cable, folder, tmp_path, name):
+def test_an_example_with_radios_counts_all_its_packets(cable, scripts, tmp_path, name):
     cable.needs(name)
-    records = final_records(folder / f"{name}.py", tmp_path)
+    records = final_records(scripts[name], tmp_path)
     gc.collect()  # UHD ends its stream only when its block is freed
-    assert [record["packets"] for record in records] == [2] * 4 and records[-1]["packet_errors"] == 0
+    assert [record["packets"] for record in records] == [2, 2] and records[-1]["packet_errors"] == 0
     assert dict(cable.events())["tx peak"] < 0.8

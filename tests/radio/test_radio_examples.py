@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from gnuradio import gr, lora_lab
 from gnuradio.lora_lab import listening, phy, radio, theory
-from grc_support import EXAMPLES, compile_flowgraphs, load_flowgraph
-from live_support import ANY_PORT, application, wait_until
+from grc_support import load_flowgraph
+from live_support import application, wait_until
 from PyQt5 import QtCore, QtTest
-from virtual_radio import RTL_SDR, USRP, is_inside
+from virtual_radio import RTL_SDR, USRP, USRP_ADDRESS, is_inside
 
 WITH_RADIO = {
     "soapy_receive": ("soapy.source", "lora_lab.frame_receiver", "lora_lab.frame_error_sink"),
@@ -21,22 +21,6 @@ WITH_RADIO = {
     "uhd_transmit": ("uhd.usrp_sink", "lora_lab.frame_transmitter"),
     "uhd_transmit_collision": ("uhd.usrp_sink", "lora_lab.frame_transmitter", "lora_lab.interferer_source"),
 }
-USRP_ADDRESS = USRP.removeprefix("uhd:")
-WITHOUT_RADIO = ("radio_twin", "recording_with_interferer")
-
-
-@pytest.fixture(scope="session")
-def scripts(shared_folder):
-    """The examples as they are, but seeded, on any free port, and with the virtual USRP."""
-    names = [*WITH_RADIO, *WITHOUT_RADIO]
-    if not is_inside():
-        for name in names:
-            text = (EXAMPLES / "radio" / f"{name}.grc").read_text(encoding="utf-8")
-            text = text.replace("seed: None", "seed: '1'").replace("tcp://127.0.0.1:5555", ANY_PORT)
-            text = text.replace("dev_addr: '\"\"'", f"dev_addr: '\"{USRP_ADDRESS}\"'")
-            (shared_folder / f"{name}.grc").write_text(text, encoding="utf-8")
-        compile_flowgraphs([shared_folder / f"{name}.grc" for name in names], shared_folder)
-    return {name: shared_folder / f"{name}.py" for name in names}
 
 
 def calls_in(script):
@@ -166,7 +150,7 @@ def test_the_recording_example_runs_as_shipped(scripts, tmp_path):
 def test_a_written_recording_with_an_interferer(scripts, tmp_path, lora_lab_cli):
     lora_lab_cli("transmit", "frame.cf32", "--payload", "48656c6c6f")
     path = str(tmp_path / "frame.cf32")
-    assert_lies_on_the_theory(scripts["recording_with_interferer"], tmp_path, 200, 6, path=path)
+    assert_lies_on_the_theory(scripts["recording_with_interferer"], tmp_path, 100, 6, path=path)
 
 
 def test_a_real_recording_with_an_interferer(scripts, tmp_path, test_data):

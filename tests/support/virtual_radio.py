@@ -6,7 +6,9 @@ which keeps it from the USB bus. That process stays for the whole session, and r
 """
 
 import contextlib
+import gc
 import hashlib
+import importlib
 import io
 import json
 import os
@@ -23,6 +25,7 @@ HACKRF = "soapy:driver=hackrf"  # whole rates only, and full buffers only
 RTL_SDR = "soapy:driver=rtlsdr"  # only listens, and its clock runs at double speed
 LIME = "soapy:driver=lime"  # reports no overflow
 USRP = "uhd:type=soapy,driver=n320"  # rounds the rate
+USRP_ADDRESS = USRP.removeprefix("uhd:")
 
 _SOURCE = Path(__file__).with_suffix(".cpp")
 _OUTER_NAMESPACE = "LORA_LAB_OUTER_NAMESPACE"
@@ -172,9 +175,14 @@ def _serve(scratch):
     """Reads a test's id from each line of standard input, and answers with a line of JSON."""
     requests, answers = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # drivers print
+    # Pytest collects garbage twice in each run, which takes longer than most tests unless it skips these.
+    for module in ("gnuradio.lora_lab.cli.measure", "gnuradio.lora_lab.blocks", "numba", "hypothesis"):
+        importlib.import_module(module)
+    gc.freeze()
     for line in requests:
         outcome, output = _Outcome(), io.StringIO()
-        options = ["-q", "--tb=short", "-p", "no:cacheprovider", "--basetemp", tempfile.mkdtemp(dir=scratch)]
+        options = ["-q", "--tb=short", "--basetemp", tempfile.mkdtemp(dir=scratch)]
+        options += [f"-pno:{plugin}" for plugin in ("cacheprovider", "xdist", "hypothesispytest")]
         with contextlib.redirect_stdout(output):
             status = pytest.main([*options, line.strip()], plugins=[outcome])
         if status == 0 and outcome.skip_reason:
