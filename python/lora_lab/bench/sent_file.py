@@ -8,9 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import checks
 from ..errors import InputError
 from ..recording import write_recording
-from ..recording.names import SIGMF_DATA, SIGMF_META, STANDARD_STREAM, ends_with, sigmf_twin
+from ..recording.names import (
+    SIGMF_ARCHIVES,
+    SIGMF_DATA,
+    SIGMF_META,
+    STANDARD_STREAM,
+    ends_with,
+    format_of,
+    sigmf_twin,
+)
 from ..text_files import check_writable, read_text, write_text
 from .sender import BenchSender
 
@@ -40,7 +49,11 @@ def write_sent(
     """Writes `chunks`, which are the sender's, and their schedule. `frequency_hz` is the channel's."""
     schedule, path = sender.schedule, Path(name)
     is_file = name != STANDARD_STREAM and (path.is_file() or not path.exists())
-    is_pair = ends_with(path, SIGMF_META, SIGMF_DATA)
+    is_pair = format_of(path, iq_format) == "sigmf" and not ends_with(path, *SIGMF_ARCHIVES)
+    if not is_pair and ends_with(path, SIGMF_DATA):  # `read_sent` would look for its metadata
+        raise checks.refuse(
+            "iq_format", iq_format, f"a name such as a.{iq_format}, as SigMF is written in cf32"
+        )
     notes_path = sigmf_twin(path, SIGMF_META) if is_pair else path.with_name(path.name + _BESIDE)
     if is_file:
         check_writable(notes_path, overwrite=overwrite)

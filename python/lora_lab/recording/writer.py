@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .. import checks
 from ..errors import InputError, ParameterError
 from ..text_files import check_writable, replacing
-from .names import SIGMF_COLLECTION, STANDARD_STREAM, WRITTEN_FORMATS, ends_with, format_of
+from .names import SIGMF_COLLECTION, SIGMF_META, STANDARD_STREAM, WRITTEN_FORMATS, ends_with, format_of
 from .samples import MAX_FREQUENCY_HZ, MAX_SAMPLE_RATE, RAW_FORMATS, SampleFormat
 from .wav import wav_header
 
@@ -67,6 +67,10 @@ def write_recording(
             "this kind of file is only read" if iq_format else f"the name {os.fspath(path)!r} tells no format"
         )
         raise ParameterError(f"{fault}: use an extension or --iq-format from {', '.join(WRITTEN_FORMATS)}")
+    if iq_format != "sigmf" and ends_with(file, SIGMF_META):
+        raise checks.refuse(
+            "iq_format", iq_format, f"a name such as a.{iq_format}, as SigMF is written in cf32"
+        )
     assert iq_format is not None
     sample_format = stored_format(iq_format)
     size_bytes = checks.whole("the number of samples", n_samples, 0) * sample_format.sample_bytes
