@@ -1,5 +1,6 @@
 """lora-lab measure through files, logs, pipes and a pseudo-terminal."""
 
+import base64
 import io
 import json
 import os
@@ -15,6 +16,7 @@ import zmq
 from counting import assert_per_within_loss
 from gnuradio.lora_lab import InputError, Link, ParameterError, phy, sweep
 from gnuradio.lora_lab.bench.counter import BenchCounter
+from gnuradio.lora_lab.bench.schedule import Schedule
 from gnuradio.lora_lab.bench.sent_file import read_sent
 from gnuradio.lora_lab.metrics import read_records
 from gnuradio.lora_lab.sweep import bench_run
@@ -84,6 +86,18 @@ def test_a_log_of_another_run_is_an_error(lora_lab_cli, lines, tmp_path, other):
     assert (result.returncode, result.stdout) == (2, "") and "another run or seed" in result.stderr
     assert not (tmp_path / "r.csv").exists()
     assert "holds another run" in lora_lab_cli(*COUNT, "log:log.txt", *other).stderr
+
+
+def test_short_payloads_among_much_other_text_get_a_warning(lora_lab_cli, tmp_path):
+    schedule = Schedule([Link(7, -20, payload_len=4, interferer_cfo="random")], 500, 1)
+    clean = b" ".join(map(schedule.payloads.of, np.flatnonzero(schedule.points < 0).tolist()))
+    flags = ["--snr=-20", "--payload-len=4", "--packets=500", "--seed=1", "--method=none", "--format=json"]
+    (tmp_path / "a").write_bytes(clean)
+    assert lora_lab_cli("measure", *flags, "--hear-from", "log:a").stderr == ""
+    (tmp_path / "a").write_bytes(clean + base64.b64encode(np.random.default_rng(1).bytes(10**6)))
+    result = lora_lab_cli("measure", *flags, "--hear-from", "log:a")
+    assert "up to 9% of the lost packets" in result.stderr
+    assert 0.04 < 1 - records_of(result)[0]["per"] < 0.12  # 3 deviations round 8 %
 
 
 def test_a_pipe_is_counted_and_published(lora_lab_cli, lines, tmp_path):
@@ -216,6 +230,13 @@ def test_frames_far_off_the_channel_get_a_warning_with_its_cure(lora_lab_cli, tm
     assert "off the channel" not in lora_lab_cli(*COUNT, "b.cf32", *SMALL[:2], "--offset", "-35k").stderr
 
 
+def test_a_perfect_bench_gets_no_warning_with_several_sfs_at_a_high_snr(lora_lab_cli):
+    link = ["--sf", "5,7,10", "--snr", "20", "--packets", "4", "--payload-len", "4"]
+    lora_lab_cli("measure", *link, *SMALL, "--send-to", "b", "--iq-format", "sigmf")
+    result = lora_lab_cli(*COUNT, "b", "--sent", "b")
+    assert counts_of(records_of(result)) == [(4, 0)] * 3 and "lowers" not in result.stderr
+
+
 def test_clipping_gets_a_warning(lora_lab_cli, tmp_path):
     result = recorded(lora_lab_cli, tmp_path, lambda air: air.view("f").clip(-0.05, 0.05).view("F"))
     assert "lowers the SNR" in result.stderr
@@ -233,6 +254,8 @@ def test_a_recording_with_i_and_q_swapped_says_so(lora_lab_cli, tmp_path):
         (["--send-to", "a.sigmf-meta", "--hear-from", "log:x"], "second command"),
         (["--send-to", "a.sigmf-meta", "--plot", "a.png"], "--hear-from"),
         (["--send-to", "a.sigmf-meta", "--tx-gain", "3"], "--tx-gain"),
+        (["--send-to", "a.sigmf-meta", "--iq-format", "cs16"], "a.cs16"),
+        (["--send-to", "a.sigmf-data", "--iq-format", "cs16"], "a.cs16"),
         (["--hear-from", "decoder.txt"], "log:decoder.txt"),
         (["--hear-from", "log:missing.txt"], "missing.txt"),
         (["--hear-from", "serial:no-such-port@fast"], "baud"),

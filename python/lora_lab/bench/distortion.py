@@ -17,7 +17,6 @@ MAX_SHIFT_DB = 0.2
 
 _POINTS = 3
 _FRAMES_A_POINT = 12
-_CLEAN_FRAMES = 4
 _CLEAN_MARGIN_DB = 3.0  # with no noise, the estimate has a ceiling of its own, which scatters
 
 
@@ -50,11 +49,12 @@ def _own_noise_power(sender: BenchSender, heard_db: NDArray[np.float32]) -> floa
     numbers = np.flatnonzero((sender.schedule.points < 0) & ~np.isnan(heard_db))
     if len(numbers) < 2:
         return 0.0
-    sent_db = np.array([_sent_snr_db(sender, number) for number in _spread(numbers, _CLEAN_FRAMES)])
-    worst_db = np.maximum(heard_db[numbers[:-1]], heard_db[numbers[1:]]).min()
+    pairs_db = np.maximum(heard_db[numbers[:-1]], heard_db[numbers[1:]])
+    worst_db, pair = pairs_db.min(), numbers[np.argmin(pairs_db) :][:2]
+    sent_db = np.array([_sent_snr_db(sender, number) for number in pair])
     if not worst_db < sent_db.min() - _CLEAN_MARGIN_DB:
         return 0.0
-    return float(10 ** (-worst_db / 10) - 10 ** (-np.median(sent_db) / 10)) * sender.signal_power(None)
+    return float(10 ** (-worst_db / 10) - 10 ** (-sent_db.min() / 10)) * sender.signal_power(None)
 
 
 def shift_warnings(sender: BenchSender, heard_db: NDArray[np.float32]) -> list[str]:

@@ -40,6 +40,7 @@ class Payloads:
 
     def __init__(self, key: bytes, n_frames: int, length_of: Callable[[int], int], shortest_len: int) -> None:
         self._key, self._n_frames, self._length_of = key, n_frames, length_of
+        self._shortest_len = shortest_len
         self._letters = min(shortest_len, _MAX_NUMBER_LETTERS)
         self._modulus = _BASE**self._letters
         self._first, self._step = divmod(
@@ -54,6 +55,10 @@ class Payloads:
         head = bytes(_ALPHABET[code // _BASE**place % _BASE] for place in range(self._letters))
         rest = hashlib.shake_128(self._key + head).digest(self._length_of(number) - self._letters)
         return head + rest.translate(_LETTER_OF_BYTE)
+
+    def chance_in(self, n_letters: int) -> float:
+        """At most, that one payload stands by chance among so many letters of other text."""
+        return -math.expm1(-n_letters * float(_BASE) ** -self._shortest_len)
 
     def numbers_in(self, data: bytes) -> list[int]:
         """The frames whose whole payload stands anywhere in these bytes."""

@@ -33,6 +33,7 @@ DEFAULT_BAUD = 115_200
 
 _PIECE_BYTES = 1 << 16
 _MAX_LOG_BYTES = 1 << 30
+_MAX_CHANCE = 0.01  # that other text in a log passes for a lost packet
 _MAX_CFO_BANDWIDTHS = 0.16  # up to here our receiver loses under 0.1 dB, and at twice this about 0.7 dB
 
 
@@ -130,7 +131,7 @@ def _payloads_in(given: Any) -> Iterator[bytes]:
 class _TextReceiver(BenchReceiver):
     def __init__(self, schedule: Schedule, name: str) -> None:
         self.name, self._reader = name, LogReader(schedule.payloads)
-        self._stopping = threading.Event()
+        self._payloads, self._stopping = schedule.payloads, threading.Event()
 
     def _pieces(self) -> Iterator[bytes]:
         raise NotImplementedError
@@ -143,11 +144,16 @@ class _TextReceiver(BenchReceiver):
         self._stopping.set()
 
     def notes(self) -> list[str]:
-        text = (
+        chance = self._payloads.chance_in(self._reader.n_bytes)
+        too_short = (
+            f"{self.name} has so much text that up to {chance:.0%} of the lost packets may stand there by "
+            "chance, and count as received: print less, or send longer payloads"
+        )
+        damaged = (
             f"{self.name} has damaged payloads, which count as lost ({len(self._reader.damaged):,} of them). "
             "Print only frames whose CRC is good, or those with errors in the CRC alone count as received"
         )
-        return [text] * bool(self._reader.damaged)
+        return [damaged] * bool(self._reader.damaged) + [too_short] * (chance > _MAX_CHANCE)
 
     def hint(self) -> str:
         if not self._reader.n_bytes:
