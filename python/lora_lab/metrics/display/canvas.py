@@ -16,7 +16,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import Bbox, offset_copy
 
 from ... import checks
 from ...text_files import replacing
@@ -77,10 +77,12 @@ class _Figure(Figure):
         with _without_glyph_warnings():
             super().draw(renderer)
 
-    def get_default_bbox_extra_artists(self) -> list[Any]:
+    def get_tightbbox(self, renderer: Any = None, **options: Any) -> Any:
         """A legend under the axes is kept out of the layout, and bbox_inches="tight" would cut it off."""
-        legends = [axes.get_legend() for axes in self.axes if axes.get_legend()]
-        return [*super().get_default_bbox_extra_artists(), *legends]
+        legends = filter(None, (axes.get_legend() for axes in self.axes))
+        to_inches = self.dpi_scale_trans.inverted()
+        boxes = [legend.get_window_extent(renderer).transformed(to_inches) for legend in legends]
+        return Bbox.union([super().get_tightbbox(renderer, **options), *boxes])
 
 
 def _lacking(font_file: str, letters: frozenset[str]) -> frozenset[str]:
