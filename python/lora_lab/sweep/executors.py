@@ -13,7 +13,6 @@ from typing import Any
 
 from .. import checks
 from ..errors import InputError, LoraLabError, MissingDependencyError
-from ..phy.parallel import core_count
 
 MAX_WORKERS = 256
 _CONNECT_TIMEOUT_S = 10
@@ -29,7 +28,8 @@ class WorkerLostError(LoraLabError):
 
 def usable_cores() -> int:
     """The default number of workers for long work."""
-    return min(core_count(), MAX_WORKERS)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, MAX_WORKERS)
 
 
 class _InlineExecutor(Executor):

@@ -10,7 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import compiled, fft, parallel
+from .. import compiled, fft
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -41,7 +41,7 @@ def kernel(reference: Callable[P, R]) -> Callable[P, R]:
 
 
 @contextlib.contextmanager
-def lending(store: dict[str, Any] | None) -> Iterator[None]:
+def lending(store: dict[str, NDArray[Any]]) -> Iterator[None]:
     """Within this, `scratch` keeps its arrays in `store`.
 
     The thread must not keep them: Python 3.13 crashes if it frees an array while a GNU Radio thread ends.
@@ -65,19 +65,10 @@ def scratch(name: str, *shape: int, dtype: Any = np.complex64) -> NDArray[Any]:
 
 
 def in_chunks(job: Callable[[slice], None], count: int, row_samples: int, fewest: int = 1) -> None:
-    """Calls `job` for slices of `count` rows, on two threads. Each thread has its own `scratch`."""
+    """Calls `job` for slices of `count` rows that fit the cache. A second thread would be no faster."""
     most = max(fewest, CACHED_SAMPLES // row_samples)
-    store = getattr(_lent, "store", None)
-
-    def run(first: int, on_second_thread: bool) -> None:
-        rows = slice(first, min(first + most, count))
-        if on_second_thread and store is not None:
-            with lending(store.setdefault("second thread", {})):
-                job(rows)
-        else:
-            job(rows)
-
-    parallel.share(run, range(0, count, most))
+    for first in range(0, count, most):
+        job(slice(first, min(first + most, count)))
 
 
 def circular_filter(rows: NDArray[np.complex64], response: NDArray[np.complex64]) -> None:

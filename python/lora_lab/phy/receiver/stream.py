@@ -93,7 +93,7 @@ class Receiver:
         self._reblocker: Reblocker | None = None
         self._per_output = settings.sample_rate / (SAMPLES_PER_CHIP * settings.bw)
         self._channels: list[Channel] = []
-        self._scratch: dict[str, Any] = {}
+        self._scratch: dict[str, NDArray[Any]] = {}
 
     @property
     def time_s(self) -> float:
