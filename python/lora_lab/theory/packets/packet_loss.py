@@ -34,7 +34,8 @@ _USUAL_SYMBOLS = 96
 # A rate whose error is a larger share of it, by the value of `quick`, is worked out again from more trials.
 _ROUGH_SHARE, _MORE_TRIALS = {False: 0.25, True: 0.8}, 6
 _LOWEST_REFINED = {"hard": 1e-4, "soft": 1e-3}  # docs/packets.md promises no accuracy below these
-_SLICE_SYMBOLS = 12_000  # at a time: larger temporaries leave the cache, and are paged in anew for each slice
+# At a time: larger temporaries leave the cache, and are paged in anew for each slice.
+_SLICE_SYMBOLS = {"hard": 24_000, "soft": 12_000}
 _NOISE_SAMPLE_SIZE = SampleSize(
     windows=8000, pattern_s=0.01, fewest_frames=8
 )  # only the wanted symbols differ
@@ -109,7 +110,7 @@ def _replicates(link: Link, sample: Sample, heights: Heights, count: int) -> Flo
     block_losses = hard.block_losses if link.decoding == "hard" else soft.block_losses
     losses = np.zeros(count)
     for number, group in enumerate(block_groups(link.layout)):
-        step = max(_SLICE_SYMBOLS // group.positions.size, 1)
+        step = max(_SLICE_SYMBOLS[link.decoding] // group.positions.size, 1)
         for first in range(0, count, step):
             # The same draws at every level keep a curve smooth.
             at, generator = slice(first, first + step), np.random.default_rng([number, first])
