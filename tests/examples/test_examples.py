@@ -208,7 +208,7 @@ def test_closing_the_window_or_ctrl_c_exits_promptly(name, ending, scripts, tmp_
         command, stdout=subprocess.PIPE, text=True, env=scratch_environment(tmp_path)
     ) as process:
         try:
-            assert process.stdout.readline() == "running\n"
+            assert "running\n" in process.stdout  # without X11's headers, Companion's code warns first
             if ending == "ctrl-c":
                 process.send_signal(signal.SIGINT)
             assert process.wait(PROMPT_S) == 0
