@@ -12,7 +12,7 @@ PACKAGE = Path(__file__).resolve().parents[2] / "python" / "lora_lab"
 
 # A module may import its own part, and parts in rows above its own.
 LAYERS = [
-    {"errors"},
+    {"errors", "lists"},
     {"checks", "text_files", "share_files", "progress", "termination"},
     {"values", "frame_layout"},
     {"parameters", "csv_files"},

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..lists import as_list
 from ..metrics.counting.counts import Counts
 from ..metrics.counting.intervals import binomial_interval
 from ..metrics.records.schema import Record, measured_record
@@ -161,12 +162,12 @@ class BenchCounter:
                 f"the bench itself lost {strays:,} of {strays + len(marks):,} clean frames, one at a time: "
                 f"a rate near {strays / (strays + len(marks)):.1%} or below may be the bench's own"
             )
-        for index in set(range(n_calls)) - set(np.unique(schedule.format_indexes[self._is_heard]).tolist()):
+        for index in set(range(n_calls)) - set(as_list(np.unique(schedule.format_indexes[self._is_heard]))):
             notes.append(f"no frame with these settings arrived: {board_settings(schedule.formats[index])}")
         counted = packets[is_counted & (fault is None)]
         lost = counted[~self._is_received(counted, marks)]
         n_all, n_counted, n_lost = (
-            np.bincount(schedule.points[each], minlength=len(schedule.links)).tolist()
+            as_list(np.bincount(schedule.points[each], minlength=len(schedule.links)))
             for each in (packets, counted, lost)
         )
         counts = [
@@ -176,7 +177,8 @@ class BenchCounter:
 
     def _has_blank(self, marks: NDArray[np.intp]) -> NDArray[np.bool_]:
         """For each stretch. A blank between two frames does no harm, and a file has many."""
-        schedule, is_hit = self.schedule, np.zeros(len(self.schedule), np.bool_)
+        schedule = self.schedule
+        is_hit: np.ndarray = np.zeros(len(schedule), np.bool_)
         if self._blanks_s and len(marks):
             margin_s = min(each.symbol_s for each in schedule.formats) / 2
             times_s = schedule.starts_s + margin_s, schedule.ends_s - margin_s

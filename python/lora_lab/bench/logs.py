@@ -25,7 +25,7 @@ def _readings(text: NDArray[np.uint8]) -> Iterator[_Reading]:
     is_digit[:-1] &= (text[:-1] != ord("0")) | (text[1:] | 0x20 != ord("x"))
     digits = np.flatnonzero(is_digit)
     nibbles = _NIBBLES[text[digits]].astype(np.uint8)
-    pairs = nibbles[:-1] << 4 | nibbles[1:]
+    pairs: np.ndarray = nibbles[:-1] << 4 | nibbles[1:]
     for first in range(2):
         yield pairs[first::2], digits[1:][first::2]
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .. import checks
 from ..errors import InputError
 from ..link import Link
+from ..lists import as_list
 from ..phy import FrameSettings, Noise, encode_frame
 from ..phy.channel.fading import fade_gains
 from ..phy.chirp import chirp_phase_cycles
@@ -40,8 +41,8 @@ class _Collider(NamedTuple):
         """By the rules of `phy.Interferer`, which knows only whole numbers of samples per chip."""
         assert link.sir_db is not None
         draws = RandomStream(seed, Purpose.INTERFERER_FRAMES, number).uniform(6)
-        u_tau, u_phase, u_start, u_cfo = draws[:4].tolist()
-        (fade,) = fade_gains(link, draws[None, 4:]).tolist()
+        u_tau, u_phase, u_start, u_cfo = as_list(draws[:4])
+        (fade,) = as_list(fade_gains(link, draws[None, 4:]))
         own_chips, frame_chips = 1 << link.effective_interferer_sf, link.frame_len * link.n_chips
         tau_chips = u_tau * own_chips if link.tau is None else link.tau
         if link.model == "aligned":
@@ -57,7 +58,7 @@ class _Collider(NamedTuple):
         symbols = RandomStream(seed, Purpose.INTERFERER_SYMBOLS, number)
         return cls(
             abs(fade) * 10 ** (-link.sir_db / 20) / math.sqrt(link.interferers),
-            (u_phase if link.phase is None else link.phase / math.tau) + np.angle(fade) / math.tau,
+            (u_phase if link.phase is None else link.phase / math.tau) + float(np.angle(fade)) / math.tau,
             (u_cfo - 0.5 if isinstance(link.interferer_cfo, str) else link.interferer_cfo) / link.n_chips,
             max(start_chips, 0),
             min(start_chips + frame_chips, frame_chips),

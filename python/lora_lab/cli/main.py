@@ -19,7 +19,7 @@ from .wording import reworded
 
 # Each has a module of its name with add_arguments(parser) and run(args), loaded only when it is used.
 COMMANDS = {
-    "demo": "measure SF7 at SIR 3 dB with a flowgraph, beside the prediction",
+    "demo": "simulate SF7 at SIR 3 dB with a flowgraph, beside the prediction",
     "simulate": "count symbol, frame and packet errors over a sweep",
     "predict": "compute symbol, frame and packet error rates from theory",
     "measure": "send a link to a real receiver, and count its lost packets beside the prediction",

@@ -62,7 +62,12 @@ def plot_waterfall(waterfall: Waterfall, centre_hz: float | None = None, *, styl
     if len(marks) <= _MAX_LABELS and len({mark.sf for mark in marks}) > 1:
         for mark in marks:
             place = (max(0, mark.time_s + mark.duration_s / 2), height(mark.offset_hz + bw_hz / 2))
-            look = {"fontsize": size_pt - 2, "color": _KINDS[mark.is_good][1], "ha": "center", "va": "bottom"}
+            look: dict[str, Any] = {
+                "fontsize": size_pt - 2,
+                "color": _KINDS[mark.is_good][1],
+                "ha": "center",
+                "va": "bottom",
+            }
             axes.annotate(f"SF{mark.sf}", place, (0, 2), textcoords="offset points", rotation=90, **look)
     axes.vlines(waterfall.unknown_gaps_s, height(low_hz), height(high_hz), colors=_GAP, linestyles=":")
     shown = f", of which {len(marks):,} are marked" if len(marks) < waterfall.frames else ""

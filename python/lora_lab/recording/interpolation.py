@@ -43,7 +43,7 @@ def interpolated(chunks: Iterable[NDArray[np.complex64]], ratio: Fraction) -> It
     # Whole multiples of `down` keep the output samples of all blocks on one grid.
     margin = down * math.ceil(_HALF_TAPS / down)
     block = down * math.ceil(_OUTPUT_SAMPLES / up)
-    held = np.zeros(margin, np.complex64)
+    held: np.ndarray = np.zeros(margin, np.complex64)
 
     def raised(count: int) -> NDArray[np.complex64]:
         whole = resample_poly(held[: count + 2 * margin], up, down, window=_taps(up))

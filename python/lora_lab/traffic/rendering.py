@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
+from ..lists import as_list
 from ..phy import FrameSettings, Noise, encode_frame, frame_duration_s
 from ..phy.channel.free_running import CARRIER_HZ, CLOCK_PPM, Transmitter
 from ..phy.channel.noise import DEFAULT_NOISE_FIGURE_DB, noise_floor_dbm
@@ -36,7 +37,7 @@ def payload_of(row: int, payload_len: int, seed: int) -> bytes:
 
 def transmitter_of(row: int, seed: int, clock_ppm: float = CLOCK_PPM) -> Transmitter:
     """The carrier's phase and the crystal's error that `render` gives the frame in this row."""
-    phase_cycles, share = RandomStream(seed, Purpose.INTERFERER_CARRIERS, row + 1).uniform(2).tolist()
+    phase_cycles, share = as_list(RandomStream(seed, Purpose.INTERFERER_CARRIERS, row + 1).uniform(2))
     clock_error = 1e-6 * clock_ppm * (2 * share - 1)
     return Transmitter(np.exp(2j * np.pi * phase_cycles), clock_error, clock_error * CARRIER_HZ)
 
@@ -107,7 +108,7 @@ def _summed(
     begun = 0
     for part in slices(count):
         due = int(first_samples.searchsorted(part.stop))
-        on_air |= {row: frame_of(row) for row in rows[begun:due].tolist()}
+        on_air |= {row: frame_of(row) for row in as_list(rows[begun:due])}
         begun = due
         chunk = np.zeros(part.stop - part.start, np.complex64)
         # In the rows' order, so that the rounding does not depend on where a chunk ends.
@@ -165,7 +166,7 @@ def render(
         if given is not None and len(given) != len(trace):
             raise checks.refuse(f"the number of {name}", len(given), f"one for each of {len(trace)} frames")
     rows = _rows_on(trace, channel)
-    offsets_hz = _offsets_hz(np.unique(trace.channel[rows]).tolist(), settings, channel_spacing_hz)
+    offsets_hz = _offsets_hz(as_list(np.unique(trace.channel[rows])), settings, channel_spacing_hz)
 
     start_s = _start_s(float(trace.time_s.min())) if start_s is None else start_s
     starts_s = trace.time_s - checks.real("start_s", start_s, *TRACE_COLUMNS["time_s"][:2])
@@ -241,7 +242,7 @@ def _longest_s(
     if symbols is None:
         durations_s = trace.durations_s(settings)
     else:
-        own = (_settings_at(settings, sf, settings.offset) for sf in trace.sf.tolist())
+        own = (_settings_at(settings, sf, settings.offset) for sf in as_list(trace.sf))
         durations_s = np.array(list(map(frame_duration_s, map(len, symbols), own)))
     slowest = min(each.clock_error for each in transmitters) if transmitters else -1e-6 * clock_ppm
-    return durations_s / (1 + slowest)
+    return np.asarray(durations_s / (1 + slowest), np.float64)

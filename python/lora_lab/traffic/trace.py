@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from .. import checks
 from ..errors import ParameterError
 from ..frame_layout import MAX_PAYLOAD_LEN
+from ..lists import as_list
 from ..phy import FrameSettings, frame_duration_s
 from ..text_files import replacing
 from .number_files import NumberColumn, read_table
@@ -92,7 +93,7 @@ class Trace:
         table_s = np.zeros(is_used.shape)
         for sf in np.flatnonzero(is_used.any(axis=1)):
             own = settings.replace(sf=sf)
-            for payload_len in np.flatnonzero(is_used[sf]).tolist():
+            for payload_len in as_list(np.flatnonzero(is_used[sf])):
                 table_s[sf, payload_len] = frame_duration_s(own.layout(payload_len).symbols, own)
         return table_s[self.sf, self.payload_len]
 
@@ -114,5 +115,5 @@ def write_trace(path: str | Path, trace: Trace) -> None:
     with replacing(Path(path)) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         file.write(",".join(TRACE_COLUMNS) + "\n")
         for start in range(0, len(trace), _WRITTEN_ROWS):
-            columns = (getattr(trace, name)[start : start + _WRITTEN_ROWS].tolist() for name in TRACE_COLUMNS)
+            columns = (as_list(getattr(trace, name)[start : start + _WRITTEN_ROWS]) for name in TRACE_COLUMNS)
             file.writelines(",".join(map(repr, row)) + "\n" for row in zip(*columns, strict=True))

@@ -109,8 +109,8 @@ def _bars(canvas: Canvas, cells: Mapping[str, Sequence[Record]]) -> list[tuple[A
     canvas.axes.errorbar(x, below, np.abs(ends - below), fmt="none", color="black", capsize=3, zorder=3)
     canvas.axes.set_xticks(x)
     labels = canvas.axes.set_xticklabels(["-"] * len(bars))
-    for label, (name, _) in zip(labels, bars, strict=True):
-        set_text(label, name, 14)
+    for tick_label, (name, _) in zip(labels, bars, strict=True):
+        set_text(tick_label, name, 14)
     canvas.axes.set_xticklabels([label.get_text() for label in labels])
     return entries
 

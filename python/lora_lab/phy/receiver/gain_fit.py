@@ -215,7 +215,8 @@ def fit_chirps(
     t = t - np.repeat(middles.ravel(), sizes)
     spreads = _of_chirps(sums(weights * t * t))
     slopes = _of_chirps(sums(match * t)) / (spreads + 1)
-    return sums(match) / energies, slopes, middles + cuts[:-1].reshape(-1, 2), energies, spreads
+    gains: np.ndarray = sums(match) / energies
+    return gains, slopes, middles + cuts[:-1].reshape(-1, 2), np.asarray(energies, np.float64), spreads
 
 
 @kernel

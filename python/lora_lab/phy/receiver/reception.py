@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...frame_layout import first_width, later_width
+from ...lists import as_list
 from ..frame import codec, uncoded
 from ..frame.settings import SYNC_STEP, FrameSettings
 from ..frame.waveform import SYNC_SYMBOLS
@@ -166,7 +167,7 @@ class Reception:
         yield LEAD_IN
         bins = _nibble_bins(self._settings.n_chips)
         preamble, sync = lead_in_magnitudes(self._scores.pop(), DETECTED_CHIRPS, bins)
-        below, peaks, above, largest = preamble.tolist()
+        below, peaks, above, largest = as_list(preamble)
         # A false detection can pair up with a real frame's downchirps. Its peaks then lie elsewhere.
         present = sum(peak > _PREAMBLE_MARGIN * most for peak, most in zip(peaks, largest, strict=True))
         if present < DETECTED_CHIRPS // 2 or self._is_from_beside(sum(below), sum(peaks), sum(above)):
@@ -188,7 +189,7 @@ class Reception:
         return min(below, above) > _WIDE_PEAK * peak or (max(below, above) > peak and not self.lock.clear)
 
     def _read_sync_word(self, magnitudes: NDArray[np.float32]) -> int:
-        high, low = np.maximum(magnitudes[:, 0], magnitudes[:, 1]).tolist()
+        high, low = as_list(np.maximum(magnitudes[:, 0], magnitudes[:, 1]))
 
         def passes(word: int, margin: float) -> bool:
             return high[word >> 4] >= margin * max(high) and low[word & 15] >= margin * max(low)

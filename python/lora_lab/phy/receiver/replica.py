@@ -73,7 +73,8 @@ def rebuild(history: History, reception: Reception, settings: FrameSettings, tun
             break
         earlier = 4 * earlier + DETECTED_CHIRPS
     first = int(absent[-1]) + 1 if absent.size else 0
-    first_data, start_cycles = earlier + LEAD_IN + _DOWNCHIRP_PARTS, np.zeros(amplitudes.size)
+    first_data = earlier + LEAD_IN + _DOWNCHIRP_PARTS
+    start_cycles: np.ndarray = np.zeros(amplitudes.size)
     if has_early_data(gains, chirps, first_data, settings.n_chips):
         start_cycles = early_start_cycles(chirps, first_data, settings.n_chips)
         data = chirps.symbols[first_data:]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...frame_layout import FIRST_BLOCK_SYMBOLS, MAX_PAYLOAD_LEN, PacketLayout
+from ...lists import as_list
 from ...phy import FrameSettings
 from ...phy.frame.waveform import head_symbols
 from ...traffic import Trace
@@ -66,7 +67,7 @@ class Air:
         kinds = self.sf * (MAX_PAYLOAD_LEN + 1) + trace.payload_len[self.rows]
         occurs = np.bincount(kinds) > 0
         self.layout = (np.cumsum(occurs) - 1)[kinds]
-        pairs = [divmod(kind, MAX_PAYLOAD_LEN + 1) for kind in np.flatnonzero(occurs).tolist()]
+        pairs = [divmod(kind, MAX_PAYLOAD_LEN + 1) for kind in as_list(np.flatnonzero(occurs))]
         self.sfs = sorted({sf for sf, _ in pairs})
         of_sf = {sf: settings.replace(sf=sf) for sf in self.sfs}
         self.layouts: list[PacketLayout] = [of_sf[sf].layout(length) for sf, length in pairs]
@@ -87,7 +88,7 @@ class Air:
 
     def channels(self) -> list[slice]:
         """The frames of each channel."""
-        edges = [0, *(np.flatnonzero(np.diff(self.channel)) + 1).tolist(), len(self)]
+        edges = [0, *as_list(np.flatnonzero(np.diff(self.channel)) + 1), len(self)]
         return [slice(first, end) for first, end in itertools.pairwise(edges)]
 
     def _first_after(self) -> Ints:
@@ -105,7 +106,7 @@ class Air:
         """All the frames, in batches of bounded work."""
         reach, later = self._reach, self._reach - np.arange(len(self)) - 1
         work = np.cumsum((self.on_air() + later) * self.symbols) // _BATCH_SYMBOLS
-        edges = [0, *(np.flatnonzero(np.diff(work)) + 1).tolist(), len(self)]
+        edges = [0, *as_list(np.flatnonzero(np.diff(work)) + 1), len(self)]
         furthest = np.maximum.accumulate(reach)
         for first, end in itertools.pairwise(edges):
             early, late = ranges(np.arange(first, end) + 1, later[first:end])

@@ -46,7 +46,8 @@ def block_failures(sf: int, cr: int, codewords: int) -> Floats:
     is_within = words & ~words[:, None] == 0
     survives = (is_within & (hard_table(cr) == 0)).sum(axis=1) / is_within.sum(axis=1)
     without_right = np.array([[n_chips - 1, 0], [-1, n_chips]]) / (n_chips - 1)
-    failures = 1 - functools.reduce(np.kron, [without_right] * (4 + cr)) @ survives**codewords
+    factors: list[np.ndarray] = [without_right] * (4 + cr)
+    failures = 1 - functools.reduce(np.kron, factors) @ survives**codewords
     return np.resize(failures, _PATTERNS)
 
 
@@ -60,8 +61,8 @@ def _wrong_symbols(runs: Runs, rng: np.random.Generator) -> tuple[Ints, Ints]:
     """The frame and the place of each. Most runs have none, so the wait for the first one is drawn first."""
     right = rng.standard_exponential(len(runs.frame)) / runs.hazard
     hit = np.flatnonzero(right < runs.length)
-    right = right[hit].astype(np.intp)
-    first, counts = runs.first[hit] + right, runs.length[hit] - right
+    skipped = right[hit].astype(np.intp)
+    first, counts = runs.first[hit] + skipped, runs.length[hit] - skipped
     run, place = ranges(first, counts)
     is_wrong = rng.random(len(run), dtype=np.float32) < np.repeat(rate(runs.hazard[hit]), counts)
     is_wrong[np.cumsum(counts) - counts] = True

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from ...lists import as_list
 from ...metrics.counting.intervals import binomial_interval
 from .lock import Fate, Fates
 
@@ -56,7 +57,7 @@ class FateCounts:
 
     def groups(self) -> list[int]:
         """Those that have packets."""
-        return np.flatnonzero(self.snapshots).tolist()
+        return as_list(np.flatnonzero(self.snapshots))
 
     def fields(self, group: int, packets_of_a_place: float = 0.0) -> dict[str, Any]:
         """The counts, and the loss with its 95 % interval.

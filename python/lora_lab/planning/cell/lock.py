@@ -59,7 +59,8 @@ def _competing(receivers: Ints, chance_s: Floats, release_s: Floats, paths: int)
 
     Any other frame is held, and stands in no frame's way.
     """
-    count, first = len(receivers), np.arange(len(receivers))
+    count = len(receivers)
+    first: np.ndarray = np.arange(count)
     end = np.searchsorted(chance_s, release_s)
     held = np.cumsum(1 - np.bincount(end, minlength=count + 1)[:-1])
     shortages = np.append(0, np.cumsum(held > paths))

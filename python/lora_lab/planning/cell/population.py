@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import checks
+from ...lists import as_list
 from ...traffic import Trace
 from ...traffic.rendering import MAX_DURATION_S
 from .. import regions
@@ -76,14 +77,14 @@ class Population:
         self.cell, self._table = checked_cell(cell), nodes if isinstance(nodes, Nodes) else None
         self.count = len(nodes) if isinstance(nodes, Nodes) else checks.whole("nodes", nodes, 1, MAX_NODES)
         self._check_placement()
-        sample = self._table or self._placed(np.linspace(0, 1, _SAMPLE_NODES))
+        sample = self._table or self._placed(np.linspace(0, 1, _SAMPLE_NODES, dtype=np.float64))
         self._periods_s = cell.periods_s(sample)
         self._frames = cell.frames_of(sample, np.random.default_rng(0))
         self._is_by_distance = bool(np.isnan(sample.power_dbm).any())
         self._distances_m = sample.distance_m[np.isnan(sample.power_dbm)]
         self._chooses_sf = bool(np.isnan(sample.sf).any()) and len(cell.sfs) > 1
         self.reach_m = None if np.isnan(sample.distance_m).any() else float(sample.distance_m.max()) or None
-        self.sfs = np.unique(self._frames.sf).tolist()
+        self.sfs = as_list(np.unique(self._frames.sf))
 
         durations_s = longest_s = self._frames.durations_s(cell.settings)
         if cell.shadowing_db:  # any node that chooses may come to take the highest SF

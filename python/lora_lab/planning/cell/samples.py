@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import checks
+from ...lists import as_list
 from ...phy import Receiver
 from ...traffic import Trace, payload_of, render
 from .air import Air
@@ -43,7 +44,7 @@ def _delivered(
         noise_figure_db=cell.noise_figure_db,
         start_s=0,
     )
-    receiver = Receiver(settings, sf=np.unique(trace.sf).tolist(), cancel=cancel)
+    receiver = Receiver(settings, sf=as_list(np.unique(trace.sf)), cancel=cancel)
     frames, begun = [], 0
     for chunk in air:
         frames += receiver.push(chunk)
@@ -51,7 +52,7 @@ def _delivered(
         advance(begun - before)
 
     rows_of = collections.defaultdict(list)
-    for row, (sf, size) in enumerate(zip(trace.sf.tolist(), trace.payload_len.tolist(), strict=True)):
+    for row, (sf, size) in enumerate(zip(as_list(trace.sf), as_list(trace.payload_len), strict=True)):
         rows_of[sf, payload_of(row, size, seed)].append(row)
     delivered = np.zeros(len(trace), dtype=bool)
     for frame in frames + receiver.flush():
@@ -71,7 +72,7 @@ def sampled_fates(
     cancel: bool,
 ) -> Fates:
     """`trace` is in the order of `air`. A lost frame is weak if it met no other, or is also lost alone."""
-    seeds = rng.integers(2**62, size=len(air.channels()) + 1).tolist()
+    seeds = as_list(rng.integers(2**62, size=len(air.channels()) + 1))
     delivered = np.concatenate(
         [_delivered(cell, trace[at], seeds.pop(), advance, cancel=cancel) for at in air.channels()]
     )

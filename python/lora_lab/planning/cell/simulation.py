@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import checks, values
+from ...lists import as_list
 from ...metrics.records.schema import Record, record_without_link
 from ...phy.slicing import slices
 from ...progress import Meter
@@ -356,7 +357,7 @@ def _packet_records(trace: Trace, fates: dict[str, Fates], seed: int) -> Iterato
     for name, each in fates.items():
         head = record_without_link("cell", receiver=name)
         for at in slices(len(trace)):
-            rows = zip(*(getattr(trace, key)[at].tolist() for key in TRACE_COLUMNS), strict=True)
-            for row, fate in zip(rows, each[at].tolist(), strict=True):
+            rows = zip(*(as_list(getattr(trace, key)[at]) for key in TRACE_COLUMNS), strict=True)
+            for row, fate in zip(rows, as_list(each[at]), strict=True):
                 outcome = {"delivered": fate == Fate.DELIVERED, "cause": CAUSES.get(fate), "seed": seed}
                 yield head | dict(zip(TRACE_COLUMNS, row, strict=True)) | outcome

@@ -35,7 +35,7 @@ class FrameDraws:
         count, m_chips = link.interferers, 1 << link.effective_interferer_sf
         self._link = link
         self.uniform, self.weight = np.zeros((6, count, source.count)), np.ones(source.count)
-        self.tau_chips = np.full((count, source.count), link.tau or 0.0)
+        self.tau_chips: np.ndarray = np.full((count, source.count), link.tau or 0.0)
         for draw in (4, 5) if link.fading != "none" else ():  # what matters most gets the most even numbers
             self.uniform[draw] = source.take(count).T
         if link.tau is None:
@@ -68,7 +68,7 @@ class FrameDraws:
             is_uniform = is_drawn and link.detector != "coherent" and (windows == 1 or not has_tones(link))
             return np.full(len(self.weight), is_uniform)
         from_special = np.abs((self.tau_chips + link.n_chips / 4) % (link.n_chips / 2) - link.n_chips / 4)
-        return (from_special > _SPECIAL_CHIPS).all(axis=0)
+        return np.asarray((from_special > _SPECIAL_CHIPS).all(axis=0))
 
     def tones(self, frames: Ints, positions: Ints, symbols: Ints) -> list[tones.Tones]:
         """Each interferer's waveform in these windows, with `symbols` (interferer, window, symbol)."""
@@ -118,7 +118,8 @@ def stratify_tones(link: Link, bins: Ints, movable: int, source: UniformSource) 
     (tone, window, version) and the versions' probabilities. Moving one tone next to another reaches a window
     with m coincidences in m ways, which its probability undoes.
     """
-    n_chips, generator, windows = link.n_chips, source.generator, np.arange(bins.shape[1])
+    n_chips, generator = link.n_chips, source.generator
+    windows: np.ndarray = np.arange(bins.shape[1])
     first, second = np.triu_indices(len(bins), 1)
 
     def pairs(tones: Ints) -> Ints:

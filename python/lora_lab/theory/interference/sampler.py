@@ -182,16 +182,18 @@ def _sample(link: Link, distinct: int, repeats: int, windows: int, first: int) -
     """Each of the `distinct` frames stands for `repeats` frames, with other symbols, noise and fades."""
     source, alphabets = UniformSource(distinct), Alphabets(link)
     draws = FrameDraws(link, source)
-    uniform = np.stack([source.take(windows).ravel() for _ in _KRONECKER_STEPS])
+    uniform: np.ndarray = np.stack([source.take(windows).ravel() for _ in _KRONECKER_STEPS])
     hits = link.frame_len - first
     jitter = source.take(windows) if windows < hits else np.zeros((distinct, 1))
-    positions = first + ((np.arange(windows) + jitter) * hits // windows).astype(np.intp)
+    positions: np.ndarray = first + ((np.arange(windows) + jitter) * hits // windows).astype(np.intp)
     symbols = draw_symbols(link, positions, source).reshape(link.interferers, positions.size, -1)
-    frames, positions = np.arange(distinct).repeat(windows), positions.ravel()
+    frames: np.ndarray = np.arange(distinct).repeat(windows)
+    positions = positions.ravel()
 
-    shifts, probability = draws.tone_shifts()[:, frames, None], np.ones((len(frames), 1))
+    shifts = draws.tone_shifts()[:, frames, None]
+    probability: np.ndarray = np.ones((len(frames), 1))
     if is_stratified(link, _n_tones(link)):
-        bins = (symbols + shifts).swapaxes(1, 2).reshape(-1, len(frames))
+        bins: np.ndarray = (symbols + shifts).swapaxes(1, 2).reshape(-1, len(frames))
         if has_fixed_bits(link):
             bins = np.vstack([bins, alphabets.draw(positions, source.generator.random(len(frames)))])
         bins, probability = stratify_tones(link, bins, 2 * link.interferers, source)

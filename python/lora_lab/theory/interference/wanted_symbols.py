@@ -22,7 +22,8 @@ class Alphabets:
     """A reduced-rate block sends every fourth symbol only, and fixed bits narrow that further."""
 
     def __init__(self, link: Link) -> None:
-        self._of_position, self._table = np.zeros(link.frame_len, np.intp), np.ones((1, link.n_chips), bool)
+        self._of_position: np.ndarray = np.zeros(link.frame_len, np.intp)
+        self._table: np.ndarray = np.ones((1, link.n_chips), bool)
         if link.payload_len is not None:
             self._of_position, self._table = _packet_alphabets(link)
         self._sizes = self._table.sum(axis=1)

@@ -53,7 +53,7 @@ def interference_pattern(
     return pattern
 
 
-def half_step_rad(offset_bins: NDArray[np.float64], n_chips: int) -> NDArray[np.float64]:
+def half_step_rad(offset_bins: NDArray[np.floating], n_chips: int) -> NDArray[np.float64]:
     """The angle x for which `length` samples of a tone this far from a bin add up to sin(length·x) / sin(x).
 
     It is wrapped into ±π/2 and kept off 0, so the quotient has no 0/0 and no sign to repair.
