@@ -3,13 +3,12 @@
 import itertools
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
-from numpy.typing import NDArray
 
 from .. import checks, values
 from ..bench.schedule import Schedule, fresh_seed
@@ -17,6 +16,7 @@ from ..bench.sender import BenchSender
 from ..link import Link
 from ..phy.frame.transmission import silence
 from .runtime.base import WORK_DONE, Block
+from .runtime.chunk_reader import ChunkReader
 
 SCHEDULE_PORT = "schedule"
 _MAX_PADDING_S = 3600.0
@@ -119,12 +119,12 @@ class bench_source(Block, gr.sync_block):
     def _begin_run(self) -> None:
         sender = self._sender
         calls = (sender.slot(0) for _ in range(math.ceil(self._lead_s / sender.schedule.edges_s[1])))
-        self._chunks: Iterator[NDArray[np.complex64]] = itertools.chain(
+        chunks = itertools.chain(
             itertools.chain.from_iterable(calls),
             sender.chunks(),
             silence(round(self._tail_s * sender.sample_rate)),
         )
-        self._chunk: NDArray[np.complex64] | None = np.empty(0, np.complex64)
+        self._samples = ChunkReader(chunks)
         self._is_announced = False
 
     def start(self) -> bool:
@@ -139,12 +139,4 @@ class bench_source(Block, gr.sync_block):
             text = json.dumps(self._sender.as_dict()).encode()
             self.message_port_pub(pmt.intern(SCHEDULE_PORT), pmt.init_u8vector(len(text), list(text)))
             self._is_announced = True
-        out, filled = output_items[0], 0
-        while filled < len(out) and self._chunk is not None:
-            count = min(len(self._chunk), len(out) - filled)
-            out[filled : filled + count] = self._chunk[:count]
-            filled += count
-            self._chunk = self._chunk[count:]
-            if not len(self._chunk):
-                self._chunk = next(self._chunks, None)
-        return filled or WORK_DONE
+        return self._samples.read_into(output_items[0]) or WORK_DONE

@@ -3,12 +3,11 @@
 import functools
 import itertools
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gnuradio import gr
-from numpy.typing import NDArray
 
 from .. import checks
 from ..errors import InputError
@@ -18,6 +17,7 @@ from ..phy.channel.noise import DEFAULT_NOISE_FIGURE_DB
 from ..traffic import Trace, read_trace, render
 from ..traffic.trace import TRACE_COLUMNS
 from .runtime.base import WORK_DONE, Block
+from .runtime.chunk_reader import ChunkReader
 
 
 class traffic_source(Block, gr.sync_block):
@@ -99,21 +99,16 @@ class traffic_source(Block, gr.sync_block):
         seeds = np.random.default_rng(self.rendering.seed)
         later = (render_with(seed=int(seeds.integers(2**63))) for _ in itertools.count())
         passes = itertools.chain([self.rendering], later if self._repeat else ())
-        self._chunks: Iterator[NDArray[np.complex64]] = itertools.chain.from_iterable(passes)
-        self._chunk: NDArray[np.complex64] | None = None
+        self._samples = ChunkReader(itertools.chain.from_iterable(passes))
 
     def start(self) -> bool:
         started = super().start()
-        if not self.resumed and self._chunk is not None:
+        if not self.resumed and self._samples.has_begun:
             self._begin_run()
         return started
 
     def work(self, input_items: Sequence[np.ndarray], output_items: Sequence[np.ndarray]) -> int:
-        if self._chunk is None or not self._chunk.size:
-            self._chunk = next(self._chunks, np.empty(0, np.complex64))
-        count = min(self._chunk.size, len(output_items[0]))
-        output_items[0][:count], self._chunk = self._chunk[:count], self._chunk[count:]
-        return count or WORK_DONE
+        return self._samples.read_into(output_items[0]) or WORK_DONE
 
 
 def _trace_of(given: Any) -> Trace:
