@@ -12,9 +12,11 @@ SLICE_SAMPLES = 1 << 16  # one symbol at SF12 and 16 samples per chip
 _RAD_PER_STEP = np.float32(2 * np.pi / 2**32)
 
 
-def slices(count: int, samples_each: int = 1) -> Iterator[slice]:
-    """Cuts `count` items, of `samples_each` samples, into runs of at most SLICE_SAMPLES samples."""
-    step = SLICE_SAMPLES // samples_each
+def slices(
+    count: int, samples_each: int = 1, most_samples: int = SLICE_SAMPLES, fewest: int = 1
+) -> Iterator[slice]:
+    """Cuts `count` items into runs of `most_samples` samples or fewer, but of at least `fewest` items."""
+    step = max(fewest, most_samples // samples_each)
     for start in range(0, count, step):
         yield slice(start, min(start + step, count))
 

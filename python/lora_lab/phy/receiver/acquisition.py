@@ -19,11 +19,12 @@ from .. import fft
 from ..chirp import upchirp
 from ..frame.settings import FrameSettings
 from ..frame.waveform import DOWNCHIRPS, SYNC_SYMBOLS, phasor
+from ..slicing import slices
 from .channel_filter import SAMPLES_PER_CHIP
 from .correlator import correlate
 from .detector import DETECTED_CHIRPS, SPREAD, TINY, Candidate
 from .history import History, copy_rows
-from .kernels import circular_filter, in_chunks, kernel, scratch
+from .kernels import CACHED_SAMPLES, circular_filter, kernel, scratch
 from .preamble_fit import PreambleFit, fit_preambles
 
 # The downchirps are sought 0 to 7 symbols after a candidate. A peak at 7 may be only their edge.
@@ -114,13 +115,11 @@ def _find_downchirps(
     # The rows start half a symbol before the preamble's last chirp, and the turn is that of its middle.
     first_symbol, inverted = (DETECTED_CHIRPS - 3) / 2, settings.invert_iq
 
-    def search(part: slice) -> None:
+    for part in slices(starts.size, response.size, CACHED_SAMPLES):
         rows = scratch("rows", part.stop - part.start, response.size)
         without_turn(samples, places[part], turns[part], ramps[part], first_symbol, period, inverted, rows)
         circular_filter(rows, response)
         results[part] = best_matches(rows, _SEARCH_SYMBOLS * period, period // 2, TINY)
-
-    in_chunks(search, starts.size, response.size)
     return results[:, 0], results[:, 1]
 
 

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from .. import fft
 from ..frame.settings import FrameSettings
 from ..frame.waveform import phasor
+from ..slicing import slices
 from .history import copy_rows
-from .kernels import in_chunks, kernel, scratch
+from .kernels import CACHED_SAMPLES, kernel, scratch
 
 SAMPLES_PER_CHIP = 2
 REACH = 64  # output samples over which the filter's response dies away, on either side
@@ -115,13 +116,11 @@ class ChannelFilter:
         outputs = scratch("outputs", len(self._shifts), places.size - 1, self._hop)
         turns = phasor(-self._shifts[:, None] * (starts % self._n_in) % self._n_in / self._n_in)
 
-        def filter_blocks(rows: slice) -> None:
+        for rows in slices(places.size - 1, self._n_in, CACHED_SAMPLES, _FEWEST_BLOCKS):
             low, high = int(places[rows.start]), int(places[rows.stop - 1]) + self._n_in
             blocks = scratch("rows", rows.stop - rows.start, self._n_in)
             copy_rows(_part(parts, low, high), places[rows] - low, blocks)
             self._filter(blocks, delays[rows], turns[:, rows], outputs[:, rows])
-
-        in_chunks(filter_blocks, places.size - 1, self._n_in, _FEWEST_BLOCKS)
         first, self._final = self._final, max(0, end - REACH)
         complete = (self._final - base) // self._hop
         self._held = _part(parts, int(places[complete]), known).copy()

@@ -11,10 +11,11 @@ from .. import fft
 from ..chirp import upchirp
 from ..frame.settings import FrameSettings
 from ..frame.waveform import phasor
+from ..slicing import slices
 from .channel_filter import SAMPLES_PER_CHIP
 from .history import History, copy_rows
 from .kalman import NEIGHBOURS
-from .kernels import in_chunks, kernel, scratch
+from .kernels import CACHED_SAMPLES, kernel, scratch
 
 _DELAY_STEPS = 32  # in a sample. The timing is then off by at most 1/128 chip.
 _FLOOR_BINS = 128  # of each symbol tell its noise well enough
@@ -141,7 +142,7 @@ def _correlate_chunks(
     cfo_bins = np.ascontiguousarray(cfo_bins)
     filters = _filters(sf)
 
-    def correlate_rows(rows: slice) -> None:
+    for rows in slices(starts.size, SAMPLES_PER_CHIP * n_chips, CACHED_SAMPLES):
         count = rows.stop - rows.start
         halves = scratch("rows", count, 2, n_chips)
         without_carrier(samples, places[rows], cfo_bins[rows], inverted, halves)
@@ -149,8 +150,6 @@ def _correlate_chunks(
         folded = scratch("rows", count, n_chips)
         filter_halves(spectra, filters, delays[rows], folded)
         take(rows, fft.transform_rows(folded, scratch("spectra", count, n_chips)))
-
-    in_chunks(correlate_rows, starts.size, SAMPLES_PER_CHIP * n_chips)
 
 
 @functools.cache

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from .. import fft
 from ..chirp import upchirp
 from ..frame.settings import MIN_PREAMBLE_LEN, FrameSettings
+from ..slicing import slices
 from .channel_filter import SAMPLES_PER_CHIP
 from .history import History, copy_rows
-from .kernels import circular_filter, in_chunks, kernel, scratch
+from .kernels import CACHED_SAMPLES, circular_filter, kernel, scratch
 from .oscillator import fastest_ramp_bins
 
 DETECTED_CHIRPS = MIN_PREAMBLE_LEN
@@ -154,14 +155,12 @@ class Detector:
         response = _matched_filter(self._sf, size, self._inverted)
         samples, places = history.places(start + np.arange(0, len(power), hop) * self._period, size)
 
-        def correlate_blocks(blocks: slice) -> None:
+        for blocks in slices(places.size, size, CACHED_SAMPLES):
             rows = scratch("rows", blocks.stop - blocks.start, size)
             copy_rows(samples, places[blocks], rows)
             circular_filter(rows, response)
             symbols = slice(blocks.start * hop, blocks.stop * hop)
             normalise(rows, correlation[symbols], power[symbols], TINY)
-
-        in_chunks(correlate_blocks, places.size, size)
 
 
 @functools.cache

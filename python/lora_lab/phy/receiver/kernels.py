@@ -1,4 +1,4 @@
-"""Runs the receiver's NumPy kernels: as compiled loops, in chunks that fit the cache, and in lent memory."""
+"""Runs the receiver's NumPy kernels: as compiled loops, and in lent memory."""
 
 import contextlib
 import functools
@@ -62,13 +62,6 @@ def scratch(name: str, *shape: int, dtype: Any = np.complex64) -> NDArray[Any]:
     if memory is None or memory.size < size:
         memory = store[name] = fft.empty(size + size // 4, dtype)
     return memory[:size].reshape(shape)
-
-
-def in_chunks(job: Callable[[slice], None], count: int, row_samples: int, fewest: int = 1) -> None:
-    """Calls `job` for slices of `count` rows that fit the cache. A second thread would be no faster."""
-    most = max(fewest, CACHED_SAMPLES // row_samples)
-    for first in range(0, count, most):
-        job(slice(first, min(first + most, count)))
 
 
 def circular_filter(rows: NDArray[np.complex64], response: NDArray[np.complex64]) -> None:
